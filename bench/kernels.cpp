@@ -40,8 +40,8 @@ Stepper started(const Workload& work, const Scheme& scheme) {
   return stepper;
 }
 
-Field constant_field(const Layout& layout, double value) {
-  Field field = layout.allocate(1);
+Field constant_field(const Layout& layout, double value, int components = 1) {
+  Field field = layout.allocate(components);
   for (const Slot slot : layout.slots) field.view(slot, 0) = value;
   return field;
 }
@@ -73,7 +73,7 @@ Costs pass_costs(const Workload& work) {
   const Field wide_bounds = layout.allocate(2);
   const Field room = layout.allocate(2);
   const Field thickness = constant_field(layout, layout.volume(0) / layout.surface(0));
-  const Field settings = constant_field(layout, 2);
+  const Field settings = constant_field(layout, 2, 2);
   const BoundaryData boundary{std::vector<std::uint8_t>(layout.ghosts.size()),
                               std::vector<double>(layout.ghosts.size() * (1 + dim))};
   const View averages = state.view.component(0);
@@ -112,14 +112,17 @@ Costs pass_costs(const Workload& work) {
   time("limit_by_fluxes", [&] { kernels->limit_by_fluxes(stage, fields); });
   time("reconstruct", [&] { kernels->reconstruct(state.view, derivatives.view); });
   time("limit_derivatives, stored",
-       [&] { kernels->limit_derivatives(state.view, derivatives.view, 0, out.view); });
+       [&] { kernels->limit_derivatives(state.view, derivatives.view, out.view, nullptr); });
   time("limit_derivatives, fused if possible",
-       [&] { kernels->limit_derivatives(state.view, fuses ? View{} : derivatives.view, 0, out.view); });
-  time("limit_at_vertices", [&] { kernels->limit_at_vertices({}, state.view); });
-  kernels->local_bounds(Bounded::by_vertex, bounds.view.component(0), bounds.view.component(1),
-                        wide_bounds.view);
+       [&] { kernels->limit_derivatives(state.view, fuses ? View{} : derivatives.view, out.view, nullptr); });
+  time("limit_at_vertices", [&] { kernels->limit_at_vertices({}, state.view, nullptr); });
+  if (!fuses) {
+    kernels->local_bounds(Bounded::by_vertex, bounds.view.component(0), bounds.view.component(1),
+                          wide_bounds.view);
+  }
   // A step of zero does the same arithmetic, and keeps the slopes from growing with every repeat.
-  time("sharpen", [&] { kernels->sharpen(bounds.view, wide_bounds.view, settings.view, 0, state.view); });
+  time("sharpen",
+       [&] { kernels->sharpen({settings.view, 0}, bounds.view, wide_bounds.view, state.view, nullptr); });
 
   const Velocity& first = *work.law.terms[0].velocity;
   Velocity second;

@@ -3,7 +3,9 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstdint>
+#include <memory>
 #include <span>
 
 #include "core/field.hpp"
@@ -20,16 +22,46 @@ struct BoundaryData {
   std::vector<double> states;       // [ghost][1 + dim]: mean and slopes, with no slope along `to_face`
 };
 
+// Which constant states of a tracer a stage leaves alone. Regions that hold one may be skipped.
+struct Stillness {
+  double negligible = 0;  // the most by which values may differ and still count as one constant
+  bool zero = false;
+  bool any_constant = false;
+
+  [[nodiscard]] bool holds_for(double value) const {
+    return any_constant || (zero && std::abs(value) <= negligible);
+  }
+};
+
+// What decides where a tracer can change.
+struct Survey {
+  View state;
+  std::span<const View> copies;  // the other fields that take turns to hold the state
+  const BoundaryData* boundary;
+  Stillness stillness;
+  Index stages;      // in a step; a change spreads by one cell in each
+  bool starts_step;  // or else nothing that is active may come to rest
+};
+
+// The part of the domain in which a tracer can change. Passes that are given one skip the rest.
+class Activity {
+ public:
+  virtual ~Activity() = default;
+  virtual void update(const Survey& survey) = 0;
+};
+
 // One tracer's fields in a stage. Optional ones are null.
 struct StageFields {
-  View in, out;
-  View start;   // uⁿ
-  View bounds;  // if null, kernels that fuse the vertex stencil find the bounds as they go
-  View room;    // FCT: what a unit of face area may take from the cell and give to it
-  View target;  // the slopes toward which the penalty pulls
+  View in, out;  // `out` may be `start`
+  View start;    // uⁿ
+  View bounds;   // if null, kernels that fuse the vertex stencil find the bounds as they go
+  View room;     // FCT: what a unit of face area may take from the cell and give to it
+  View target;   // the slopes toward which the penalty pulls
   View source;
-  double negligible = 0;  // cells that differ from a steady constant by no more than this may be skipped
-  double outflow = 0;     // the stage adds the flux out through the boundary
+  const BoundaryData* boundary = nullptr;
+  const Activity* activity = nullptr;
+  Stillness stillness;
+  double outflow = 0;  // the stage adds the flux out through the boundary
 };
 
 struct Stage {
@@ -41,9 +73,22 @@ struct Stage {
   bool steady = false;  // the step is one in pseudo-time
   bool moves_slopes = true;
   bool speed_from_bounds = false;  // FC-N needs a wave speed that limiting does not change
-  bool constants_stay = false;     // not only zero: any constant state is steady
-  View tilt;                       // optional: a state whose slopes are those of the capacity κ, over κ
-  View pace;                       // optional factor on Δt per cell: 1/capacity, or a local step
+  int after_ahead = 0;  // if `run_ahead` has done most of this stage, its number in the step, from one
+  View tilt;            // optional: a state whose slopes are those of the capacity κ, over κ
+  View pace;            // optional factor on Δt per cell: 1/capacity, or a local step
+};
+
+// `settings` holds the gain per unit of time, and the ratio of ranges up to which data is smooth.
+struct Sharpening {
+  View settings;
+  double dt = 0;
+};
+
+// A step of DC with vertex stencils, in a linear law that stays the same throughout.
+struct WholeStep {
+  std::vector<Stage> stages;
+  std::vector<std::vector<StageFields>> fields;  // [stage][tracer]
+  Sharpening sharpening;                         // optional
 };
 
 struct VertexLimiting {
@@ -61,11 +106,18 @@ class Kernels {
  public:
   virtual ~Kernels() = default;
 
-  // Whether `stage` and `limit_derivatives` can work out vertex-stencil bounds themselves.
+  // Whether `stage`, `limit_derivatives` and `sharpen` can work out vertex-stencil ranges themselves.
   [[nodiscard]] virtual bool fuses_vertex_stencil() const = 0;
 
   // `labels` is a field with a complete halo, for a layer stencil.
   virtual void set_stencil(Bounded use, const Stencil& stencil, View labels) = 0;
+
+  // Null if `stage` looks for still regions itself.
+  [[nodiscard]] virtual std::unique_ptr<Activity> new_activity() const { return nullptr; }
+
+  // Limits the slopes and runs all the stages in one sweep, while the data is in cache. That leaves seams in
+  // each stage, for `stage` to finish. Returns false, having done nothing, where it would not pay.
+  virtual bool run_ahead(const WholeStep& /*step*/) { return false; }
 
   virtual void fill_ghosts(const Law& law, const BoundaryData& data, View state) = 0;
   virtual void local_bounds(Bounded use, View lower, View upper, View bounds) = 0;
@@ -73,13 +125,12 @@ class Kernels {
 
   virtual void fct_room(const Stage& stage, View thickness, View low_order, View bounds, View room) = 0;
   virtual void limit_by_fluxes(const Stage& stage, const StageFields& fields) = 0;
-  virtual void limit_at_vertices(const VertexLimiting& limiting, View state) = 0;
+  virtual void limit_at_vertices(const VertexLimiting& limiting, View state, const Activity* activity) = 0;
   virtual void reconstruct(View state, View derivatives) = 0;
-  // `derivatives` may be null if the stencil is fused. `out` may be `state`, and negligible slopes
-  // may then be left as they are.
-  virtual void limit_derivatives(View state, View derivatives, double negligible, View out) = 0;
-  // `settings` holds the gain per unit of time, and the ratio of ranges up to which data is smooth.
-  virtual void sharpen(View near, View far, View settings, double dt, View state) = 0;
+  // `derivatives`, `near` and `far` are null if the stencil is fused. `out` may be `state`.
+  virtual void limit_derivatives(View state, View derivatives, View out, const Activity* activity) = 0;
+  virtual void sharpen(const Sharpening& sharpening, View near, View far, View state,
+                       const Activity* activity) = 0;
 
   virtual void blend(const Velocity& first, const Velocity& second, double weight, Velocity& out) = 0;
 };

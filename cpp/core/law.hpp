@@ -12,12 +12,19 @@
 
 namespace dglimit {
 
+// The ways in which the flow crosses all the upper faces of a group of a grid's cells, and for how many
+// groups along the row that stays so.
+struct OneWay {
+  std::uint8_t ways = 0, groups = 1;
+};
+
 // A velocity field as its layout stores it. Every value is linear in the velocity, so fields blend.
 struct Velocity {
   Buffer values;
   Buffer boundary_flow;  // [ghost][point]: weighted v·n out of the domain
   Buffer spreading;      // grids, optional: the slopes' residual per unit of g, from the gradient of div v
-  bool uniform = false;  // a grid then stores one row for all
+  std::vector<OneWay> one_way;                    // grids: for each group of `max_lanes` slots
+  bool uniform = false;                           // a grid then stores one row for all
   std::array<bool, 3> crosses{true, true, true};  // false if zero on all of a grid's faces along that axis
   double divergence = 0;                          // the largest |div v|
   double turnover = 0;                            // the largest Σ|S v·n| / |K|, to compare it with

@@ -51,82 +51,159 @@ std::vector<double> Stepper::relax(double dt) {
 
 void Stepper::step(double dt, bool steady) {
   prepare_stencils();
-  if (scheme_.slope_limiter == SlopeLimiter::dc) limit_derivatives(false);
-  if (sharpening_.view) sharpen(dt);
-
+  survey(true);
   std::vector<Budget> at_start;
   at_start.reserve(tracers_.size());
   for (Tracer& tracer : tracers_) at_start.push_back(std::exchange(tracer.budget, {}));
-  int number = 0;
   try {
-    for (const auto& [keep, fraction, time] : integrator_->stages) {
-      if (before_stage) before_stage(t + (time * dt));
-      update_velocity(t + (time * dt));
-
-      const Stage stage{.law = &law,
-                        .limiter = limiter_of_stages(scheme_),
-                        .dt = fraction * dt,
-                        .keep = keep,
-                        .gamma = gamma,
-                        .steady = steady,
-                        .moves_slopes = scheme_.slope_limiter != SlopeLimiter::zero,
-                        .speed_from_bounds = scheme_.slope_limiter == SlopeLimiter::fc,
-                        .constants_stay = constants_stay,
-                        .tilt = tilt_.view,
-                        .pace = pace_.view};
-      run_stage(stage, 1 + (number % 2), steady && number == 0);
-      ++number;
-    }
+    take_stages(dt, steady);
   } catch (...) {  // a callback failed: fall back to the start of the step
     current_ = 0;
     for (std::size_t i = 0; i < tracers_.size(); ++i) tracers_[i].budget = at_start[i];
     throw;
   }
   for (std::size_t i = 0; i < tracers_.size(); ++i) {
-    std::swap(tracers_[i].states[0], state(tracers_[i]));
     tracers_[i].budget.outflow += at_start[i].outflow;
     tracers_[i].budget.supplied += at_start[i].supplied;
   }
-  current_ = 0;
   ++steps;
 }
 
-void Stepper::run_stage(const Stage& stage, int output, bool measure) {
-  const SlopeLimiter slopes = scheme_.slope_limiter;
-  const bool needs_bounds =
-      stage.limiter == FluxLimiter::mcl || stage.limiter == FluxLimiter::fct || slopes == SlopeLimiter::fc;
-  const bool fuses_bounds = kernels_->fuses_vertex_stencil() && is_vertex(scheme_.bounds) &&
-                            stage.limiter == FluxLimiter::mcl && slopes != SlopeLimiter::fc;
-  const bool stores_bounds = needs_bounds && !fuses_bounds;
+void Stepper::take_stages(double dt, bool steady) {
+  if (scheme_.slope_limiter == SlopeLimiter::dc) share_averages();
+  const bool ahead = !steady && run_ahead(dt);
+  if (!ahead && scheme_.slope_limiter == SlopeLimiter::dc) limit_derivatives(false);
+  if (!ahead && sharpening_.view) sharpen(dt);
 
+  for (int number = 0; number < std::ssize(integrator_->stages); ++number) {
+    const double time = t + (integrator_->stages[number].time * dt);
+    if (before_stage) {
+      before_stage(time);
+      survey(false);
+    }
+    update_velocity(time);
+
+    Stage stage = stage_of(number, dt, steady);
+    stage.after_ahead = ahead ? 1 + number : 0;
+    prepare_stage(stage);
+    std::vector<StageFields> fields = fields_of(number);
+    run_stage(stage, fields);
+    for (std::size_t i = 0; steady && number == 0 && i < tracers_.size(); ++i) {
+      tracers_[i].change = change_of_averages(fields[i].in, fields[i].out);
+    }
+    current_ = output_of(number);
+  }
+}
+
+Stage Stepper::stage_of(int number, double dt, bool steady) const {
+  return {.law = &law,
+          .limiter = limiter_of_stages(scheme_),
+          .dt = integrator_->stages[number].fraction * dt,
+          .keep = integrator_->stages[number].keep,
+          .gamma = gamma,
+          .steady = steady,
+          .moves_slopes = scheme_.slope_limiter != SlopeLimiter::zero,
+          .speed_from_bounds = scheme_.slope_limiter == SlopeLimiter::fc,
+          .tilt = tilt_.view,
+          .pace = pace_.view};
+}
+
+// The last stage overwrites uⁿ, which it has just read and so has in cache.
+int Stepper::output_of(int number) const {
+  return number < 0 || number + 1 == std::ssize(integrator_->stages) ? 0 : 1 + (number % 2);
+}
+
+Stillness Stepper::stillness(const Tracer& tracer) const {
+  const bool unfed = !tracer.source.view;
+  return {tracer.negligible, unfed && !law.nonlinear, unfed && constants_stay};
+}
+
+bool Stepper::fuses_bounds() const {
+  return kernels_->fuses_vertex_stencil() && is_vertex(scheme_.bounds) &&
+         limiter_of_stages(scheme_) == FluxLimiter::mcl && scheme_.slope_limiter != SlopeLimiter::fc;
+}
+
+bool Stepper::fuses_derivatives() const {
+  return kernels_->fuses_vertex_stencil() &&
+         std::all_of(scheme_.slope_bounds.begin(), scheme_.slope_bounds.begin() + layout_->dim, is_vertex);
+}
+
+bool Stepper::stores_bounds() const {
+  const FluxLimiter limiter = limiter_of_stages(scheme_);
+  const bool needs_bounds = limiter != FluxLimiter::none && limiter != FluxLimiter::low_order;
+  return needs_bounds && !fuses_bounds();
+}
+
+std::vector<StageFields> Stepper::fields_of(int number) {
+  std::vector<StageFields> fields;
+  fields.reserve(tracers_.size());
+  for (Tracer& tracer : tracers_) {
+    fields.push_back(
+        {.in = tracer.states[output_of(number - 1)].view,
+         .out = tracer.states[output_of(number)].view,
+         .start = tracer.states[0].view,
+         .bounds = stores_bounds() ? tracer.bounds.view : View{},
+         .room = tracer.room.view,
+         .target = scheme_.slope_limiter == SlopeLimiter::dc_penalty ? tracer.scratch.view : View{},
+         .source = tracer.source.view,
+         .boundary = &tracer.boundary,
+         .activity = tracer.activity.get(),
+         .stillness = stillness(tracer)});
+  }
+  return fields;
+}
+
+void Stepper::survey(bool starts_step) {
+  const Index stages = std::ssize(integrator_->stages);
+  const int components = 1 + layout_->dim;
+  for (Tracer& tracer : tracers_) {
+    std::vector<View> copies{ensure(tracer.states[1], components)};
+    if (stages > 2) copies.push_back(ensure(tracer.states[2], components));
+    if (scheme_.slope_limiter == SlopeLimiter::fc) copies.push_back(ensure(tracer.scratch, components));
+    if (scheme_.flux_limiter == FluxLimiter::fct) copies.push_back(ensure(tracer.predicted, components));
+    if (starts_step && !tracer.activity) tracer.activity = kernels_->new_activity();
+    if (!tracer.activity) continue;
+    tracer.activity->update(
+        {state(tracer).view, copies, &tracer.boundary, stillness(tracer), stages, starts_step});
+  }
+}
+
+bool Stepper::run_ahead(double dt) {
+  const bool law_stays = !before_stage && !records.first;
+  const bool fused_dc = scheme_.slope_limiter == SlopeLimiter::dc && fuses_bounds() && fuses_derivatives();
+  if (law.nonlinear || !law_stays || !fused_dc) return false;
+  WholeStep whole{{}, {}, {sharpening_.view, dt}};
+  for (int number = 0; number < std::ssize(integrator_->stages); ++number) {
+    whole.stages.push_back(stage_of(number, dt, false));
+    whole.fields.push_back(fields_of(number));
+  }
+  return kernels_->run_ahead(whole);
+}
+
+// The passes that a stage needs first. The halo of the state may still be on its way afterwards.
+void Stepper::prepare_stage(const Stage& stage) {
+  const SlopeLimiter slopes = scheme_.slope_limiter;
   states_shared_ = false;
-  if (slopes == SlopeLimiter::dc_penalty) limit_derivatives(true);
+  if (slopes == SlopeLimiter::dc_penalty) {
+    share_averages();
+    limit_derivatives(true);
+  }
   const bool guards = stage.moves_slopes && law.needs_guard();
   if (slopes == SlopeLimiter::sc || guards) {
     share_states();
     limit_at_vertices({slopes == SlopeLimiter::sc, guards ? &law : nullptr});
   }
   share_states();
-  if (stores_bounds) {
+  if (stores_bounds()) {
     find_bounds(scheme_.bounds, Bounded::average);
     share(each([](Tracer& tracer) { return tracer.bounds.view; }), GhostRule::open);
   }
   if (stage.limiter == FluxLimiter::fct) find_fct_room(stage);
   if (slopes == SlopeLimiter::fc) limit_by_fluxes(stage);
   share_states();
+}
 
-  std::vector<StageFields> fields;
-  fields.reserve(tracers_.size());
-  for (Tracer& tracer : tracers_) {
-    fields.push_back({.in = state(tracer).view,
-                      .out = ensure(tracer.states[output], 1 + layout_->dim),
-                      .start = tracer.states[0].view,
-                      .bounds = stores_bounds ? tracer.bounds.view : View{},
-                      .room = tracer.room.view,
-                      .target = slopes == SlopeLimiter::dc_penalty ? tracer.scratch.view : View{},
-                      .source = tracer.source.view,
-                      .negligible = tracer.negligible});
-  }
+void Stepper::run_stage(const Stage& stage, std::span<StageFields> fields) {
   if (halo_.in_flight()) {
     kernels_->stage(stage, fields, Region::inner);
     halo_.wait();
@@ -134,15 +211,12 @@ void Stepper::run_stage(const Stage& stage, int output, bool measure) {
   } else {
     kernels_->stage(stage, fields, Region::all);
   }
-
   for (std::size_t i = 0; i < tracers_.size(); ++i) {
     Tracer& tracer = tracers_[i];
     // The step's budget starts at zero and goes through the same Runge–Kutta stages as the mass.
     tracer.budget.outflow = (1 - stage.keep) * (tracer.budget.outflow + (stage.dt * fields[i].outflow));
     tracer.budget.supplied = (1 - stage.keep) * (tracer.budget.supplied + (stage.dt * tracer.supply));
-    if (measure) tracer.change = change_of_averages(fields[i].in, fields[i].out);
   }
-  current_ = output;
 }
 
 void Stepper::update_velocity(double time) {
@@ -205,6 +279,7 @@ void Stepper::find_fct_room(const Stage& stage) {
     fields.in = fields.start = state(tracer).view;
     fields.out = ensure(tracer.predicted, 1 + layout_->dim);
     fields.bounds = tracer.bounds.view;
+    fields.activity = tracer.activity.get();
     kernels_->stage(predictor, {&fields, 1}, Region::all);
     kernels_->fct_room(stage, thickness_.view, fields.out, fields.bounds, ensure(tracer.room, 2));
   }
@@ -219,6 +294,7 @@ void Stepper::limit_by_fluxes(const Stage& stage) {
     fields.out = ensure(tracer.scratch, 1 + layout_->dim);
     fields.bounds = tracer.bounds.view;
     fields.room = tracer.room.view;
+    fields.activity = tracer.activity.get();
     kernels_->limit_by_fluxes(stage, fields);
     std::swap(state(tracer), tracer.scratch);
   }
@@ -227,15 +303,16 @@ void Stepper::limit_by_fluxes(const Stage& stage) {
 
 void Stepper::limit_at_vertices(const VertexLimiting& limiting) {
   halo_.wait();
-  for (Tracer& tracer : tracers_) kernels_->limit_at_vertices(limiting, state(tracer).view);
+  for (Tracer& tracer : tracers_) {
+    kernels_->limit_at_vertices(limiting, state(tracer).view, tracer.activity.get());
+  }
   states_shared_ = false;
 }
 
+// The averages must have been shared.
 void Stepper::limit_derivatives(bool into_scratch) {
   const int dim = layout_->dim;
-  share_averages();
-  if (!kernels_->fuses_vertex_stencil() ||
-      !std::all_of(scheme_.slope_bounds.begin(), scheme_.slope_bounds.begin() + dim, is_vertex)) {
+  if (!fuses_derivatives()) {
     for (Tracer& tracer : tracers_)
       kernels_->reconstruct(state(tracer).view, ensure(tracer.derivatives, dim));
     share(each([](Tracer& tracer) { return tracer.derivatives.view; }), GhostRule::copy_inner);
@@ -243,27 +320,31 @@ void Stepper::limit_derivatives(bool into_scratch) {
   }
   for (Tracer& tracer : tracers_) {
     const View out = into_scratch ? ensure(tracer.scratch, 1 + dim) : state(tracer).view;
-    kernels_->limit_derivatives(state(tracer).view, tracer.derivatives.view, tracer.negligible, out);
+    kernels_->limit_derivatives(state(tracer).view, tracer.derivatives.view, out, tracer.activity.get());
   }
 }
 
 void Stepper::sharpen(double dt) {
   // Rings that the boundary cuts off would make any slope look like a front. Open ghosts rule those out.
-  share_averages(GhostRule::open);
-  find_bounds({}, Bounded::by_vertex);
-  share(each([](Tracer& tracer) { return tracer.bounds.view; }), GhostRule::open);
-  halo_.wait();
+  const bool stores_ranges = !kernels_->fuses_vertex_stencil();
+  share_averages(stores_ranges ? GhostRule::open : GhostRule::copy_inner);
+  if (stores_ranges) {
+    find_bounds({}, Bounded::by_vertex);
+    share(each([](Tracer& tracer) { return tracer.bounds.view; }), GhostRule::open);
+    halo_.wait();
+  }
   for (Tracer& tracer : tracers_) {
-    const View near = tracer.bounds.view;
-    const View far = ensure(tracer.wide_bounds, 2);
-    kernels_->local_bounds(Bounded::by_vertex, near.component(0), near.component(1), far);
-    kernels_->sharpen(near, far, sharpening_.view, dt, state(tracer).view);
+    const View near = stores_ranges ? tracer.bounds.view : View{};
+    const View far = stores_ranges ? ensure(tracer.wide_bounds, 2) : View{};
+    if (stores_ranges) kernels_->local_bounds(Bounded::by_vertex, near.component(0), near.component(1), far);
+    kernels_->sharpen({sharpening_.view, dt}, near, far, state(tracer).view, tracer.activity.get());
   }
 }
 
 void Stepper::reconstruct_slopes() {
   share_averages();
   for (Tracer& tracer : tracers_) {
+    tracer.activity.reset();
     const Field derivatives = layout_->allocate(layout_->dim);
     kernels_->reconstruct(state(tracer).view, derivatives.view);
     for (Index cell = 0; cell < std::ssize(layout_->slots); ++cell) {
@@ -276,6 +357,7 @@ void Stepper::reconstruct_slopes() {
 }
 
 void Stepper::bound_slopes() {
+  for (Tracer& tracer : tracers_) tracer.activity.reset();
   share_averages();
   limit_at_vertices({});
 }

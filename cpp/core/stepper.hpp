@@ -53,7 +53,7 @@ class Stepper {
   void set_capacity(std::span<const double> averages, std::span<const double> slopes);
   void set_sharpening(std::span<const double> gain);
   // Regions in which the tracer varies by no more than this are left as they are.
-  void set_negligible(int tracer, double size) { tracers_.at(tracer).negligible = size; }
+  void set_negligible(int tracer, double size);
   Budget& budget(int tracer) { return tracers_.at(tracer).budget; }
 
   // These act on the present state. `bound_slopes` leaves out the boundary data.
@@ -74,6 +74,7 @@ class Stepper {
     std::array<Field, 3> states;  // uⁿ and two stage values
     Field bounds, wide_bounds, predicted, room, derivatives, scratch, source;
     BoundaryData boundary;
+    std::unique_ptr<Activity> activity;  // dropped when the state is set from outside
     Budget budget;
     double negligible = 0;
     double supply = 0;  // the integral of `source`
@@ -93,7 +94,18 @@ class Stepper {
   void share_states();
 
   void step(double dt, bool steady);
-  void run_stage(const Stage& stage, int output, bool measure);
+  void take_stages(double dt, bool steady);
+  [[nodiscard]] Stage stage_of(int number, double dt, bool steady) const;
+  [[nodiscard]] int output_of(int number) const;
+  [[nodiscard]] Stillness stillness(const Tracer& tracer) const;
+  [[nodiscard]] bool fuses_bounds() const;
+  [[nodiscard]] bool fuses_derivatives() const;
+  [[nodiscard]] bool stores_bounds() const;
+  std::vector<StageFields> fields_of(int number);
+  void survey(bool starts_step);
+  bool run_ahead(double dt);
+  void prepare_stage(const Stage& stage);
+  void run_stage(const Stage& stage, std::span<StageFields> fields);
   void update_velocity(double time);
   void find_bounds(const Stencil& stencil, Bounded use);
   void find_fct_room(const Stage& stage);

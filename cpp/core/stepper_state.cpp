@@ -1,5 +1,6 @@
 // Setting up a Stepper, and moving values in and out of it.
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <utility>
 
@@ -61,6 +62,12 @@ Field Stepper::cell_field(const std::function<double(Index)>& value) const {
 
 void Stepper::set_state(int tracer, std::span<const double> averages, std::span<const double> slopes) {
   pair_up(*layout_, tracers_.at(tracer).states[current_].view, averages, slopes, store);
+  tracers_[tracer].activity.reset();
+}
+
+void Stepper::set_negligible(int tracer, double size) {
+  tracers_.at(tracer).negligible = size;
+  tracers_[tracer].activity.reset();
 }
 
 void Stepper::get_state(int tracer, std::span<double> averages, std::span<double> slopes) const {
@@ -126,6 +133,14 @@ void Stepper::prepare_stencils() {
 Index Stepper::first_bad_cell() const {
   for (const Tracer& tracer : tracers_) {
     const View state = tracer.states[0].view;
+    // In the order of the slots, which is far quicker than the caller's.
+    std::atomic<bool> all_finite = true;
+    parallel_chunks(layout_->swept_slots, threads_, [&](Index begin, Index end) {
+      Index finite = 0;
+      for (Index slot = begin; slot < end; ++slot) finite += std::isfinite(state(slot, 0)) ? 1 : 0;
+      if (finite < end - begin) all_finite = false;
+    });
+    if (all_finite) continue;
     for (Index cell = 0; cell < std::ssize(layout_->slots); ++cell) {
       if (!std::isfinite(state(layout_->slots[cell], 0))) return cell;
     }

@@ -18,11 +18,15 @@ Direction make_direction(const GridAxis& axis) {
   if (axis.begin < 0 || axis.end > total || axis.begin >= axis.end)
     throw std::invalid_argument("empty grid axis");
   const Index cells = axis.end - axis.begin;
-  Direction direction{
-      cells,          0,
-      halo_depth,     {!axis.periodic && axis.begin == 0, !axis.periodic && axis.end == total},
-      Profile(cells), Profile(cells),
-      Profile(cells), Profile(cells)};
+  Direction direction{.cells = cells,
+                      .halo = halo_depth,
+                      .at_boundary = {!axis.periodic && axis.begin == 0, !axis.periodic && axis.end == total},
+                      .wraps = axis.periodic && cells == total,
+                      .width = Profile(cells),
+                      .inverse_width = Profile(cells),
+                      .weight_below = Profile(cells),
+                      .weight_above = Profile(cells),
+                      .inland = Profile(cells)};
   const auto exists = [&](Index cell) { return axis.periodic || (cell >= 0 && cell < total); };
   const auto width = [&](Index cell) { return axis.widths[wrapped(cell, total)]; };
   for (Index i = -1; i <= cells; ++i) {
@@ -30,6 +34,7 @@ Direction make_direction(const GridAxis& axis) {
     if (!exists(cell)) continue;
     direction.width[i] = width(cell);
     direction.inverse_width[i] = 1 / width(cell);
+    direction.inland[i] = exists(cell - 2) && exists(cell + 2) ? 1 : 0;
     // The mean of the one-sided slopes that exist: (gradrec) inside a uniform grid, and exact for lines.
     const double share = exists(cell - 1) && exists(cell + 1) ? 0.5 : 1;
     if (exists(cell - 1)) direction.weight_below[i] = 2 * share / (width(cell - 1) + width(cell));
@@ -45,18 +50,18 @@ GridLayout::GridLayout(const std::vector<GridAxis>& axes) {
   if (dim < 1 || dim > 3) throw std::invalid_argument("a grid has one, two or three axes");
   for (Direction& unused : directions) {
     unused.width = Profile(1);
-    unused.width[0] = 1;
+    unused.inland = Profile(1);
+    unused.width[0] = unused.inland[0] = 1;
   }
   for (int axis = 0; axis < dim; ++axis) directions[direction_of(axis, dim)] = make_direction(axes[axis]);
 
   auto& [layers, rows, row] = directions;
   row.stride = 1;
-  // A vector that starts before a row reads one slot further back. In 1D no halo row lies there.
-  const Index lead = dim == 1 ? 2 * max_lanes : max_lanes;
-  rows.stride = round_up(lead + row.cells + halo_depth, max_lanes);
+  // Vectors start up to two of their lengths before a row. All rows but the first have another one there.
+  rows.stride = round_up(max_lanes + row.cells + halo_depth, max_lanes);
   layers.stride = rows.stride * (rows.cells + (2 * rows.halo));
-  origin_ = (layers.halo * layers.stride) + (rows.halo * rows.stride) + lead;
-  swept_slots = layers.stride * (layers.cells + (2 * layers.halo));
+  origin_ = (layers.halo * layers.stride) + (rows.halo * rows.stride) + Profile::margin;
+  swept_slots = max_lanes + (layers.stride * (layers.cells + (2 * layers.halo)));
   // Vectors read past the last row. An odd number of cache lines keeps components in different cache sets.
   n_slots = round_up(swept_slots + Profile::margin, 512) + 72;
   if (n_slots > std::numeric_limits<Slot>::max()) {
@@ -115,13 +120,24 @@ void GridLayout::list_copies(const std::vector<GridAxis>& axes) {
   }
 }
 
+std::span<const Copy> GridLayout::copies_within_layer(Index layer) const {
+  const auto first_in = [&](Index i) {
+    return std::ranges::lower_bound(copies, slot({i, 0, -halo_depth}), {}, &Copy::to);
+  };
+  const Direction& layers = directions[0];
+  const bool at_end = layers.is_ghost(layer - 1) || layers.is_ghost(layer + 1);
+  if (!at_end && !directions[2].wraps) return {};
+  return {layers.is_ghost(layer - 1) ? copies.begin() : first_in(layer),
+          layers.is_ghost(layer + 1) ? copies.end() : first_in(layer + 1)};
+}
+
 void GridLayout::list_tiles(bool shares_rows) {
   std::array<std::vector<Index>, 3> cuts;
   Box counts{};
   for (int d = 0; d < 3; ++d) {
     const Index cells = directions[d].cells;
     // Narrow tiles at the ends of shared rows leave the rest free to run while messages travel.
-    const Index rim = d == 2 && shares_rows && cells >= 4 * stretch_length ? stretch_length : 0;
+    const Index rim = d == 2 && shares_rows && cells >= 8 * block_length ? 2 * block_length : 0;
     const Index inner_end = rim == 0 ? cells : (cells - halo_depth) / rim * rim;
     if (rim > 0) cuts[d].push_back(0);
     for (Index cut = rim; cut < inner_end; cut += tile_extent(dim)[d]) cuts[d].push_back(cut);
@@ -129,6 +145,7 @@ void GridLayout::list_tiles(bool shares_rows) {
     counts.end[d] = std::ssize(cuts[d]);
     cuts[d].push_back(cells);
   }
+  tiles_per_band = counts.end[1] * counts.end[2];
   for_each_position(counts, [&](const Position& index) {
     GridTile tile{};
     int ends = 0;

@@ -1,6 +1,7 @@
 // A tensor-product grid, or one process's block of it, stored as rows with a halo two cells deep.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <vector>
 
@@ -29,10 +30,14 @@ struct GridTile : Box {
 };
 
 // Long rows let the hardware prefetch. In 3D, the layers that a sweep keeps must still fit in cache.
-constexpr Position tile_extent(int dim) { return dim == 3 ? Position{16, 8, 256} : Position{16, 1, 2048}; }
+constexpr Position tile_extent(int dim) { return dim == 3 ? Position{16, 8, 256} : Position{32, 1, 2048}; }
 
-// Tiles skip stretches of this many cells along their rows where nothing can change.
-inline constexpr Index stretch_length = 16;
+// Tiles are made of blocks, this long each way, which are skipped where nothing can change.
+inline constexpr Index block_length = 8;
+
+// The bits of `Velocity::one_way`.
+constexpr unsigned all_rightward(int axis) { return 1U << (2 * axis); }
+constexpr unsigned all_leftward(int axis) { return 2U << (2 * axis); }
 
 // A value for each cell along a direction, and for a margin at either end.
 class Profile {
@@ -51,8 +56,14 @@ struct Direction {
   Index stride = 0;
   Index halo = 0;
   std::array<bool, 2> at_boundary{};  // below and above
+  bool wraps = false;                 // the halo mirrors this process's own cells
   Profile width, inverse_width;
   Profile weight_below, weight_above;  // of the two differences in the reconstructed derivative
+  Profile inland;                      // one for cells at least two away from the boundary, else zero
+
+  [[nodiscard]] bool is_ghost(Index cell) const {
+    return (cell < 0 && at_boundary[0]) || (cell >= cells && at_boundary[1]);
+  }
 };
 
 // Faces come axis by axis, each in C order with one more face than cells along that axis. Their points
@@ -62,16 +73,19 @@ class GridLayout final : public Layout {
   explicit GridLayout(const std::vector<GridAxis>& axes);
 
   std::array<Direction, 3> directions;
-  std::vector<GridTile> tiles;
+  std::vector<GridTile> tiles;  // in C order
+  Index tiles_per_band = 0;     // those that share their layers
 
   [[nodiscard]] Index slot(const Position& p) const {
     return origin_ + (p[0] * directions[0].stride) + (p[1] * directions[1].stride) + p[2];
   }
 
-  // A velocity holds, at each cell's slot, the moments of v·n on its lower faces.
+  // A velocity holds, at each cell's place, the moments of v·n on its lower faces.
+  [[nodiscard]] Index place(const Velocity& velocity, const Position& p) const {
+    return velocity.uniform ? max_lanes + p[2] : slot(p);
+  }
   [[nodiscard]] double* moments(const Velocity& velocity, int axis, const Position& p) const {
-    const Index offset = velocity.uniform ? p[2] : slot(p);
-    return &velocity.values[(Index{axis} * face_points(dim) * moment_stride(velocity)) + offset];
+    return &velocity.values[(Index{axis} * face_points(dim) * moment_stride(velocity)) + place(velocity, p)];
   }
   [[nodiscard]] Index moment_stride(const Velocity& velocity) const {
     return velocity.uniform ? round_up(directions[2].cells, max_lanes) + Profile::margin : n_slots;
@@ -93,17 +107,16 @@ class GridLayout final : public Layout {
     return {{}, {directions[0].cells, directions[1].cells, directions[2].cells}};
   }
 
-  [[nodiscard]] bool touches_boundary(const Box& box) const {
-    for (int d = 0; d < 3; ++d) {
-      if (box.begin[d] == 0 && directions[d].at_boundary[0]) return true;
-      if (box.end[d] == directions[d].cells && directions[d].at_boundary[1]) return true;
-    }
-    return false;
-  }
-
   // Calls visit(axis, side, position of the inner cell) in the order of `ghosts`.
   template <class Visit>
   void for_each_boundary_face(const Visit& visit) const;
+
+  // In 2D: calls visit(first, end) for the numbers of the ghosts beside a layer's cells.
+  template <class Visit>
+  void for_ghosts_of_layer(Index layer, const Visit& visit) const;
+
+  // In 2D: those of `copies` whose sources lie in a layer, or in the ghosts beyond it.
+  [[nodiscard]] std::span<const Copy> copies_within_layer(Index layer) const;
 
  private:
   [[nodiscard]] Position position(Index cell) const;
@@ -133,6 +146,27 @@ void for_each_position(const Box& box, const Visit& visit) {
 constexpr Position shifted(Position p, int direction, Index by) {
   p[direction] += by;
   return p;
+}
+
+constexpr Box clipped(Box box, int direction, Index begin, Index end) {
+  box.begin[direction] = std::max(box.begin[direction], begin);
+  box.end[direction] = std::min(box.end[direction], end);
+  return box;
+}
+
+template <class Visit>
+void GridLayout::for_ghosts_of_layer(Index layer, const Visit& visit) const {
+  const Direction& layers = directions[0];
+  const Direction& row = directions[2];
+  Index first = 0;
+  for (int side = 0; side < 2; ++side) {
+    if (layers.is_ghost(layer + (2 * side) - 1)) visit(first, first + row.cells);
+    first += layers.at_boundary[side] ? row.cells : 0;
+  }
+  for (int side = 0; side < 2; ++side) {
+    if (row.at_boundary[side]) visit(first + layer, first + layer + 1);
+    first += row.at_boundary[side] ? layers.cells : 0;
+  }
 }
 
 template <class Visit>

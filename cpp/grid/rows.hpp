@@ -52,27 +52,35 @@ DGLIMIT_INLINE void for_each_axis(const Work& work) {
   if constexpr (Dim > 2) work(std::integral_constant<int, 2>{});
 }
 
-// A profile's values at the vector `x` cells along the row that starts at `p`.
-template <int Along>
-DGLIMIT_INLINE Real along_row(const double* profile_at_row, Index x) {
-  return Along == 2 ? load(profile_at_row + x) : splat(*profile_at_row);
+// Scratch rows are as long as a tile's, with room for vectors that reach beyond either end.
+template <int Dim>
+inline constexpr Index scratch_pitch = tile_extent(Dim)[2] + (2 * Profile::margin) + 8;
+
+// The first cell of the first of a thread's scratch rows.
+template <int Dim>
+double* scratch_rows(Index rows) {
+  return thread_scratch((rows + 1) * scratch_pitch<Dim>) + Profile::margin;
 }
 
-// Scratch rows reach this far beyond a tile, which keeps their vectors aligned.
-inline constexpr Index overhang = lanes < 2 ? 2 : lanes;
-template <int Dim>
-inline constexpr Index scratch_pitch = tile_extent(Dim)[2] + (4 * Index{max_lanes}) + 8;
+// Layers of a field that are needed only briefly, and so take turns in the places of the first few.
+struct Ring {
+  static constexpr Index size = 16;
+  Index begin = 0, end = 0;
 
-// Hands out rows of a thread's scratch memory. Components of one row are `scratch_pitch` apart.
-template <int Dim>
-class ScratchRows {
- public:
-  explicit ScratchRows(Index rows)
-      : next_(thread_scratch((rows + 1) * scratch_pitch<Dim>) + (2 * Index{max_lanes})) {}
-  double* take(Index rows) { return std::exchange(next_, next_ + (rows * scratch_pitch<Dim>)); }
+  // The field, such that this layer's slots lead to its place.
+  [[nodiscard]] DGLIMIT_INLINE View place(const GridLayout& grid, View field, Index layer) const {
+    if (layer >= begin && layer < end) field.data -= ((layer - begin) & -size) * grid.directions[0].stride;
+    return field;
+  }
+};
 
- private:
-  double* next_;
+// Passes work through a box layer by layer, and keep in scratch rows what the next layer needs.
+struct Visit {
+  Box box;
+  double* scratch;
+  double* outflows = nullptr;  // a stage adds each layer's flux out through the boundary
+  bool resumes = false;        // the scratch rows are as the layer before the box left them
+  Ring in{}, out{};
 };
 
 // How far a stencil reaches across layers and across rows, and how many rows it covers.
@@ -83,32 +91,45 @@ inline constexpr Index row_reach = Dim > 2 ? 1 : 0;
 template <int Dim>
 inline constexpr Index rows_per_layer = tile_extent(Dim)[1];
 
-// Calls emit(x, range over the 3^Dim cells around x) for `count` cells and a margin of 0 or 1. row(di, dj)
-// gives the neighbouring rows of lower values, whose upper ones lie `to_upper` further on. `columns` is two
-// scratch rows.
-template <int Dim, class Row, class Emit>
-DGLIMIT_INLINE void vertex_ranges(const Row& row, Index to_upper, Index count, Index margin, double* columns,
-                                  const Emit& emit) {
-  constexpr Index width = (2 * row_reach<Dim>)+1;
-  constexpr Index n_rows = ((2 * layer_reach<Dim>)+1) * width;
-  Few<const double*, n_rows> rows;
-  DGLIMIT_UNROLL for (Index r = 0; r < n_rows; ++r) {
-    rows[r] = row((r / width) - layer_reach<Dim>, (r % width) - row_reach<Dim>);
+// Over the rows within `Reach` of one, where row(di, dj) gives the range of a single row.
+template <int Dim, int Reach, class Row>
+DGLIMIT_INLINE Range column_range(const Row& row) {
+  constexpr Index layers = Reach * layer_reach<Dim>;
+  constexpr Index rows = Reach * row_reach<Dim>;
+  Range range = row(0, 0);
+  DGLIMIT_UNROLL for (Index di = -layers; di <= layers; ++di) {
+    DGLIMIT_UNROLL for (Index dj = -rows; dj <= rows; ++dj) {
+      if (di != 0 || dj != 0) range = hull(range, row(di, dj));
+    }
   }
-  for (Index x = -overhang; x < count + 2; x += lanes) {
-    const auto in_row = [&](Index r) DGLIMIT_INLINE_LAMBDA {
-      return Range{load(rows[r] + x), load(rows[r] + to_upper + x)};
-    };
-    Range range = in_row(0);
-    DGLIMIT_UNROLL for (Index r = 1; r < n_rows; ++r) range = hull(range, in_row(r));
-    store_components(columns + x, scratch_pitch<Dim>, Reals<2>{range.lower, range.upper});
+  return range;
+}
+
+DGLIMIT_INLINE Range range_of(Real value) { return {value, value}; }
+
+// Calls emit(x, range over the columns at x − 1, x and x + 1) for the vectors from `begin` to `end`.
+template <class Column, class Emit>
+DGLIMIT_INLINE void widen_along_row(Index begin, Index end, const Column& column, const Emit& emit) {
+  const Range first = column(begin - lanes);
+  Range here = column(begin);
+  Range before{Joint(first.lower, here.lower).before_second(),
+               Joint(first.upper, here.upper).before_second()};
+  for (Index x = begin; x < end; x += lanes) {
+    const Range next = column(x + lanes);
+    const Joint lower(here.lower, next.lower);
+    const Joint upper(here.upper, next.upper);
+    emit(x, hull(hull(before, here), Range{lower.after_first(), upper.after_first()}));
+    before = {lower.before_second(), upper.before_second()};
+    here = next;
   }
-  const auto column = [&](Index x) DGLIMIT_INLINE_LAMBDA {
-    return as_range(load_components<2>(columns + x, scratch_pitch<Dim>));
-  };
-  for (Index x = -margin * lanes; x < count + margin; x += lanes) {
-    emit(x, hull(hull(column(x - 1), column(x)), column(x + 1)));
-  }
+}
+
+// The most by which a cell's values differ from its average.
+template <int Dim>
+DGLIMIT_INLINE Real steepness(const State<Dim>& u) {
+  Real total = abs(u[1]);
+  DGLIMIT_UNROLL for (int k = 2; k <= Dim; ++k) total += abs(u[k]);
+  return total;
 }
 
 }  // namespace dglimit::DGLIMIT_ISA

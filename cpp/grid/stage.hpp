@@ -1,7 +1,7 @@
-// A Runge–Kutta stage of (LLFL) on boxes, where u = U + Σ s_k ξ_k with each ξ_k in [−1, 1].
+// A Runge–Kutta stage of (LLFL) on boxes, where u = U + Σ s_k ξ_k with each ξ_k in [−1, 1]. It is a pass for
+// `Sweep`.
 #pragma once
 
-#include "grid/quiet.hpp"
 #include "grid/sweep.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
@@ -11,111 +11,203 @@ class GridStage {
  public:
   // The flux, its moment along each other axis, and a nonlinear flux's entropy production.
   static constexpr int face_results = Dim + (FluxLaw::nonlinear ? 1 : 0);
+  static constexpr int terms = FluxLaw::face_terms;
+  static constexpr bool is_plain = Plain;
+  static constexpr bool is_light = !FluxLaw::nonlinear;  // `Row::begin` costs only loads
+  static constexpr bool prepares = FluxLaw::nonlinear;
+  using Results = Reals<face_results>;
 
-  GridStage(const GridLayout& grid, const Stage& stage, const StageFields& fields, const FluxLaw& law)
-      : grid_(grid), stage_(stage), fields_(fields), law_(law) {}
+  // `past_cache` is for output that will have left the cache before it is read.
+  GridStage(const GridLayout& grid, const Stage& stage, const StageFields& fields, const FluxLaw& law,
+            bool past_cache)
+      : grid_(grid), stage_(stage), fields_(fields), law_(law), past_cache_(past_cache) {}
 
   [[nodiscard]] const FluxLaw& law() const { return law_; }
 
-  // Returns the flux out through the boundary. Stretches of the tile that cannot change are skipped.
-  double run(const Box& tile) {
-    QuietStretches<Dim>(grid_, stage_, fields_, tile).for_each_run([&](const Box& box, bool quiet) {
-      if (quiet) {
-        keep(box);
-      } else {
-        sweep<Dim>(grid_, stage_, fields_, box, *this);
-      }
-    });
-    finish_streaming();
-    return outflow_;
+  void run(const Visit& visit) const {
+    Sweep<Dim, GridStage>(grid_, stage_, fields_, *this, visit).run();
+    if (past_cache_) finish_streaming();
   }
 
-  template <int Axis, class Face>
-  DGLIMIT_INLINE void face(const Face& face, double* out) const {
-    if constexpr (FluxLaw::always_mcl) {
-      const OneWayFlux<Dim, Axis> one_way(face);
-      if (one_way.all_rightward()) return one_way.template store_limited<true>(out);
-      if (one_way.all_leftward()) return one_way.template store_limited<false>(out);
+  // `Ways` are those in which the flow is known to cross the faces.
+  template <unsigned Ways, int Axis>
+  [[nodiscard]] DGLIMIT_INLINE Results face(const GridFace<Dim, Axis, terms>& face) const {
+    if constexpr (Ways != 0) {
+      return one_way_flux<(Ways & all_rightward(Axis)) != 0, Plain>(face);
+    } else if constexpr (FluxLaw::nonlinear) {
+      return load_components<face_results>(face.results + face.x, pitch);
+    } else if constexpr (FluxLaw::always_mcl) {
+      if (face.crosses(all_rightward(Axis))) return one_way_flux<true, Plain>(face);
+      if (face.crosses(all_leftward(Axis))) [[likely]]
+        return one_way_flux<false, Plain>(face);
+      return any_face(GridFace<Dim, Axis, terms>(face));  // a copy, so that the caller's stays in registers
+    } else {
+      return results_of<Axis>(law_.template face_flux<Q>(face));
     }
-    const LimitedFlux<Q> flux = law_.template face_flux<Q>(face);
+  }
+
+  // Works out a row's faces from `face.x` to `end`, ahead of the loop over its cells.
+  template <int Axis>
+  [[gnu::noinline]] void prepare_faces(GridFace<Dim, Axis, terms> face, Index end, double* out) const {
+    const auto finish = [&](const LimitedFlux<Q>& flux) DGLIMIT_INLINE_LAMBDA {
+      store_components(out + face.x, pitch, results_of<Axis>(flux));
+    };
+    if constexpr (terms == 1) {
+      in_batches<typename FluxLaw::template Samples<Q>>(
+          face.x, end, [&](auto& samples) DGLIMIT_INLINE_LAMBDA { law_.locate(face, 0, samples); },
+          [&](auto& samples) DGLIMIT_INLINE_LAMBDA { law_.look_up(face, 0, samples); },
+          [&](auto& samples) DGLIMIT_INLINE_LAMBDA { finish(law_.face_flux(face, samples)); });
+    } else {
+      for (; face.x < end; face.x += lanes) finish(law_.template face_flux<Q>(face));
+    }
+  }
+
+  // The same for each term's means over the cells.
+  [[gnu::noinline]] void prepare_cells(const Position& p, View in, Index end, double* out) const {
+    const Index first = grid_.slot(p);
+    for (int m = 0; m < law_.n_terms(); ++m, out += 2 * pitch) {
+      Index x = 0;
+      in_batches<Few<Knot, 2>>(
+          x, end,
+          [&](auto& knots) DGLIMIT_INLINE_LAMBDA {
+            const State<Dim> u = GridCells{first + x}.load<1 + Dim>(in);
+            law_.tables().locate_cell(m, u[0], variance(u), knots);
+          },
+          [&](auto& knots) DGLIMIT_INLINE_LAMBDA {
+            const CellFlux g = law_.tables().in_cell(m, knots);
+            store_components(out + x, pitch, Reals<2>{g.value, g.slope});
+          });
+    }
+  }
+
+  // A plain stage folds Δt into the weights, and sums straight onto the slopes. The average's change is
+  // always summed apart, where the fluxes of a constant cancel.
+  class Row {
+   public:
+    struct Cells {
+      State<Dim> u, sum;
+      Real production;
+    };
+
+    DGLIMIT_INLINE Row(const GridStage& pass, const Position& p, View in, View out, const double* prepared)
+        : ssp_(pass.stage_, pass.fields_),
+          dt_(splat(pass.stage_.dt)),
+          law_(pass.law_),
+          in_(in),
+          out_(out),
+          prepared_(prepared),
+          first_(pass.grid_.slot(p)),
+          advective_(!Plain && pass.stage_.law->advective),
+          past_cache_(may_stream && pass.past_cache_),
+          inverse_widths_(&pass.grid_.directions[2].inverse_width[p[2]]) {
+      DGLIMIT_UNROLL for (int d = 0; d < Dim - 1; ++d) weights_[d] =
+          weights(splat(pass.grid_.directions[d].inverse_width[p[d]]));
+      for (int m = 0; !Plain && m < law_.n_terms(); ++m) {
+        const Buffer& spreading = pass.stage_.law->terms[m].velocity->spreading;
+        spreading_[m] = spreading.size() > 0 ? &spreading[first_] : nullptr;
+      }
+    }
+
+    [[nodiscard]] DGLIMIT_INLINE Cells begin(Index x) const {
+      Cells cells;
+      cells.u = GridCells{first_ + x}.load<1 + Dim>(in_);
+      DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) cells.sum[c] = Plain && c > 0 ? cells.u[c] : empty_sum();
+      cells.production = empty_sum();
+      return cells;
+    }
+
+    template <int Axis>
+    DGLIMIT_INLINE void add(Cells& cells, const GridFace<Dim, Axis, terms>& face, const Results& lower,
+                            const Results& upper) const {
+      State<Dim> residual;  // times the cell's width
+      DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) residual[c] = empty_sum();
+      for (int m = 0; m < terms; ++m) {
+        if (!face.carries(m)) continue;
+        const CellFlux g = cell_flux(face.first_term + m, cells, face.x);
+        add_volume_terms<Axis>(residual, cells.u, g, face.lower_moments(m), face.own_moments(m), advective_);
+      }
+      add_surface_terms<Axis>(residual, lower, upper);
+      const Reals<2> weight = Axis == Dim - 1 ? weights(load(inverse_widths_ + face.x)) : weights_[Axis];
+      DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) cells.sum[c] += weight[c == 0 ? 0 : 1] * residual[c];
+      if constexpr (FluxLaw::nonlinear) cells.production += weight[0] * (lower[Dim] + upper[Dim]);
+    }
+
+    DGLIMIT_INLINE void finish(Cells& cells, Index x) const {
+      const GridCells at{first_ + x};
+      if constexpr (Plain) {
+        cells.sum[0] += cells.u[0];
+        at.store(out_, ssp_.finish(at, cells.sum), past_cache_);
+      } else {
+        State<Dim>& rate = cells.sum;
+        for (int m = 0; m < law_.n_terms(); ++m) {
+          if (spreading_[m] == nullptr) continue;
+          const Reals<Dim> spread = load_components<Dim>(spreading_[m] + x, in_.component_stride);
+          DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) rate[1 + k] +=
+              cell_flux(m, cells, x).value * spread[k] * (1 / slope_mass);
+        }
+        const Real slope_work = slope_mass * dot(slopes_of<Dim>(cells.u), slopes_of<Dim>(rate));
+        const Damping damping =
+            law_.slope_damping(cells.u[0], variance(cells.u), slope_work, cells.production);
+        at.store(out_, ssp_(at, cells.u, rate, damping), past_cache_);
+      }
+    }
+
+    // A row's last vector may reach past the grid, where values must not be left to grow.
+    DGLIMIT_INLINE void end(Index count) const {
+      for (Index x = count; x % lanes != 0; ++x) {
+        for (int c = 0; c <= Dim; ++c) out_(first_ + x, c) = 0;
+      }
+    }
+
+   private:
+    // The plain stages of a large 2D grid run as a wavefront, in cache.
+    static constexpr bool may_stream = Dim != 2 || !Plain;
+
+    [[nodiscard]] DGLIMIT_INLINE CellFlux cell_flux(int m, const Cells& cells, Index x) const {
+      if constexpr (!prepares) return law_.cell_flux(m, cells.u[0], variance(cells.u));
+      const Reals<2> g = load_components<2>(prepared_ + (2 * m * pitch) + x, pitch);
+      return {g[0], g[1]};
+    }
+
+    // Of one axis's residual: for the average, and for the slopes.
+    [[nodiscard]] DGLIMIT_INLINE Reals<2> weights(Real inverse_width) const {
+      const Real weight = Plain ? dt_ * inverse_width : inverse_width;
+      return {weight, weight * (1 / slope_mass)};
+    }
+
+    SspStage<Dim, Plain> ssp_;
+    Real dt_;
+    Few<Reals<2>, Dim> weights_{};
+    const FluxLaw& law_;
+    View in_, out_;
+    const double* prepared_;
+    Index first_;
+    bool advective_, past_cache_;
+    const double* inverse_widths_;  // along the row
+    Few<const double*, terms_of<FluxLaw>> spreading_{};
+  };
+
+ private:
+  static constexpr int Q = face_points(Dim);
+  static constexpr Index pitch = scratch_pitch<Dim>;
+  static constexpr double slope_mass = 1.0 / 3;  // the mean of ξ²
+
+  template <int Axis>
+  [[nodiscard]] DGLIMIT_INLINE Results results_of(const LimitedFlux<Q>& flux) const {
     const Reals<Q> moments = points_to_moments(flux.at_point, Q);
-    Reals<face_results> results{flux.total};
+    Results results{flux.total};
     DGLIMIT_UNROLL for (int l = 0; l < Dim; ++l) {
       if (l != Axis) results[result_of(l, Axis)] = moments[moment_of(l, Axis, Dim)];
     }
     if constexpr (FluxLaw::nonlinear) results[Dim] = flux.entropy_production;
-    store_components(out, scratch_pitch<Dim>, results);
+    return results;
   }
 
-  [[gnu::noinline]] void cells(const Position& p, Index count, const FaceRows<Dim>& rows) {
-    const SspStage<Dim, Plain> ssp(stage_, fields_);
-    const View in = fields_.in;
-    const View out = fields_.out;
-    const bool advective = !Plain && stage_.law->advective;
-    const bool past_cache = grid_.n_slots > cached_slots;
-    const FaceRows<Dim> faces = rows;
-    Few<const double*, Dim> inverse_width;
-    Few<VelocityRows, terms> velocities;
-    for (int k = 0; k < Dim; ++k) {
-      inverse_width[k] = &grid_.directions[direction_of(k, Dim)].inverse_width[p[direction_of(k, Dim)]];
-    }
-    for (int m = 0; m < law_.n_terms(); ++m) velocities[m] = velocity_rows(m, p);
-
-    const Index first = grid_.slot(p);
-    for (Index x = 0; x < count; x += lanes) {
-      const GridCells cells{first + x};
-      const State<Dim> u = cells.load<1 + Dim>(in);
-      Few<State<Dim>, Dim> by_axis;  // each axis's part of the residual, times the cell's width
-      Reals<Dim> per_width;
-      Real production{};
-      Reals<Dim> spread{};
-      for_each_axis<Dim>([&](auto k) DGLIMIT_INLINE_LAMBDA {
-        const auto lower = load_components<face_results>(faces.lower[k] + x, scratch_pitch<Dim>);
-        const auto upper = load_components<face_results>(faces.upper[k] + x, scratch_pitch<Dim>);
-        per_width[k] = along_row<direction_of(k, Dim)>(inverse_width[k], x);
-        by_axis[k] = surface_terms<k>(lower, upper);
-        if constexpr (FluxLaw::nonlinear) production += per_width[k] * (lower[Dim] + upper[Dim]);
-      });
-      for (int m = 0; m < law_.n_terms(); ++m) {
-        const CellFlux g = law_.cell_flux(m, u[0], variance(u));
-        const VelocityRows& v = velocities[m];
-        for_each_axis<Dim>([&](auto k) DGLIMIT_INLINE_LAMBDA {
-          if (FluxLaw::nonlinear && !v.crosses[k]) return;
-          add_volume_terms<k>(by_axis[k], u, g, load_components<Q>(v.faces.lower[k] + x, v.stride),
-                              load_components<Q>(v.faces.upper[k] + x, v.stride), advective);
-        });
-        if (!Plain && v.spreading != nullptr) {
-          DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) spread[k] +=
-              g.value * load(v.spreading + (k * v.stride) + x);
-        }
-      }
-      State<Dim> residual;
-      DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) {
-        residual[c] = per_width[0] * by_axis[0][c];
-        DGLIMIT_UNROLL for (int k = 1; k < Dim; ++k) residual[c] += per_width[k] * by_axis[k][c];
-        if (!Plain && c > 0) residual[c] += spread[c - 1];
-      }
-      const Real slope_work = dot(slopes_of<Dim>(u), slopes_of<Dim>(residual));
-      const State<Dim> rate = with_slopes_scaled<Dim>(residual, splat(1 / slope_mass));
-      cells.store(out, ssp(cells, u, rate, law_.slope_damping(u[0], variance(u), slope_work, production)),
-                  past_cache);
-    }
-    clear_overrun(first, count);
-    outflow_ += row_outflow(p, count, rows);
+  // Compiled once, so that two boxes that share a face get the same bits for it.
+  template <int Axis>
+  [[nodiscard, gnu::noinline]] Results any_face(const GridFace<Dim, Axis, terms>& face) const {
+    return results_of<Axis>(law_.template face_flux<Q>(face));
   }
-
- private:
-  static constexpr int Q = face_points(Dim);
-  static constexpr double slope_mass = 1.0 / 3;  // the mean of ξ²
-  static constexpr Index cached_slots = 1 << 20;
-  static constexpr int terms = FluxLaw::nonlinear ? max_terms : 1;
-
-  struct VelocityRows {
-    FaceRows<Dim> faces;
-    Index stride;
-    std::array<bool, 3> crosses;
-    const double* spreading;
-  };
 
   static DGLIMIT_INLINE Real variance(const State<Dim>& u) {
     return dot(slopes_of<Dim>(u), slopes_of<Dim>(u)) * slope_mass;
@@ -123,14 +215,13 @@ class GridStage {
 
   // −∮ w H over the two faces across `Axis`, for w = 1 and each ξ.
   template <int Axis>
-  static DGLIMIT_INLINE State<Dim> surface_terms(const Reals<face_results>& lower,
-                                                 const Reals<face_results>& upper) {
-    State<Dim> residual{lower[0] - upper[0]};
+  static DGLIMIT_INLINE void add_surface_terms(State<Dim>& residual, const Results& lower,
+                                               const Results& upper) {
+    residual[0] += lower[0] - upper[0];
     DGLIMIT_UNROLL for (int l = 0; l < Dim; ++l) {
       const int r = result_of(l, Axis);
-      residual[1 + l] = l == Axis ? -(lower[0] + upper[0]) : lower[r] - upper[r];
+      residual[1 + l] += l == Axis ? -(lower[0] + upper[0]) : lower[r] - upper[r];
     }
-    return residual;
   }
 
   // ∫ ∇w·v g(u), with v's component interpolated between its two faces. The part that goes with the mean
@@ -153,73 +244,11 @@ class GridStage {
     }
   }
 
-  [[nodiscard]] DGLIMIT_INLINE VelocityRows velocity_rows(int m, const Position& p) const {
-    const Velocity& velocity = *stage_.law->terms[m].velocity;
-    VelocityRows rows{{},
-                      grid_.moment_stride(velocity),
-                      velocity.crosses,
-                      velocity.spreading.size() > 0 ? &velocity.spreading[grid_.slot(p)] : nullptr};
-    DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) {
-      rows.faces.lower[k] = grid_.moments(velocity, k, p);
-      rows.faces.upper[k] = grid_.moments(velocity, k, shifted(p, direction_of(k, Dim), 1));
-    }
-    return rows;
-  }
-
-  // A row's last vector may reach past the grid, where values must not be left to grow.
-  DGLIMIT_INLINE void clear_overrun(Index first, Index count) const {
-    for (Index x = count; x % lanes != 0; ++x) {
-      for (int c = 0; c <= Dim; ++c) fields_.out(first + x, c) = 0;
-    }
-  }
-
-  [[nodiscard]] DGLIMIT_INLINE double row_outflow(const Position& p, Index count,
-                                                  const FaceRows<Dim>& flux) const {
-    const auto& directions = grid_.directions;
-    double total = 0;
-    for_each_axis<Dim>([&](auto k) DGLIMIT_INLINE_LAMBDA {
-      constexpr int along = direction_of(k, Dim);
-      const Direction& direction = directions[along];
-      const auto integral = [&](const double* row, Index last) {
-        if (along == 2) return row[last] * directions[0].width[p[0]] * directions[1].width[p[1]];
-        double sum = 0;
-        for (Index x = 0; x < count; ++x) sum += row[x] * directions[2].width[p[2] + x];
-        return sum * directions[along == 0 ? 1 : 0].width[p[along == 0 ? 1 : 0]];
-      };
-      const Index end = p[along] + (along == 2 ? count : 1);
-      if (p[along] == 0 && direction.at_boundary[0]) total -= integral(flux.lower[k], 0);
-      if (end == direction.cells && direction.at_boundary[1]) total += integral(flux.upper[k], count - 1);
-    });
-    return total;
-  }
-
-  void keep(const Box& box) {
-    const SspStage<Dim, Plain> ssp(stage_, fields_);
-    const View out = fields_.out;
-    const View in = fields_.in;
-    const Index count = box.end[2] - box.begin[2];
-    for_each_row(box, [&](const Position& p) DGLIMIT_INLINE_LAMBDA {
-      const Index first = grid_.slot(p);
-      for (Index x = 0; x < count; x += lanes) {
-        const GridCells cells{first + x};
-        cells.store(out, ssp.finish(cells, cells.load<1 + Dim>(in)));
-      }
-      clear_overrun(first, count);
-    });
-    if (!grid_.touches_boundary(box)) return;
-    for (int m = 0; m < law_.n_terms(); ++m) {
-      const double g = flux_of_constant(law_, m, in(grid_.slot(box.begin), 0));
-
-      for_each_row(
-          box, [&](const Position& p) { outflow_ += g * row_outflow(p, count, velocity_rows(m, p).faces); });
-    }
-  }
-
   const GridLayout& grid_;
   const Stage& stage_;
   const StageFields& fields_;
   const FluxLaw& law_;
-  double outflow_ = 0;
+  bool past_cache_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

@@ -1,153 +1,310 @@
-// The fused sweep over a box of cells: bounds, then faces, then cells, row by row. Only the rows that
-// the next one needs are kept, so they stay in cache.
+// The fused sweep over a box of cells. For each row it finds the next layer's bounds, and then, in one loop,
+// the row's upper faces and its cells. What the lower faces gave is kept from the rows and cells before.
 #pragma once
 
+#include "core/lookahead.hpp"
 #include "grid/face.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
-// For each axis, the scratch rows with the results of a row's lower and upper faces.
+// Scratch rows: two layers of bounds, what a row's loops hand on to each other, and what lower faces gave.
 template <int Dim>
-struct FaceRows {
-  Few<const double*, Dim> lower, upper;
-};
+inline constexpr Index bounds_rows = 4 * (rows_per_layer<Dim> + (2 * row_reach<Dim>));
+template <int Dim>
+inline constexpr Index handed_rows = (Dim * (1 + Dim)) + (2 * max_terms);
+template <int Dim>
+inline constexpr Index sweep_rows =
+    bounds_rows<Dim> + handed_rows<Dim> + ((1 + Dim) * (rows_per_layer<Dim> + row_reach<Dim>));
 
-// `Pass` gives face(GridFace, out), which stores `Pass::face_results` values, and cells(position,
-// count, FaceRows).
-template <int Dim, int Terms, class Pass>
+// `Pass` gives face(GridFace), which returns `Pass::face_results` values, and a `Pass::Row`. For each vector
+// of cells, that gets begin, then add<axis> with the results of the lower and upper faces, and then finish.
+template <int Dim, class Pass>
 class Sweep {
  public:
-  Sweep(const GridLayout& grid, const Stage& stage, const StageFields& fields, const Box& box, Pass& pass)
+  Sweep(const GridLayout& grid, const Stage& stage, const StageFields& fields, const Pass& pass,
+        const Visit& visit)
       : grid_(grid),
         law_(*stage.law),
         fields_(fields),
-        box_(box),
         pass_(pass),
-        count_(box.end[2] - box.begin[2]),
-        finds_bounds_(stage.limiter == FluxLimiter::mcl && !fields.bounds) {}
+        visit_(visit),
+        box_(visit.box),
+        count_(box_.end[2] - box_.begin[2]),
+        finds_bounds_(stage.limiter == FluxLimiter::mcl && !fields.bounds),
+        combines_(stage.keep != 0),
+        bounds_(visit.scratch),
+        handed_(bounds_ + (bounds_rows<Dim> * pitch)),
+        kept_(handed_ + (handed_rows<Dim> * pitch)) {}
 
   void run() {
     Position p = box_.begin;
-    if constexpr (Dim > 1) {
-      find_layer_bounds(p[0] - 1);
-      find_layer_bounds(p[0]);
-      for (; p[1] < box_.end[1]; ++p[1]) faces<0>(p);
-    } else {
-      find_layer_bounds(0);
+    if (!visit_.resumes) {
+      for (Index layer = p[0] - layer_reach<Dim>; layer <= p[0]; ++layer) find_layer_bounds(layer);
+      if constexpr (Dim > 1) {
+        for (; p[1] < box_.end[1]; ++p[1]) keep_lower_faces<0>(p);
+      }
     }
     for (; p[0] < box_.end[0]; ++p[0]) {
       if constexpr (Dim > 1) find_layer_bounds(p[0] + 1);
       p[1] = box_.begin[1];
-      if constexpr (Dim > 2) faces<1>(p);
+      if constexpr (Dim > 2) keep_lower_faces<1>(p);
+      if constexpr (loop_per_axis) look_to_layer(p[0] + 1);
       for (; p[1] < box_.end[1]; ++p[1]) {
-        FaceRows<Dim> rows;
-        for_each_axis<Dim>([&](auto axis) DGLIMIT_INLINE_LAMBDA {
-          constexpr int along = direction_of(axis, Dim);
-          const Position next = along == 2 ? p : shifted(p, along, 1);
-          faces<axis>(next);
-          rows.lower[axis] = results(along, p);
-          rows.upper[axis] = results(along, next) + (along == 2 ? 1 : 0);
-        });
-        pass_.cells(p, count_, rows);
+        add_outflow_across_rows(p, 0);
+        if constexpr (loop_per_axis) {
+          for_each_axis<Dim>([&](auto k) { faces_and_cells<k, k + 1>(p); });
+        } else {
+          faces_and_cells<0, Dim>(p);
+        }
+        add_outflow_across_rows(p, 1);
       }
+      if (visit_.outflows != nullptr) visit_.outflows[p[0]] += std::exchange(outflow_, 0);
     }
   }
 
  private:
-  static constexpr Index bounds_per_layer = rows_per_layer<Dim> + (2 * row_reach<Dim>);
-  static constexpr Index result_rows = (2 * rows_per_layer<Dim>)+3;
+  static constexpr Index pitch = scratch_pitch<Dim>;
+  static constexpr Index bounds_per_layer = bounds_rows<Dim> / 4;
+  // As one loop, three axes have more rows to follow than the processor has registers and prefetchers for.
+  static constexpr bool loop_per_axis = Dim == 3 && Pass::is_light;
+  static constexpr int n_results = Pass::face_results;
+  using Results = Reals<n_results>;
+  template <int Axis>
+  using Faces = GridFace<Dim, Axis, Pass::terms>;
 
-  [[nodiscard]] double* found_bounds(const Position& p) const {
-    const Index row = ((p[0] & 1) * bounds_per_layer) + p[1] - box_.begin[1] + row_reach<Dim>;
-    return bounds_ + (2 * row * scratch_pitch<Dim>)+(p[2] - box_.begin[2]);
+  [[nodiscard]] DGLIMIT_INLINE View input(Index layer) const {
+    return visit_.in.place(grid_, fields_.in, layer);
+  }
+  [[nodiscard]] DGLIMIT_INLINE const double* input_row(const Position& p) const {
+    return input(p[0]).data + grid_.slot(p);
   }
 
-  [[nodiscard]] double* results(int along, const Position& p) const {
-    const Index row = along == 2   ? 0
-                      : along == 1 ? 1 + (p[1] & 1)
-                                   : 3 + ((p[0] & 1) * rows_per_layer<Dim>)+p[1] - box_.begin[1];
-    return results_ + (row * Pass::face_results * scratch_pitch<Dim>);
+  [[nodiscard]] DGLIMIT_INLINE double* found_bounds(Index layer, Index row) const {
+    return bounds_ + (2 * pitch * (((layer & 1) * bounds_per_layer) + row - box_.begin[1] + row_reach<Dim>));
   }
 
-  [[nodiscard]] bool is_ghost(int along, Index cell) const {
-    const Direction& direction = grid_.directions[along];
-    return (cell < 0 && direction.at_boundary[0]) || (cell >= direction.cells && direction.at_boundary[1]);
+  // The results of a row's lower faces across layers or rows. Its upper faces' then take their place.
+  [[nodiscard]] DGLIMIT_INLINE double* kept(int along, const Position& p) const {
+    return kept_ + (n_results * pitch * (along == 1 ? rows_per_layer<Dim> : p[1] - box_.begin[1]));
   }
 
   // (boundsCA), with the vertex stencil.
   [[gnu::noinline]] void find_layer_bounds(Index layer) const {
     if (!finds_bounds_) return;
+    const auto& [layers, rows, row] = grid_.directions;
     const Index count = count_;
     for (Index j = box_.begin[1] - row_reach<Dim>; j < box_.end[1] + row_reach<Dim>; ++j) {
-      const Position p{layer, j, box_.begin[2]};
-      double* out = found_bounds(p);
+      double* out = found_bounds(layer, j);
       const auto open = [&](Index x) {
         out[x] = -unbounded;
-        out[x + scratch_pitch<Dim>] = unbounded;
+        out[x + pitch] = unbounded;
       };
-      if (is_ghost(0, layer) || is_ghost(1, j)) {
+      if (layers.is_ghost(layer) || rows.is_ghost(j)) {
         for (Index x = 0; x < count; ++x) open(x);
         continue;
       }
-      const auto row = [&](Index di, Index dj) {
-        return fields_.in.data + grid_.slot({layer + di, j + dj, p[2]});
+      Few<const double*, 3> u;
+      DGLIMIT_UNROLL for (Index di = -1; di <= 1; ++di) u[1 + di] =
+          input_row({layer + (di * layer_reach<Dim>), j, box_.begin[2]});
+      const auto column = [&, across = rows.stride](Index x) DGLIMIT_INLINE_LAMBDA {
+        return column_range<Dim, 1>([&](Index di, Index dj) DGLIMIT_INLINE_LAMBDA {
+          return range_of(load(u[1 + di] + (dj * across) + x));
+        });
       };
-      vertex_ranges<Dim>(row, 0, count, 1, columns_, [out](Index x, Range range) DGLIMIT_INLINE_LAMBDA {
-        store_components(out + x, scratch_pitch<Dim>, Reals<2>{range.lower, range.upper});
+      widen_along_row(-lanes, count + 1, column, [out](Index x, Range range) DGLIMIT_INLINE_LAMBDA {
+        store_components(out + x, pitch, Reals<2>{range.lower, range.upper});
       });
-      if (is_ghost(2, p[2] - 1)) open(-1);
-      if (is_ghost(2, p[2] + count)) open(count);
+      if (row.is_ghost(box_.begin[2] - 1)) open(-1);
+      if (row.is_ghost(box_.end[2])) open(count);
     }
-  }
-
-  [[nodiscard]] DGLIMIT_INLINE RowPointer row_of(const View& field, const Position& p) const {
-    return {field ? field.data + grid_.slot(p) : nullptr, field.component_stride};
-  }
-
-  [[nodiscard]] DGLIMIT_INLINE RowPointer bounds_of(const Position& p) const {
-    return finds_bounds_ ? RowPointer{found_bounds(p), scratch_pitch<Dim>} : row_of(fields_.bounds, p);
   }
 
   template <int Axis>
-  [[gnu::noinline]] void faces(const Position& p) const {
+  [[nodiscard]] DGLIMIT_INLINE Faces<Axis> upper_faces(const Position& p) const {
     constexpr int along = direction_of(Axis, Dim);
-    const Position before = shifted(p, along, -1);
-    GridFace<Dim, Axis, Terms> face{row_of(fields_.in, before),
-                                    row_of(fields_.in, p),
-                                    bounds_of(before),
-                                    bounds_of(p),
-                                    row_of(fields_.room, before),
-                                    row_of(fields_.room, p),
-                                    {}};
-    for (int m = 0; m < pass_.law().n_terms(); ++m) {
-      const Velocity& velocity = *law_.terms[m].velocity;
-      if (Terms == 1 || velocity.crosses[Axis]) {
-        face.moments[m] = {grid_.moments(velocity, Axis, p), grid_.moment_stride(velocity)};
-      }
+    const Index step = along == 2 ? 1 : grid_.directions[along].stride;
+    const auto pair_of = [&, slot = grid_.slot(p)](const View& field) DGLIMIT_INLINE_LAMBDA {
+      return RowPair{field.data + slot, field.data + slot + step, field.component_stride};
+    };
+    Faces<Axis> faces;
+    faces.state = {input_row(p), along == 0 ? input_row(shifted(p, 0, 1)) : input_row(p) + step,
+                   fields_.in.component_stride};
+    if (Pass::is_plain || finds_bounds_) {
+      const double* own = found_bounds(p[0], p[1]);
+      faces.bounds = {own, along == 0 ? found_bounds(p[0] + 1, p[1]) : own + (along == 1 ? 2 * pitch : 1),
+                      pitch};
+    } else if (fields_.bounds) {
+      faces.bounds = pair_of(fields_.bounds);
     }
-    double* out = results(along, p);
-    const Index count = count_ + (along == 2 ? 1 : 0);
-    for (; face.x < count; face.x += lanes) pass_.template face<Axis>(face, out + face.x);
+    if (!Pass::is_plain && fields_.room) faces.room = pair_of(fields_.room);
+    const int n_terms = pass_.law().n_terms();
+    while (Pass::terms == 1 && faces.first_term + 1 < n_terms &&
+           !law_.terms[faces.first_term].velocity->crosses[Axis]) {
+      ++faces.first_term;
+    }
+    for (int m = 0; m < std::min(Pass::terms, n_terms); ++m) {
+      const Velocity& velocity = *law_.terms[faces.first_term + m].velocity;
+      if (Pass::terms > 1 && !velocity.crosses[Axis]) continue;
+      const double* lower = grid_.moments(velocity, Axis, p);
+      faces.moments[m] = {lower, lower + (along < 2 && velocity.uniform ? 0 : step),
+                          grid_.moment_stride(velocity)};
+      faces.one_way = &velocity.one_way[grid_.place(velocity, p) / max_lanes];
+    }
+    return faces;
+  }
+
+  template <int Axis>
+  [[gnu::noinline]] void keep_lower_faces(const Position& p) const {
+    constexpr int along = direction_of(Axis, Dim);
+    Faces<Axis> faces = upper_faces<Axis>(shifted(p, along, -1));
+    double* out = kept(along, p);
+    if constexpr (Pass::prepares) {
+      pass_.prepare_faces(faces, count_, out);
+    } else {
+      for (; faces.x < count_; faces.x += lanes)
+        store_components(out + faces.x, pitch, pass_.template face<0>(faces));
+    }
+  }
+
+  // What the box will read for the first time in a layer, if its rows all but join up.
+  void look_to_layer(Index layer) {
+    const auto& [layers, rows, row] = grid_.directions;
+    const Index first = grid_.slot({layer, box_.begin[1], box_.begin[2]});
+    const Index size = (box_.end[1] - box_.begin[1] + 1) * rows.stride;
+    const Velocity& velocity = *law_.terms[0].velocity;
+    lookahead_.clear();
+    if (4 * count_ < 3 * row.cells) return;
+    for (int c = 0; c <= Dim; ++c) {
+      if (combines_) lookahead_.add(fields_.start.component(c).data, first, size);
+      lookahead_.add(fields_.in.component(c).data, first + ((c == 0 ? 2 : 1) * layers.stride), size);
+    }
+    for (int moment = 0; !velocity.uniform && moment < Dim * face_points(Dim); ++moment) {
+      const Index across_layers = moment < face_points(Dim) ? layers.stride : 0;
+      lookahead_.add(velocity.values.data(), (moment * grid_.n_slots) + first + across_layers, size);
+    }
+  }
+
+  template <int Axis, int End, unsigned Ways = 0, class Work>
+  static DGLIMIT_INLINE void for_each_direction(const Work& work) {
+    if constexpr (Axis == End) {
+      work(std::integral_constant<unsigned, Ways>{});
+    } else {
+      for_each_direction<Axis + 1, End, Ways | all_rightward(Axis)>(work);
+      for_each_direction<Axis + 1, End, Ways | all_leftward(Axis)>(work);
+    }
+  }
+
+  // Calls next(ways in which the flow is known to cross) until `faces.x` is past the row. The common case
+  // gets a loop for each direction of the flow.
+  template <int First, int End, class Next>
+  DGLIMIT_INLINE void run_along(const Faces<Dim - 1>& faces, const Next& next) const {
+    for (const Index count = count_; faces.x < count;) {
+      const Index end = Pass::is_plain ? std::min(count, faces.end_of_same_ways()) : count;
+      if constexpr (Pass::is_plain) {
+        for_each_direction<First, End>([&](auto ways) DGLIMIT_INLINE_LAMBDA {
+          if (!faces.crosses(ways)) return;
+          while (faces.x < end) next(ways);
+        });
+      }
+      while (faces.x < end) next(std::integral_constant<unsigned, 0>{});
+    }
+  }
+
+  template <int Axis>
+  DGLIMIT_INLINE void prepare(Faces<Axis>& faces) const {
+    double* results = handed_ + (Axis * n_results * pitch);
+    pass_.prepare_faces(faces, count_, results);
+    faces.results = results;
+  }
+
+  // A row's upper faces across the axes from `First` to `End`, and their part in its cells.
+  template <int First, int End>
+  [[gnu::noinline]] void faces_and_cells(const Position& p) {
+    double* prepared_cells = handed_ + (Dim * n_results * pitch);
+    const typename Pass::Row row(pass_, p, input(p[0]), visit_.out.place(grid_, fields_.out, p[0]),
+                                 prepared_cells);
+    auto across_layers = upper_faces<0>(p);
+    auto across_rows = upper_faces<Dim / 3>(p);
+    auto along_row = upper_faces<Dim - 1>(p);
+    const Few<double*, 2> lower_faces{kept(0, p), kept(1, p)};
+    double* sums = handed_;
+
+    along_row.x = -lanes;
+    if constexpr (Pass::prepares) {
+      pass_.prepare_cells(p, input(p[0]), count_, prepared_cells);
+      if constexpr (Dim > 1) prepare(across_layers);
+      if constexpr (Dim > 2) prepare(across_rows);
+      prepare(along_row);
+    }
+
+    Results before{};
+    if constexpr (End == Dim) before = pass_.template face<0>(along_row);
+    const double first_flux = lane_of(before[0], lanes - 1);
+
+    along_row.x = 0;
+    run_along<First, End>(along_row, [&](auto ways) DGLIMIT_INLINE_LAMBDA {
+      const Index x = across_layers.x = across_rows.x = along_row.x;
+      if constexpr (loop_per_axis) lookahead_.template advance<lanes>();
+      Results after{};  // first, since the most waits for it
+      if constexpr (End == Dim) after = pass_.template face<ways>(along_row);
+
+      auto cells = row.begin(x);
+      if constexpr (First > 0) cells.sum = load_components<1 + Dim>(sums + x, pitch);
+      const auto add_across = [&](const auto& faces, double* results) DGLIMIT_INLINE_LAMBDA {
+        const Results upper = pass_.template face<decltype(ways)::value>(faces);
+        row.add(cells, faces, load_components<n_results>(results + x, pitch), upper);
+        store_components(results + x, pitch, upper);
+      };
+      if constexpr (Dim > 1 && First == 0) add_across(across_layers, lower_faces[0]);
+      if constexpr (Dim > 2 && First <= 1 && End > 1) add_across(across_rows, lower_faces[1]);
+      if constexpr (End == Dim) {
+        Results lower;
+        DGLIMIT_UNROLL for (int r = 0; r < n_results; ++r) {
+          lower[r] = Joint(before[r], after[r]).before_second();
+          before[r] = after[r];
+        }
+        row.add(cells, along_row, lower, after);
+        row.finish(cells, x);
+      } else {
+        store_components(sums + x, pitch, cells.sum);
+      }
+      along_row.x += lanes;
+    });
+    if constexpr (End == Dim) {
+      row.end(count_);
+      add_outflow_along_row(p, first_flux, lane_of(before[0], static_cast<int>((count_ - 1) % lanes)));
+    }
+  }
+
+  DGLIMIT_INLINE void add_outflow_along_row(const Position& p, double first_flux, double last_flux) {
+    const auto& directions = grid_.directions;
+    const double area = directions[0].width[p[0]] * directions[1].width[p[1]];
+    if (directions[2].is_ghost(p[2] - 1)) outflow_ -= area * first_flux;
+    if (directions[2].is_ghost(p[2] + count_)) outflow_ += area * last_flux;
+  }
+
+  DGLIMIT_INLINE void add_outflow_across_rows(const Position& p, int side) {
+    const auto& directions = grid_.directions;
+    const int outward = (2 * side) - 1;
+    for (int along = 0; along < Dim - 1; ++along) {
+      if (!directions[along].is_ghost(p[along] + outward)) continue;
+      double sum = 0;
+      for (Index x = 0; x < count_; ++x) sum += kept(along, p)[x] * directions[2].width[p[2] + x];
+      outflow_ += outward * sum * directions[1 - along].width[p[1 - along]];
+    }
   }
 
   const GridLayout& grid_;
   const Law& law_;
   const StageFields& fields_;
-  Box box_;
-  Pass& pass_;
+  const Pass& pass_;
+  const Visit& visit_;
+  const Box& box_;
   Index count_;
-  bool finds_bounds_;
-  ScratchRows<Dim> scratch_{2 + (4 * bounds_per_layer) + (result_rows * Pass::face_results)};
-  double* columns_ = scratch_.take(2);
-  double* bounds_ = scratch_.take(4 * bounds_per_layer);
-  double* results_ = scratch_.take(result_rows * Pass::face_results);
+  bool finds_bounds_, combines_;
+  double *bounds_, *handed_, *kept_;
+  Lookahead lookahead_;
+  double outflow_ = 0;
 };
-
-template <int Dim, class Pass>
-void sweep(const GridLayout& grid, const Stage& stage, const StageFields& fields, const Box& box,
-           Pass& pass) {
-  constexpr int terms = std::remove_cvref_t<decltype(pass.law())>::nonlinear ? max_terms : 1;
-  Sweep<Dim, terms, Pass>(grid, stage, fields, box, pass).run();
-}
 
 }  // namespace dglimit::DGLIMIT_ISA

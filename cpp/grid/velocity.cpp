@@ -2,7 +2,6 @@
 // every stage, so the dimension is a compile-time constant.
 #include <algorithm>
 #include <cmath>
-
 #include <stdexcept>
 
 #include "grid/layout.hpp"
@@ -70,8 +69,40 @@ void store_moments(const GridLayout& grid, const double* given, Velocity& veloci
 }
 
 template <int Dim>
+void find_one_way_faces(const GridLayout& grid, Velocity& velocity) {
+  constexpr int Q = face_points(Dim);
+  const Index stride = grid.moment_stride(velocity);
+  velocity.one_way.resize(stride / max_lanes);
+  for (int axis = 0; axis < Dim; ++axis) {
+    const Index to_upper = velocity.uniform ? 0 : grid.directions[direction_of(axis, Dim)].stride;
+    const double* upper = &velocity.values[(axis * Q * stride) + to_upper];
+    for (Index group = 0; group < (stride - to_upper) / max_lanes; ++group) {
+      double lowest = 0;
+      double highest = 0;
+      for (Index place = group * max_lanes; place < (group + 1) * max_lanes; ++place) {
+        std::array<double, Q> moments;
+        for (int q = 0; q < Q; ++q) moments[q] = upper[(q * stride) + place];
+        for (const double v : moments_to_points(moments, Q)) {
+          lowest = std::min(lowest, v);
+          highest = std::max(highest, v);
+        }
+      }
+      velocity.one_way[group].ways |=
+          (lowest == 0 ? all_rightward(axis) : 0) | (highest == 0 ? all_leftward(axis) : 0);
+    }
+  }
+  for (Index group = std::ssize(velocity.one_way) - 2; group >= 0; --group) {
+    const OneWay next = velocity.one_way[group + 1];
+    OneWay& here = velocity.one_way[group];
+    if (here.ways == next.ways) here.groups = std::min(next.groups, std::uint8_t{254}) + 1;
+  }
+}
+
+template <int Dim>
 void summarise(const GridLayout& grid, Velocity& velocity) {
   constexpr int Q = face_points(Dim);
+  std::fill(velocity.crosses.begin() + Dim, velocity.crosses.end(), false);
+  find_one_way_faces<Dim>(grid, velocity);
   velocity.boundary_flow = Buffer(std::ssize(grid.ghosts) * Q);
   double* flow = velocity.boundary_flow.data();
   grid.for_each_boundary_face([&](int axis, int side, const Position& p) {
@@ -168,7 +199,7 @@ Velocity GridLayout::uniform_velocity(const std::array<double, 3>& v, int /*thre
   velocity.uniform = true;
   velocity.values = Buffer(moment_stride(velocity) * dim * face_points(dim));
   for (int axis = 0; axis < dim; ++axis) {
-    std::fill_n(moments(velocity, axis, {}), moment_stride(velocity), v[axis]);
+    std::fill_n(moments(velocity, axis, {0, 0, -max_lanes}), moment_stride(velocity), v[axis]);
     velocity.crosses[axis] = v[axis] != 0;
   }
   with_dimension(dim, [&](auto d) { summarise<d>(*this, velocity); });

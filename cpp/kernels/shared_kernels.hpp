@@ -2,20 +2,36 @@
 #pragma once
 
 #include <algorithm>
-
 #include <utility>
 
 #include "core/kernels.hpp"
 #include "core/layout.hpp"
 #include "core/threads.hpp"
+#include "kernels/ghosts.hpp"
 #include "method/guard.hpp"
 #include "method/nonlinear.hpp"
-#include "method/sharpen.hpp"
 #include "method/ssp_stage.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
 DGLIMIT_INLINE Range as_range(const Reals<2>& pair) { return {pair[0], pair[1]}; }
+
+// Takes each step for a few vectors in turn, while `at` runs on to `end`. Each vector has an `Item` to carry
+// from step to step. As one loop, the steps' chain of dependent operations would be longer than the processor
+// can look ahead.
+template <class Item, Index Batch = 16, class... Steps>
+DGLIMIT_INLINE void in_batches(Index& at, Index end, const Steps&... steps) {
+  Few<Item, Batch> items;
+  while (at < end) {
+    const Index first = at;
+    const Index last = std::min(first + (Batch * lanes), end);
+    const auto take = [&](const auto& step) DGLIMIT_INLINE_LAMBDA {
+      Item* item = items.values;
+      for (at = first; at < last; at += lanes) step(*item++);
+    };
+    (take(steps), ...);
+  }
+}
 
 // Memory that a thread keeps between tiles. Its contents are left over from earlier use.
 inline double* thread_scratch(Index size) {
@@ -24,11 +40,8 @@ inline double* thread_scratch(Index size) {
   return scratch.data();
 }
 
-// Whether a stage leaves cells alone whose neighbours all hold the same constant.
-inline bool constant_is_steady(const Stage& stage, const StageFields& fields, double value) {
-  return !fields.source &&
-         (stage.constants_stay || (std::abs(value) <= fields.negligible && !stage.law->nonlinear));
-}
+template <class FluxLaw>
+inline constexpr int terms_of = FluxLaw::nonlinear ? max_terms : 1;
 
 template <class FluxLaw>
 double flux_of_constant(const FluxLaw& law, int term, double u) {
@@ -39,7 +52,7 @@ double flux_of_constant(const FluxLaw& law, int term, double u) {
 template <class Work>
 void with_general_law(const Stage& stage, const Work& work) {
   if (stage.law->nonlinear) {
-    work(NonlinearLaw(stage));
+    work(NonlinearLaw<false>(stage));
   } else {
     work(AdvectionLaw<false>(stage));
   }
@@ -47,11 +60,12 @@ void with_general_law(const Stage& stage, const Work& work) {
 
 // Calls work(law, plain) with the most specialised variant that suits the stage.
 template <class Work>
-void with_law(const Stage& stage, std::span<StageFields> tracers, const Work& work) {
-  if (stage.law->nonlinear || stage.limiter != FluxLimiter::mcl || stage.steady) {
+void with_law(const Stage& stage, bool plain, bool one_term_per_face, const Work& work) {
+  if (stage.law->nonlinear && one_term_per_face && is_usual(stage)) {
+    work(NonlinearLaw<true>(stage), std::false_type{});
+  } else if (stage.law->nonlinear || stage.limiter != FluxLimiter::mcl || stage.steady) {
     with_general_law(stage, [&](const auto& law) { work(law, std::false_type{}); });
-  } else if (std::ranges::all_of(tracers,
-                                 [&](const StageFields& fields) { return is_plain(stage, fields); })) {
+  } else if (plain) {
     work(AdvectionLaw<true>(stage), std::true_type{});
   } else {
     work(AdvectionLaw<true>(stage), std::false_type{});
@@ -66,15 +80,9 @@ class SharedKernels : public Kernels {
 
   void fill_ghosts(const Law& law, const BoundaryData& data, View state) final {
     parallel_chunks(std::ssize(layout_->ghosts), threads_, [&](Index begin, Index end) {
-      if (law.nonlinear) {
-        fill_nonlinear_ghosts(law, data, state, begin, end);
-        return;
-      }
-      const double* flow = law.terms.at(0).velocity->boundary_flow.data();
-      for (Index g = begin; g < end; ++g) {
-        const bool enters = *std::min_element(flow + (g * Q), flow + ((g + 1) * Q)) < 0;
-        fill_ghost(g, data, state, enters ? Outside::inflow : Outside::unused);
-      }
+      const GhostFiller<Dim> ghosts(*layout_, law, data, state);
+      if (law.nonlinear) return ghosts.fill_for_nonlinear(begin, end);
+      ghosts.fill_for_advection(begin, end);
     });
   }
 
@@ -85,16 +93,6 @@ class SharedKernels : public Kernels {
           fct_cell_room(as_range(cells.template load<2>(bounds)), cells.template load<1 + Dim>(low_order)[0],
                         cells.template load<1>(thickness)[0], dt);
       cells.store(room, Reals<2>{result.lower, result.upper});
-    });
-  }
-
-  void sharpen(View near, View far, View settings, double dt, View state) final {
-    for_all_cells([&](Cells cells) {
-      const Reals<2> setting = cells.template load<2>(settings);
-      const Real factor =
-          sharpening_factor(as_range(cells.template load<2>(near)), as_range(cells.template load<2>(far)),
-                            dt * setting[0], setting[1]);
-      cells.store(state, with_slopes_scaled<Dim>(cells.template load<1 + Dim>(state), factor));
     });
   }
 
@@ -111,13 +109,15 @@ class SharedKernels : public Kernels {
         for (; i < end; ++i) blended[i] = ((1 - weight) * from[i]) + (weight * to[i]);
       });
     }
+    out.one_way.resize(first.one_way.size());
+    std::ranges::transform(first.one_way, second.one_way, out.one_way.begin(), [](OneWay a, OneWay b) {
+      return OneWay{static_cast<std::uint8_t>(a.ways & b.ways), std::min(a.groups, b.groups)};
+    });
     out.uniform = false;
     out.crosses = {true, true, true};
   }
 
  protected:
-  static constexpr int Q = face_points(Dim);
-
   template <class Work>
   void for_all_cells(const Work& work) const {
     parallel_chunks(layout_->swept_slots, threads_, [&](Index begin, Index end) {
@@ -125,65 +125,19 @@ class SharedKernels : public Kernels {
     });
   }
 
-  // Runs sweep(tile, fields) for every tracer while the tile's geometry is in cache, and adds up the
-  // outflows that it returns in a fixed order.
-  template <class Tile, class Sweep>
-  void sweep_tiles(const std::vector<Tile>& tiles, std::span<StageFields> tracers, Region region,
-                   const Sweep& sweep) const {
-    std::vector<double> outflows(tiles.size() * tracers.size());
+  // Calls work(tile's number, tracer's number), for every tracer while the tile's geometry is in cache.
+  template <class Tile, class Work>
+  void for_tiles_and_tracers(const std::vector<Tile>& tiles, Index tracers, Region region,
+                             const Work& work) const {
     parallel_for(std::ssize(tiles), threads_, [&](Index t) {
       if (region != Region::all && tiles[t].reads_halo != (region == Region::rim)) return;
-      for (std::size_t i = 0; i < tracers.size(); ++i)
-        outflows[(t * tracers.size()) + i] = sweep(tiles[t], tracers[i]);
+      for (Index i = 0; i < tracers; ++i) work(t, i);
     });
-    for (std::size_t i = 0; i < outflows.size(); ++i) tracers[i % tracers.size()].outflow += outflows[i];
   }
 
   int threads_;
 
  private:
-  enum class Outside : std::uint8_t { inflow, outflow, unused };
-
-  // Inflow takes the data, or else the inner average. Outflow mirrors the inner trace.
-  DGLIMIT_INLINE void fill_ghost(Index g, const BoundaryData& data, View state, Outside outside) const {
-    const Ghost& ghost = layout_->ghosts[g];
-    std::array<double, 1 + Dim> values{state(ghost.inner, 0)};
-    if (outside == Outside::inflow && data.given[g] != 0) {
-      std::copy_n(&data.states[g * (1 + Dim)], 1 + Dim, values.begin());
-    } else if (outside == Outside::outflow) {
-      double rise = 0;
-      for (int k = 0; k < Dim; ++k) rise += state(ghost.inner, 1 + k) * ghost.to_face[k];
-      for (int k = 0; k < Dim; ++k) values[1 + k] = state(ghost.inner, 1 + k) - (2 * rise * ghost.dual[k]);
-    }
-    for (int c = 0; c <= Dim; ++c) state(ghost.slot, c) = values[c];
-  }
-
-  // Data enters if any wave between it and the inner state does: f' can vanish at both of them.
-  void fill_nonlinear_ghosts(const Law& law, const BoundaryData& data, View state, Index begin,
-                             Index end) const {
-    Stage stage;
-    stage.law = &law;
-    const NonlinearLaw nonlinear(stage);
-    for (Index first = begin; first < end; first += lanes) {
-      const auto gathered = [&](const auto& value) {
-        return from_lanes([&](int lane) { return value(std::min(first + lane, end - 1)); });
-      };
-      const auto inner = [&](Index g) { return state(layout_->ghosts[g].inner, 0); };
-      const auto outer = [&](Index g) { return data.given[g] != 0 ? data.states[g * (1 + Dim)] : inner(g); };
-      const auto velocity = [&](int m) {
-        const double* flow = law.terms[m].velocity->boundary_flow.data();
-        Reals<Q> v;
-        for (int q = 0; q < Q; ++q) v[q] = gathered([&](Index g) { return flow[(g * Q) + q]; });
-        return v;
-      };
-      const Range states = hull(gathered(inner), gathered(outer));
-      const Real inward = nonlinear.any_wave_enters<Q>(velocity, states) ? splat(1) : Real{};
-      for (int lane = 0; lane < lanes && first + lane < end; ++lane) {
-        fill_ghost(first + lane, data, state, lane_of(inward, lane) > 0 ? Outside::inflow : Outside::outflow);
-      }
-    }
-  }
-
   const Layout* layout_;
 };
 

@@ -74,6 +74,7 @@ class MeshFace {
     Few<Reals<2>, 2> bounds;
   };
 
+  static constexpr int first_term = 0;
   Index place = 0;
   const Sides* sides = nullptr;
 
@@ -133,8 +134,5 @@ class MeshFace {
   const double *geometry_, *areas_, *state_, *bounds_, *room_;
   Few<const double*, Terms> velocities_{};
 };
-
-template <class FluxLaw>
-inline constexpr int terms_of = FluxLaw::nonlinear ? max_terms : 1;
 
 }  // namespace dglimit::DGLIMIT_ISA

@@ -3,6 +3,7 @@
 
 #include "mesh/ranges.hpp"
 #include "mesh/stage.hpp"
+#include "method/sharpen.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 namespace {
@@ -41,12 +42,18 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
   }
 
   void stage(const Stage& stage, std::span<StageFields> tracers, Region region) override {
-    with_law(stage, tracers, [&]<class FluxLaw>(const FluxLaw& law, auto plain) {
-      this->sweep_tiles(mesh_.tiles, tracers, region, [&](const MeshTile& tile, const StageFields& fields) {
-        return with_points(
-            [&](auto q) { return MeshStage<Dim, q, FluxLaw, plain>(mesh_, stage, fields, law).run(tile); });
-      });
-    });
+    const Index n_tracers = std::ssize(tracers);
+    std::vector<double> outflows(mesh_.tiles.size() * tracers.size());
+    with_law(
+        stage, is_plain(stage, tracers), stage.law->terms.size() == 1,
+        [&]<class FluxLaw>(const FluxLaw& law, auto plain) {
+          this->for_tiles_and_tracers(mesh_.tiles, n_tracers, region, [&](Index t, Index i) {
+            outflows[(t * n_tracers) + i] = with_points([&](auto q) {
+              return MeshStage<Dim, q, FluxLaw, plain>(mesh_, stage, tracers[i], law).run(mesh_.tiles[t]);
+            });
+          });
+        });
+    for (Index i = 0; i < std::ssize(outflows); ++i) tracers[i % n_tracers].outflow += outflows[i];
   }
 
   void limit_by_fluxes(const Stage& stage, const StageFields& fields) override {
@@ -57,7 +64,7 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
     });
   }
 
-  void limit_at_vertices(const VertexLimiting& limiting, View state) override {
+  void limit_at_vertices(const VertexLimiting& limiting, View state, const Activity* /*activity*/) override {
     const VertexRule rule(limiting);
     if (corner_offsets_.size() == 0) corner_offsets_ = mesh_.corner_offsets();
     const VertexRanges<Dim, 1> ranges = vertex_ranges<1, 1 + Dim>(state);
@@ -100,7 +107,7 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
     });
   }
 
-  void limit_derivatives(View state, View derivatives, double /*negligible*/, View out) override {
+  void limit_derivatives(View state, View derivatives, View out, const Activity* /*activity*/) override {
     const VertexRanges<Dim, Dim> ranges = vertex_ranges<Dim, Dim>(derivatives);
     this->for_all_cells([=, this](MeshCells cells) DGLIMIT_INLINE_LAMBDA {
       State<Dim> u = cells.load<1 + Dim>(state);
@@ -112,6 +119,16 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
                                                       : range_of<Dim>(around, k));
       }
       cells.store(out, u);
+    });
+  }
+
+  void sharpen(const Sharpening& sharpening, View near, View far, View state,
+               const Activity* /*activity*/) override {
+    this->for_all_cells([=](MeshCells cells) {
+      const Reals<2> setting = cells.load<2>(sharpening.settings);
+      const Real factor = sharpening_factor(as_range(cells.load<2>(near)), as_range(cells.load<2>(far)),
+                                            sharpening.dt * setting[0], setting[1]);
+      cells.store(state, with_slopes_scaled<Dim>(cells.load<1 + Dim>(state), factor));
     });
   }
 
@@ -140,7 +157,7 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
     const Index places = round_up(tile.end_slot - tile.first_slot, max_lanes) + 2;
     double* factors = thread_scratch(places);
     std::fill_n(factors, places, 1.0);
-    MeshFace<Dim, Q, terms_of<FluxLaw>> face(mesh_, *stage.law, fields);
+    MeshFace<Dim, Q, FluxLaw::face_terms> face(mesh_, *stage.law, fields);
     for (face.place = tile.first_face; face.place < tile.end_face; face.place += lanes) {
       typename decltype(face)::Sides sides{};
       face.gather_sides(sides);

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <limits>
-#include <numeric>
 
 #include "core/instruction_set.hpp"
 
@@ -35,19 +34,6 @@ void bisect(std::span<Located> cells, int dim, Index tile_size) {
                            [longest](const Located& c) { return c.centroid[longest]; });
   bisect(cells.first(half), dim, tile_size);
   bisect(cells.subspan(half), dim, tile_size);
-}
-
-// Groups the pairs that for_each_pair(add) passes to add(item, entry), keeping their order.
-template <class ForEachPair>
-Lists grouped(Index items, const ForEachPair& for_each_pair) {
-  Lists lists;
-  lists.start.assign(items + 1, 0);
-  for_each_pair([&](Index item, Slot /*entry*/) { ++lists.start[item + 1]; });
-  std::partial_sum(lists.start.begin(), lists.start.end(), lists.start.begin());
-  lists.entries.resize(lists.start.back());
-  std::vector<Index> next = lists.start;
-  for_each_pair([&](Index item, Slot entry) { lists.entries[next[item]++] = entry; });
-  return lists;
 }
 
 void sort_unique(std::vector<Slot>& values) {

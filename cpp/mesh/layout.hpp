@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "core/layout.hpp"
+#include "core/lists.hpp"
 #include "core/scheme.hpp"
 #include "mesh/mesh_view.hpp"
 
@@ -14,17 +15,6 @@ namespace dglimit {
 constexpr Index blocked(Index record, Index width, Index value = 0) {
   return ((record / max_lanes) * width * max_lanes) + (value * max_lanes) + (record % max_lanes);
 }
-
-// A list for each of a range of items.
-struct Lists {
-  std::vector<Index> start{0};
-  std::vector<Slot> entries;
-
-  std::span<const Slot> operator[](Index item) const {
-    return {entries.data() + start[item], entries.data() + start[item + 1]};
-  }
-  void end_list() { start.push_back(std::ssize(entries)); }
-};
 
 struct MeshTile {
   Index first_slot, end_slot;

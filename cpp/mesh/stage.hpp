@@ -67,7 +67,7 @@ class MeshStage {
   // dependent operations is longer than the processor can look ahead.
   [[gnu::noinline]] void add_faces(const MeshTile& tile, double* sums) const {
     constexpr Index batch_size = Dim == 3 ? 2 : 4;  // more would ask for too many cache lines at once
-    using Face = MeshFace<Dim, Q, terms_of<FluxLaw>>;
+    using Face = MeshFace<Dim, Q, FluxLaw::face_terms>;
     Face face(mesh_, *stage_.law, fields_);
     const Ahead ahead(*this, tile);
     Few<typename Face::Sides, batch_size> sides;
@@ -181,13 +181,13 @@ class MeshStage {
   [[nodiscard]] bool is_quiet(const MeshTile& tile) const {
     const View in = fields_.in;
     const double value = in(tile.first_slot, 0);
-    const double flat = fields_.negligible / tile.reach;
+    const double flat = fields_.stillness.negligible / tile.reach;
     const auto is_constant = [&](Index slot) {
-      bool constant = std::abs(in(slot, 0) - value) <= fields_.negligible;
+      bool constant = std::abs(in(slot, 0) - value) <= fields_.stillness.negligible;
       DGLIMIT_UNROLL for (int k = 1; k <= Dim; ++k) constant = constant && std::abs(in(slot, k)) <= flat;
       return constant;
     };
-    if (!constant_is_steady(stage_, fields_, value)) return false;
+    if (!fields_.stillness.holds_for(value)) return false;
     for (Index slot = tile.first_slot; slot < tile.end_slot; ++slot) {
       if (!is_constant(slot)) return false;
     }

@@ -1,7 +1,8 @@
 // Linear advection, as the traversals see a law. NonlinearLaw has the same members.
 //
 // A `Face` gives velocity(m), states(), left_bounds(), right_bounds(), left_room(), right_room(), area()
-// and carries(m). The bounds and rooms are read only if the limiter asks for them.
+// and carries(m), where m counts the law's terms from its `first_term`. The bounds and rooms are read only if
+// the limiter asks for them.
 #pragma once
 
 #include "core/kernels.hpp"
@@ -50,6 +51,7 @@ class AdvectionLaw {
  public:
   static constexpr bool nonlinear = false;
   static constexpr bool always_mcl = AlwaysMcl;
+  static constexpr int face_terms = 1;
 
   explicit AdvectionLaw(const Stage& stage) : limiter_(stage.limiter), steady_(stage.steady) {}
 

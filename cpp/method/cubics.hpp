@@ -16,7 +16,7 @@ struct Piece {
   Reals<4> c;
   Real s, per_spacing;
 
-  [[nodiscard]] DGLIMIT_INLINE Real value() const { return c[0] + s * (c[1] + s * (c[2] + s * c[3])); }
+  [[nodiscard]] DGLIMIT_INLINE Real value() const { return (c[0] + s * c[1]) + (s * s) * (c[2] + s * c[3]); }
   [[nodiscard]] DGLIMIT_INLINE Real slope() const {
     return (c[1] + s * (2 * c[2] + 3 * s * c[3])) * per_spacing;
   }
@@ -34,18 +34,22 @@ class Table {
         per_spacing_(splat(1 / cubics.spacing)),
         last_row_(splat(static_cast<double>(std::ssize(cubics.rows) - 1))) {}
 
-  [[nodiscard]] DGLIMIT_INLINE Knot locate(Real u) const {
+  DGLIMIT_INLINE void locate(Real u, Knot& knot) const {
     const Real x = (u - lower_) * per_spacing_;
     const Real inside = clamp(x, {Real{}, last_row_});  // NaN becomes row 0
 #if DGLIMIT_LANES == 1
-    return {{4 * static_cast<std::uint32_t>(inside)}, x - static_cast<std::int32_t>(inside)};
+    knot.offset[0] = 4 * static_cast<std::uint32_t>(inside);
+    knot.s = x - static_cast<std::int32_t>(inside);
 #else
     using Rows = std::int32_t __attribute__((vector_size(4 * lanes)));
     const Rows row = __builtin_convertvector(inside, Rows);
-    Knot knot{{}, x - __builtin_convertvector(row, Real)};
     const Rows offset = 4 * row;
     __builtin_memcpy(knot.offset.values, &offset, sizeof offset);
-    return knot;
+#if DGLIMIT_LANES == 4
+    knot.s = x - _mm256_floor_pd(inside);
+#else
+    knot.s = x - __builtin_convertvector(row, Real);
+#endif
 #endif
   }
 
@@ -54,7 +58,11 @@ class Table {
     return {gather<4>(row), knot.s, per_spacing_};
   }
 
-  DGLIMIT_INLINE Piece operator()(Real u) const { return piece(locate(u)); }
+  DGLIMIT_INLINE Piece operator()(Real u) const {
+    Knot knot;
+    locate(u, knot);
+    return piece(knot);
+  }
 
  private:
   const double* rows_ = nullptr;

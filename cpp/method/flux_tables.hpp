@@ -17,6 +17,7 @@ struct CellFlux {
   mutable Real value, slope;
 };
 
+template <bool AlwaysSquareEntropy>
 class FluxTables {
  public:
   explicit FluxTables(const Law& law)
@@ -33,21 +34,25 @@ class FluxTables {
   [[nodiscard]] const Table& g(int m) const { return g_[m]; }
 
   [[nodiscard]] DGLIMIT_INLINE EntropyVariable entropy_variable(Real u) const {
-    if (square_entropy_) return {u, splat(1)};
+    if (is_square()) return {u, splat(1)};
     const Piece piece = entropy_variable_(u);
     return {piece.value(), max(piece.slope(), Real{})};
   }
 
   // Two values of u with the mean and variance of u_h integrate quadratics exactly on any cell.
-  [[nodiscard]] DGLIMIT_INLINE CellFlux in_cell(int m, Real average, Real deviation) const {
-    const Piece below = g_[m](average - deviation);
-    const Piece above = g_[m](average + deviation);
+  DGLIMIT_INLINE void locate_cell(int m, Real average, Real variance, Few<Knot, 2>& knots) const {
+    g_[m].locate(average - sqrt(variance), knots[0]);
+    g_[m].locate(average + sqrt(variance), knots[1]);
+  }
+
+  [[nodiscard]] DGLIMIT_INLINE CellFlux in_cell(int m, const Few<Knot, 2>& knots) const {
+    const Piece below = g_[m].piece(knots[0]);
+    const Piece above = g_[m].piece(knots[1]);
     return {0.5 * (below.value() + above.value()), 0.5 * (below.slope() + above.slope())};
   }
 
-  [[nodiscard]] DGLIMIT_INLINE TermAtAverages at_averages(int m, Real left, Real right) const {
-    const Knot knot_i = g_[m].locate(left);
-    const Knot knot_j = g_[m].locate(right);
+  [[nodiscard]] DGLIMIT_INLINE TermAtAverages at_averages(int m, Real left, Real right, const Knot& knot_i,
+                                                          const Knot& knot_j) const {
     const Piece g_i = g_[m].piece(knot_i);
     const Piece g_j = g_[m].piece(knot_j);
     Real conserving{};
@@ -60,7 +65,7 @@ class FluxTables {
             (psi_[m].piece(knot_j).value() - psi_[m].piece(knot_i).value()) / (v_j.value - v_i.value);
       }
       if (any(nearby)) {
-        const Real skew = square_entropy_ ? Real{} : entropy_skew(v_i, v_j);
+        const Real skew = is_square() ? Real{} : entropy_skew(v_i, v_j);
         const Real by_rule = entropy_conserving_flux_nearby({g_i.value(), g_i.slope()},
                                                             {g_j.value(), g_j.slope()}, right - left, skew);
         conserving = nearby ? by_rule : conserving;
@@ -70,6 +75,8 @@ class FluxTables {
   }
 
  private:
+  [[nodiscard]] bool is_square() const { return AlwaysSquareEntropy || square_entropy_; }
+
   bool square_entropy_, needs_conserving_;
   double small_jump_;
   std::array<Table, max_terms> g_, psi_;

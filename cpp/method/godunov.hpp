@@ -17,12 +17,14 @@ struct Trend {
 };
 
 DGLIMIT_INLINE Trend trend_over(const FluxTable& table, Range u) {
-  Trend trend{Mask{}, splat(table.starts_rising ? 1 : -1)};
+  Mask has_turned{};
+  Mask turns{};
   for (const Extremum& extremum : table.extrema) {
-    trend.turns = trend.turns | holds(u, extremum);
-    trend.sign = extremum.u <= u.lower ? -trend.sign : trend.sign;
+    has_turned = has_turned ^ (extremum.u <= u.lower);
+    turns = turns | holds(u, extremum);
   }
-  return trend;
+  const Real first = splat(table.starts_rising ? 1 : -1);
+  return {turns, has_turned ? -first : first};
 }
 
 // Of g between two states, from its range at those two.

@@ -7,19 +7,21 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
+// Whether a stage is of the kind that the kernels compile apart, if only one term crosses each face.
+inline bool is_usual(const Stage& stage) {
+  return stage.law->numerical_flux == NumericalFlux::godunov && stage.law->entropy.variable.rows.empty() &&
+         stage.limiter == FluxLimiter::mcl && !stage.steady;
+}
+
+template <bool Usual>
 class NonlinearLaw {
  public:
   static constexpr bool nonlinear = true;
   static constexpr bool always_mcl = false;
+  static constexpr int face_terms = Usual ? 1 : max_terms;
 
   explicit NonlinearLaw(const Stage& stage)
-      : tables_(*stage.law),
-        law_(stage.law),
-        n_terms_(static_cast<int>(law_->terms.size())),
-        limiter_(stage.limiter),
-        steady_(stage.steady),
-        speed_from_bounds_(stage.speed_from_bounds),
-        godunov_(law_->numerical_flux == NumericalFlux::godunov) {
+      : tables_(*stage.law), law_(stage.law), n_terms_(static_cast<int>(law_->terms.size())), stage_(&stage) {
     const Cubics& knots = table(0).g;
     const Real lowest = splat(knots.lower + knots.spacing);
     entropy_slack_ = 1e-15 * law_->data_range * jump_v(lowest, lowest + law_->data_range);
@@ -27,8 +29,12 @@ class NonlinearLaw {
 
   [[nodiscard]] int n_terms() const { return n_terms_; }
 
+  [[nodiscard]] const FluxTables<Usual>& tables() const { return tables_; }
+
   [[nodiscard]] DGLIMIT_INLINE CellFlux cell_flux(int m, Real average, Real variance) const {
-    return tables_.in_cell(m, average, sqrt(variance));
+    Few<Knot, 2> knots;
+    tables_.locate_cell(m, average, variance, knots);
+    return tables_.in_cell(m, knots);
   }
 
   [[nodiscard]] DGLIMIT_INLINE Damping slope_damping(Real average, Real variance, Real slope_work,
@@ -60,18 +66,81 @@ class NonlinearLaw {
   template <int Q, class Face>
   [[nodiscard]] DGLIMIT_INLINE LimitedFlux<Q> face_flux(const Face& face) const {
     const FaceStates<Q> u = face.states();
-    const Range reached = states_reached(u);
-    const Waves<Q> waves = solve<Q>(face, u, reached, speed_from_bounds_ ? bounds_of_both(face, u) : reached);
-    if (limiter_ == FluxLimiter::low_order) return low_order_flux(waves.flux);
+    const bool from_bounds = !Usual && stage_->speed_from_bounds;
+    return limited(face, solve<Q>(face, u, from_bounds ? bounds_of_both(face, u) : states_reached(u)));
+  }
 
-    Real allowed = bounded_flux(limiter_, face, waves.flux);
-    if (law_->entropy.face) {
-      allowed = entropy_stable_flux(allowed, sum(waves.flux.low), waves.conserving, waves.jump_v,
-                                    entropy_slack_ * waves.flux.bar.lambda);
+  // A look-up is a long chain of dependent operations, so a traversal does better to take `face_flux` in
+  // three steps, each over several faces: `locate`, `look_up`, and `face_flux` of what they found.
+  template <int Q>
+  struct Samples {
+    Knot left, right;
+    Few<Knot, Q> upwind_trace;
+    Few<Mask, Q> from_left;
+    bool is_upwind;  // g is monotone over the states, so that Godunov's flux needs one trace
+    TermAtAverages g;
+    Reals<Q> low, high;  // Godunov's fluxes, or for LLF the sums of the two sides' fluxes
+  };
+
+  template <int Q, class Face>
+  DGLIMIT_INLINE void locate(const Face& face, int term, Samples<Q>& samples) const {
+    const int m = face.first_term + term;
+    const FaceStates<Q> u = face.states();
+    tables_.g(m).locate(u.left, samples.left);
+    tables_.g(m).locate(u.right, samples.right);
+    samples.is_upwind = false;
+    if (!is_godunov()) return;
+    const Reals<Q> v = face.velocity(term);
+    const Trend trend = trend_over(table(m), states_reached(u));
+    samples.is_upwind = !any(trend.turns);
+    DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
+      const Mask from_left = samples.from_left[q] = v[q] * trend.sign > 0;
+      tables_.g(m).locate(from_left ? u.left + u.left_rise[q] : u.right + u.right_rise[q],
+                          samples.upwind_trace[q]);
     }
-    LimitedFlux<Q> limited = steady_ ? blend_continuously(waves.flux, allowed) : blend(waves.flux, allowed);
-    limited.entropy_production = face_entropy_production(limited.total, waves.conserving, waves.jump_v);
-    return limited;
+  }
+
+  template <int Q, class Face>
+  DGLIMIT_INLINE void look_up(const Face& face, int term, Samples<Q>& samples) const {
+    const int m = face.first_term + term;
+    const Table& table_g = tables_.g(m);
+    const FaceStates<Q> u = face.states();
+    const Reals<Q> v = face.velocity(term);
+    const TermAtAverages g = tables_.at_averages(m, u.left, u.right, samples.left, samples.right);
+    samples.g.left = g.left;
+    samples.g.right = g.right;
+    samples.g.conserving = g.conserving;
+    if (samples.is_upwind) [[likely]] {
+      DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
+        samples.low[q] = v[q] * (samples.from_left[q] ? g.left : g.right);
+        samples.high[q] = v[q] * table_g.piece(samples.upwind_trace[q]).value();
+      }
+      return;
+    }
+    const Range between_averages =
+        is_godunov() ? range_between(table(m), u.left, u.right, hull(g.left, g.right)) : Range{};
+    DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
+      const Real left = u.left + u.left_rise[q];
+      const Real right = u.right + u.right_rise[q];
+      const Real g_left = table_g(left).value();
+      const Real g_right = table_g(right).value();
+      if (is_godunov()) {
+        samples.low[q] = godunov(v[q], between_averages, u.right - u.left);
+        samples.high[q] =
+            godunov(v[q], range_between(table(m), left, right, hull(g_left, g_right)), right - left);
+      } else {
+        samples.low[q] = v[q] * (g.left + g.right);
+        samples.high[q] = v[q] * (g_left + g_right);
+      }
+    }
+  }
+
+  template <int Q, class Face>
+  [[nodiscard]] DGLIMIT_INLINE LimitedFlux<Q> face_flux(const Face& face, const Samples<Q>& samples) const {
+    static_assert(Usual);
+    return limited(
+        face, add_up<Q>(face, face.states(), Range{},
+                        [&](int /*term*/) DGLIMIT_INLINE_LAMBDA -> const Samples<Q>& { return samples; }));
   }
 
   template <int Q, class Face>
@@ -79,11 +148,11 @@ class NonlinearLaw {
     const FaceStates<Q> u = face.states();
     const Range bounds = bounds_of_both(face, u);
 
-    const FaceFlux<Q> flux = solve<Q>(face, u, states_reached(u), bounds).flux;
+    const FaceFlux<Q> flux = solve<Q>(face, u, bounds).flux;
     SlopeFactors beta =
         fc_factors(fc_nonlinear_part<Q>(flux.speed, u.left_rise, -1),
-                   fc_nonlinear_part<Q>(flux.speed, u.right_rise, 1), flux_bounds(limiter_, face, flux.bar));
-    if (!godunov_ && law_->fixed_speed == 0) {  // λ holds for traces within the bounds only
+                   fc_nonlinear_part<Q>(flux.speed, u.right_rise, 1), flux_bounds(limiter(), face, flux.bar));
+    if (!is_godunov() && fixed_speed() == 0) {  // λ holds for traces within the bounds only
       DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
         beta.left = min(beta.left, point_factor(u.left, u.left_rise[q], bounds));
         beta.right = min(beta.right, point_factor(u.right, u.right_rise[q], bounds));
@@ -103,6 +172,9 @@ class NonlinearLaw {
     return tables_.entropy_variable(right).value - tables_.entropy_variable(left).value;
   }
 
+  [[nodiscard]] FluxLimiter limiter() const { return Usual ? FluxLimiter::mcl : stage_->limiter; }
+  [[nodiscard]] bool is_godunov() const { return Usual || law_->numerical_flux == NumericalFlux::godunov; }
+  [[nodiscard]] double fixed_speed() const { return Usual ? 0 : law_->fixed_speed; }
   [[nodiscard]] const FluxTable& table(int m) const { return law_->terms[m].table; }
 
   template <int Q>
@@ -123,28 +195,18 @@ class NonlinearLaw {
     return with(with(hull(u.left, u.right), face.left_bounds()), face.right_bounds());
   }
 
-  // The sum of the terms' Godunov fluxes is monotone, and is Godunov's own where one term crosses a face.
-  template <int Q>
-  DGLIMIT_INLINE void add_godunov(int m, const Reals<Q>& v, const FaceStates<Q>& u, const TermAtAverages& g,
-                                  Range reached, Reals<Q>& low, Reals<Q>& high) const {
-    const Table& table_g = tables_.g(m);
-    const Trend trend = trend_over(table(m), reached);
-    if (!any(trend.turns)) [[likely]] {  // it is the upwind flux, and needs one trace
-      DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-        const Mask from_left = v[q] * trend.sign > 0;
-        low[q] += v[q] * (from_left ? g.left : g.right);
-        high[q] += v[q] * table_g(from_left ? u.left + u.left_rise[q] : u.right + u.right_rise[q]).value();
-      }
-      return;
+  template <int Q, class Face>
+  [[nodiscard]] DGLIMIT_INLINE LimitedFlux<Q> limited(const Face& face, const Waves<Q>& waves) const {
+    if (limiter() == FluxLimiter::low_order) return low_order_flux(waves.flux);
+    Real allowed = bounded_flux(limiter(), face, waves.flux);
+    if (law_->entropy.face) {
+      allowed = entropy_stable_flux(allowed, sum(waves.flux.low), waves.conserving, waves.jump_v,
+                                    entropy_slack_ * waves.flux.bar.lambda);
     }
-    const Range between_averages = range_between(table(m), u.left, u.right, hull(g.left, g.right));
-    DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-      const Real left = u.left + u.left_rise[q];
-      const Real right = u.right + u.right_rise[q];
-      const Range ends = hull(table_g(left).value(), table_g(right).value());
-      low[q] += godunov(v[q], between_averages, u.right - u.left);
-      high[q] += godunov(v[q], range_between(table(m), left, right, ends), right - left);
-    }
+    LimitedFlux<Q> flux =
+        !Usual && stage_->steady ? blend_continuously(waves.flux, allowed) : blend(waves.flux, allowed);
+    flux.entropy_production = face_entropy_production(flux.total, waves.conserving, waves.jump_v);
+    return flux;
   }
 
   template <int Q>
@@ -152,50 +214,60 @@ class NonlinearLaw {
     return (u.right + u.right_rise[q]) - (u.left + u.left_rise[q]);
   }
 
-  // Both fluxes, and what the entropy correction needs. A local λ is the maximum over `speed_states`.
   template <int Q, class Face>
-  [[nodiscard]] DGLIMIT_INLINE Waves<Q> solve(const Face& face, const FaceStates<Q>& u, Range reached,
+  [[nodiscard]] DGLIMIT_INLINE Waves<Q> solve(const Face& face, const FaceStates<Q>& u,
                                               Range speed_states) const {
-    const Real jump = u.right - u.left;
-    const bool local_speed = !godunov_ && law_->fixed_speed == 0;
+    Samples<Q> samples{};
+    return add_up<Q>(face, u, speed_states, [&](int term) DGLIMIT_INLINE_LAMBDA -> const Samples<Q>& {
+      locate(face, term, samples);
+      look_up(face, term, samples);
+      return samples;
+    });
+  }
 
-    Waves<Q> waves{};
+  // Both fluxes, and what the entropy correction needs. A local λ is the maximum over `speed_states`. The sum
+  // of the terms' Godunov fluxes is monotone, and is Godunov's own where one term crosses a face.
+  template <int Q, class Face, class SamplesOfTerm>
+  [[nodiscard]] DGLIMIT_INLINE Waves<Q> add_up(const Face& face, const FaceStates<Q>& u, Range speed_states,
+                                               const SamplesOfTerm& samples_of) const {
+    const Real jump = u.right - u.left;
+    const bool local_speed = !is_godunov() && fixed_speed() == 0;
+
+    Waves<Q> waves;
+    waves.conserving = empty_sum();
     waves.jump_v = jump_v(u.left, u.right);
     FaceFlux<Q>& flux = waves.flux;
-    Reals<Q> high{};
+    Reals<Q> high;
     Few<Range, Q> speeds{};
-    Real f_i{};
-    Real f_j{};
-    for (int m = 0; m < n_terms_; ++m) {
-      if (!face.carries(m)) continue;
-      const Reals<Q> v = face.velocity(m);
-      const TermAtAverages g = tables_.at_averages(m, u.left, u.right);
-      f_i += sum(v) * g.left;
-      f_j += sum(v) * g.right;
-      waves.conserving += sum(v) * g.conserving;
-      if (godunov_) {
-        add_godunov<Q>(m, v, u, g, reached, flux.low, high);
-      } else {
-        DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-          flux.low[q] += v[q] * (g.left + g.right);
-          high[q] += v[q] * (tables_.g(m)(u.left + u.left_rise[q]).value() +
-                             tables_.g(m)(u.right + u.right_rise[q]).value());
-        }
+    DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) flux.low[q] = flux.speed[q] = high[q] = empty_sum();
+    Real f_i = empty_sum();
+    Real f_j = empty_sum();
+    for (int term = 0; term < (Usual ? 1 : n_terms_); ++term) {
+      if (!face.carries(term)) continue;
+      const int m = face.first_term + term;
+      const Reals<Q> v = face.velocity(term);
+      const Samples<Q>& samples = samples_of(term);
+      f_i += sum(v) * samples.g.left;
+      f_j += sum(v) * samples.g.right;
+      waves.conserving += sum(v) * samples.g.conserving;
+      DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
+        flux.low[q] += samples.low[q];
+        high[q] += samples.high[q];
       }
       if (local_speed) {
-        const Range term = speed_range(tables_.g(m), table(m).inflections, speed_states);
-        DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) speeds[q] = add_speeds(speeds[q], v[q], term);
+        const Range slopes = speed_range(tables_.g(m), table(m).inflections, speed_states);
+        DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) speeds[q] = add_speeds(speeds[q], v[q], slopes);
       } else {
         DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-          flux.speed[q] += law_->fixed_speed > 0 ? v[q] * v[q] : abs(v[q]) * table(m).max_speed;
+          flux.speed[q] += fixed_speed() > 0 ? v[q] * v[q] : abs(v[q]) * table(m).max_speed;
         }
       }
     }
 
     DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
       if (local_speed) flux.speed[q] = max(-speeds[q].lower, speeds[q].upper);
-      if (law_->fixed_speed > 0) flux.speed[q] = law_->fixed_speed * sqrt(flux.speed[q]);
-      if (!godunov_) {
+      if (fixed_speed() > 0) flux.speed[q] = fixed_speed() * sqrt(flux.speed[q]);
+      if (!is_godunov()) {
         flux.low[q] = llf(flux.low[q], flux.speed[q], jump);
         high[q] = llf(high[q], flux.speed[q], trace_jump(u, q));
       }
@@ -205,11 +277,10 @@ class NonlinearLaw {
     return waves;
   }
 
-  FluxTables tables_;
+  FluxTables<Usual> tables_;
   const Law* law_;
   int n_terms_;
-  FluxLimiter limiter_;
-  bool steady_, speed_from_bounds_, godunov_;
+  const Stage* stage_;
   Real entropy_slack_{};
 };
 

@@ -54,6 +54,8 @@ template <int N>
 using Reals = Few<Real, N>;
 
 DGLIMIT_INLINE Real splat(double x) { return x - Real{}; }
+// Unlike an addition to +0, one to this changes nothing, so the compiler leaves it out.
+DGLIMIT_INLINE Real empty_sum() { return splat(-0.0); }
 DGLIMIT_INLINE Real load(const double* from) { return *reinterpret_cast<const UnalignedReal*>(from); }
 DGLIMIT_INLINE void store(double* to, Real x) { *reinterpret_cast<UnalignedReal*>(to) = x; }
 
@@ -77,6 +79,34 @@ DGLIMIT_INLINE Real from_lanes(const ValueOfLane& value) {
 #endif
 }
 
+// Two consecutive vectors of a row, and those that lie one value off them.
+class Joint {
+ public:
+#if DGLIMIT_LANES == 4 && defined(DGLIMIT_X86)
+  DGLIMIT_INLINE Joint(Real first, Real second)
+      : first_(first), second_(second), middle_(_mm256_permute2f128_pd(first, second, 0x21)) {}
+  [[nodiscard]] DGLIMIT_INLINE Real after_first() const { return _mm256_shuffle_pd(first_, middle_, 0b0101); }
+  [[nodiscard]] DGLIMIT_INLINE Real before_second() const {
+    return _mm256_shuffle_pd(middle_, second_, 0b0101);
+  }
+
+ private:
+  mutable Real first_, second_, middle_;
+#else
+  DGLIMIT_INLINE Joint(Real first, Real second) : first_(first), second_(second) {}
+  [[nodiscard]] DGLIMIT_INLINE Real after_first() const { return from(1); }
+  [[nodiscard]] DGLIMIT_INLINE Real before_second() const { return from(lanes - 1); }
+
+ private:
+  [[nodiscard]] DGLIMIT_INLINE Real from(int start) const {
+    return from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA {
+      return start + lane < lanes ? lane_of(first_, start + lane) : lane_of(second_, start + lane - lanes);
+    });
+  }
+  mutable Real first_, second_;
+#endif
+};
+
 // If `a` is NaN, min and max return `b`.
 #ifdef DGLIMIT_X86
 DGLIMIT_INLINE Real min(Real a, Real b) { return DGLIMIT_X86(min)(a, b); }
@@ -98,6 +128,17 @@ DGLIMIT_INLINE bool any(Mask mask) {
   return lane_of(ones, 0) + lane_of(ones, lanes - 1) != 0;
 }
 #endif
+
+// a·b + c, rounded the same way wherever it is inlined.
+DGLIMIT_INLINE Real multiply_add(Real a, Real b, Real c) {
+#if defined(DGLIMIT_X86) && defined(__FMA__)
+  return DGLIMIT_X86(fmadd)(a, b, c);
+#elif defined(FP_FAST_FMA)
+  return from_lanes([&](int lane) { return std::fma(lane_of(a, lane), lane_of(b, lane), lane_of(c, lane)); });
+#else
+  return (a * b) + c;
+#endif
+}
 
 template <int N>
 DGLIMIT_INLINE Real sum(const Reals<N>& terms) {

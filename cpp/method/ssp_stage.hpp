@@ -2,6 +2,8 @@
 // penalties on the slopes, and a convex combination with uⁿ.
 #pragma once
 
+#include <algorithm>
+
 #include "core/kernels.hpp"
 #include "method/dc_limiter.hpp"
 #include "method/entropy.hpp"
@@ -32,9 +34,11 @@ DGLIMIT_INLINE State<Dim> combine(State<Dim> u, const State<Dim>& start, Real ke
 }
 
 // Whether a stage needs nothing but Δt and the fluxes. The kernels compile that common case apart.
-inline bool is_plain(const Stage& stage, const StageFields& fields) {
-  return stage.moves_slopes && !stage.pace && !stage.law->advective && !fields.source && !fields.target &&
-         stage.law->terms[0].velocity->spreading.size() == 0;
+inline bool is_plain(const Stage& stage, std::span<const StageFields> tracers) {
+  return stage.moves_slopes && !stage.pace && !stage.law->advective &&
+         stage.law->terms[0].velocity->spreading.size() == 0 &&
+         std::ranges::none_of(tracers,
+                              [](const StageFields& fields) { return fields.source || fields.target; });
 }
 
 template <int Dim, bool Plain>
@@ -44,11 +48,10 @@ class SspStage {
       : dt_(splat(stage.dt)),
         keep_(splat(stage.keep)),
         gamma_(splat(stage.gamma)),
-        combines_(stage.keep != 0),
         moves_slopes_(stage.moves_slopes),
         pace_(stage.pace),
         tilt_(stage.tilt),
-        start_(fields.start),
+        start_(stage.keep != 0 ? fields.start : View{}),
         source_(fields.source),
         target_(fields.target) {}
 
@@ -76,12 +79,12 @@ class SspStage {
 
   template <class Cells>
   [[nodiscard]] DGLIMIT_INLINE State<Dim> finish(Cells cells, const State<Dim>& u) const {
-    return combines_ ? combine<Dim>(u, cells.template load<1 + Dim>(start_), keep_) : u;
+    return start_ ? combine<Dim>(u, cells.template load<1 + Dim>(start_), keep_) : u;
   }
 
  private:
   Real dt_, keep_, gamma_;
-  bool combines_, moves_slopes_;
+  bool moves_slopes_;
   View pace_, tilt_, start_, source_, target_;
 };
 

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 SCHEMES = ("p0", "p1", "fc", "sc", "dc", "dc-m")
+EVERY_SCHEME = [*map(dg.Scheme, SCHEMES), dg.Scheme("dc", flux_limiter="fct")]
+every_scheme = pytest.mark.parametrize("scheme", EVERY_SCHEME, ids=repr)
 divergent_flow = pytest.mark.filterwarnings("ignore:The velocity is not divergence-free")
 
 
@@ -40,6 +42,10 @@ def set_state(solver, averages, gradients):
     model.stepper.set_state(0, np.ascontiguousarray(averages), slopes)
 
 
+def count_nothing_as_constant(solver):
+    solver._model.set_scales([-1.0])
+
+
 def longest_bounded_step(solver):
     return solver._model.limits(solver.t).bounded
 
@@ -63,3 +69,19 @@ def euler_stages(solver, dt):
         model.stepper.before_stage = None
     assert len(states) == 4
     return list(itertools.pairwise(states))
+
+
+def rotation(x, y):
+    return 0.5 - y, x - 0.5
+
+
+def bodies(*x):
+    """A jump, a smooth part and a plateau."""
+    return np.where(ball(*x) > 0, 1.0, np.maximum(wavy(*x) - 0.5, 0))
+
+
+def stepped(problem, scheme, steps, **options):
+    solver = dg.Solver(problem, scheme, **options)
+    for _ in range(steps):
+        solver.step()
+    return solver.solution

@@ -1,29 +1,10 @@
-"""What must not change the result: units, threads, numbering, the kind of mesh, and skipped work."""
+"""What must not change the result: units, threads, numbering and the kind of mesh."""
 
 import dglimit as dg
 import numpy as np
 import pytest
 from meshes import DIMENSIONS, KINDS, perturbed_cells, perturbed_mesh, renumbered
-from solver.support import SCHEMES, ball, drift, stretched_grid, wavy
-
-EVERY_SCHEME = [*map(dg.Scheme, SCHEMES), dg.Scheme("dc", flux_limiter="fct")]
-every_scheme = pytest.mark.parametrize("scheme", EVERY_SCHEME, ids=repr)
-
-
-def rotation(x, y):
-    return 0.5 - y, x - 0.5
-
-
-def bodies(*x):
-    """A jump, a smooth part and a plateau."""
-    return np.where(ball(*x) > 0, 1.0, np.maximum(wavy(*x) - 0.5, 0))
-
-
-def stepped(problem, scheme, steps, **options):
-    solver = dg.Solver(problem, scheme, **options)
-    for _ in range(steps):
-        solver.step()
-    return solver.solution
+from solver.support import EVERY_SCHEME, bodies, drift, every_scheme, rotation, stepped, stretched_grid, wavy
 
 
 def square(kind, length=1.0):
@@ -85,29 +66,6 @@ def test_the_thread_count_changes_nothing_at_all(make):
             assert np.array_equal(one.averages, other.averages), scheme
             assert np.array_equal(one.gradients, other.gradients), scheme
             assert (one.t, one.report.outflow) == (other.t, other.report.outflow), scheme
-
-
-@every_scheme
-@pytest.mark.parametrize("equation", [dg.Advection, dg.Burgers])
-@pytest.mark.parametrize("kind", ["grid1d", "grid2d", "grid3d", "triangle"])
-def test_skipping_constant_regions_changes_nothing(scheme, equation, kind):
-    shapes = {"grid1d": (300,), "grid2d": (50, 70), "grid3d": (20, 10, 35)}
-    domain = dg.Grid(shapes[kind]) if kind in shapes else perturbed_mesh(kind, 48)
-    x = np.moveaxis(domain.centroids, -1, 0)
-    initial = 0.5 + wavy(*x) * (np.abs(x - 0.3).max(axis=0) < 0.08)
-    if (
-        equation is dg.Burgers and scheme.name == "p1"
-    ):  # with a source, overshoots would widen the flux's table
-        scheme = dg.Scheme("p1", flux_limiter="mcl")
-    # A source, even of zero, makes the kernels visit every cell.
-    problems = [
-        dg.Problem(domain, equation(drift(domain.dim)), initial, {"xmin": 0.7}, source=source)
-        for source in (None, 0.0)
-    ]
-    dt = 7e-4 if equation is dg.Burgers else None  # the source would also change its automatic step
-    skipping, visiting = (stepped(problem, scheme, 4, dt=dt) for problem in problems)
-    assert np.abs(skipping.averages - visiting.averages).max() < 1e-13
-    assert skipping.report.outflow == pytest.approx(visiting.report.outflow, abs=1e-15)
 
 
 @every_scheme

@@ -14,7 +14,7 @@ pytestmark = divergent_flow
 
 SMALL_SHAPES = [(13,), (7, 9), (5, 3, 6)]
 THIN_SHAPES = [(1,), (2,), (1, 1), (1, 7), (6, 1), (2, 2), (2, 5), (1, 1, 1), (1, 2, 5), (3, 1, 2), (2, 5, 1)]
-SHAPES_OF_SEVERAL_TILES = [(263,), (19, 131), (18, 9, 5), (2, 9, 130)]
+SHAPES_OF_SEVERAL_TILES = [(263,), (35, 67), (18, 9, 5), (2, 9, 130)]
 LIMITED = [(name, limiter) for name in SCHEMES[1:] for limiter in (None, "mcl", "fct")]
 # Wider than any trace, so that the flux is never taken beyond its table.
 TABLE_RANGE = (-1.0, 2.0)

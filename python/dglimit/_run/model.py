@@ -23,6 +23,7 @@ from .source import Source
 _NONE = np.empty(0)
 _PAPER_GAMMA = 1000.0  # at unit speed on the unit square
 _LIMITS_KEPT = 8
+_LARGEST_VALUE = 1e100
 _SMOOTH_CAPACITY = 0.1  # its standard deviation in a cell, over its mean
 _NEGLIGIBLE = 1e-18  # of a tracer's range: far too little to show in its mass
 # Divergence, as a fraction of the flow through a cell:
@@ -48,6 +49,10 @@ class Model:
         self.capacity = self._capacity()
         initial = self._set_initial_state()
         self.data_ranges = [hull(*pair) for pair in zip(initial, self.boundary.ranges(0.0), strict=True)]
+        if (largest := max(map(abs, hull(*self.data_ranges)))) > _LARGEST_VALUE:
+            raise DGLimitError(
+                f"The initial or boundary data reach {largest:.3g}. Rescale them to below {_LARGEST_VALUE:g}."
+            )
         require_within_global_bounds(scheme, *hull(*self.data_ranges))
         self.set_scales([hi - lo for lo, hi in self.data_ranges])
 
@@ -231,8 +236,4 @@ class Model:
         if self.scheme.name == "p0":
             gradients[...] = 0
         self.stepper.set_state(number, averages, part.scale_slopes(gradients, to_gradients=False))
-        if max(map(abs, found)) > 1e100:
-            raise DGLimitError(
-                f"The initial data reach {max(map(abs, found)):.3g}. Rescale them to below 1e100."
-            )
         return found
