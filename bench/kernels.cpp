@@ -100,7 +100,7 @@ Costs pass_costs(const Workload& work) {
   time_stage("stage, unlimited", FluxLimiter::none, fields);
   time_stage("stage, MCL, stored bounds", FluxLimiter::mcl, fields);
   StageFields fused = fields;
-  if (fuses) fused.bounds = {};
+  if (kernels->finds_bounds(false)) fused.bounds = {};
   time_stage("stage, MCL, bounds fused if possible", FluxLimiter::mcl, fused);
   time_stage("stage, low order", FluxLimiter::low_order, fields);
   time("fct_room", [&] { kernels->fct_room(stage, thickness.view, out.view, bounds.view, room.view); });

@@ -71,6 +71,9 @@ void require_size(const Array& array, Index expected) {
   if (std::ssize(array) != expected) throw std::invalid_argument("an array's size does not match the layout");
 }
 
+// How many doubles a record of a few values takes: a power of two, so that it never straddles a cache line.
+constexpr int record_width(int values) { return values <= 2 ? values : 4; }
+
 // Gauss points on a face.
 constexpr int face_points(int dim) { return dim == 3 ? 4 : dim; }
 

@@ -27,6 +27,7 @@ class Halo {
   // Starts to fill the fields' halos, and `wait` completes them.
   void post(std::vector<View> fields);
   void wait();
+  [[nodiscard]] bool has_network() const { return network_ != nullptr; }
   [[nodiscard]] bool in_flight() const { return !pending_.empty(); }
   [[nodiscard]] double sum(double value) const { return network_ ? network_->sum(value) : value; }
 

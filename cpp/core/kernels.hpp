@@ -54,7 +54,7 @@ class Activity {
 struct StageFields {
   View in, out;  // `out` may be `start`
   View start;    // uⁿ
-  View bounds;   // if null, kernels that fuse the vertex stencil find the bounds as they go
+  View bounds;   // if null, kernels that can find the bounds do so as they go
   View room;     // FCT: what a unit of face area may take from the cell and give to it
   View target;   // the slopes toward which the penalty pulls
   View source;
@@ -106,8 +106,10 @@ class Kernels {
  public:
   virtual ~Kernels() = default;
 
-  // Whether `stage`, `limit_derivatives` and `sharpen` can work out vertex-stencil ranges themselves.
+  // Whether `limit_derivatives` and `sharpen` can work out vertex-stencil ranges themselves.
   [[nodiscard]] virtual bool fuses_vertex_stencil() const = 0;
+  // The same for `stage`. With a network, every process gives the same answer.
+  [[nodiscard]] virtual bool finds_bounds(bool has_network) const = 0;
 
   // `labels` is a field with a complete halo, for a layer stencil.
   virtual void set_stencil(Bounded use, const Stencil& stencil, View labels) = 0;

@@ -21,10 +21,10 @@ struct OneWay {
 // A velocity field as its layout stores it. Every value is linear in the velocity, so fields blend.
 struct Velocity {
   Buffer values;
-  Buffer boundary_flow;  // [ghost][point]: weighted v·n out of the domain
-  Buffer spreading;      // grids, optional: the slopes' residual per unit of g, from the gradient of div v
-  std::vector<OneWay> one_way;                    // grids: for each group of `max_lanes` slots
-  bool uniform = false;                           // a grid then stores one row for all
+  Buffer boundary_flow;         // [ghost][point]: weighted v·n out of the domain
+  Buffer spreading;             // optional: the slopes' residual per unit of g, from the gradient of div v
+  std::vector<OneWay> one_way;  // grids: for each group of `max_lanes` slots
+  bool uniform = false;         // a grid then stores one row for all
   std::array<bool, 3> crosses{true, true, true};  // false if zero on all of a grid's faces along that axis
   double divergence = 0;                          // the largest |div v|
   double turnover = 0;                            // the largest Σ|S v·n| / |K|, to compare it with

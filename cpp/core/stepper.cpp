@@ -119,7 +119,7 @@ Stillness Stepper::stillness(const Tracer& tracer) const {
 }
 
 bool Stepper::fuses_bounds() const {
-  return kernels_->fuses_vertex_stencil() && is_vertex(scheme_.bounds) &&
+  return kernels_->finds_bounds(halo_.has_network()) && is_vertex(scheme_.bounds) &&
          limiter_of_stages(scheme_) == FluxLimiter::mcl && scheme_.slope_limiter != SlopeLimiter::fc;
 }
 

@@ -63,6 +63,7 @@ class GridKernels final : public SharedKernels<Dim, GridCells> {
       : SharedKernels<Dim, GridCells>(grid, threads), grid_(grid), slabs_(grid, threads), outflows_(grid) {}
 
   [[nodiscard]] bool fuses_vertex_stencil() const override { return true; }
+  [[nodiscard]] bool finds_bounds(bool /*has_network*/) const override { return true; }
 
   void set_stencil(Bounded use, const Stencil& stencil, View labels) override {
     GridStencil& prepared =

@@ -54,9 +54,11 @@ DGLIMIT_INLINE Reals<Dim> symmetric_times(const Reals<triangle_size(Dim)>& matri
 }
 
 // The faces at `lanes` consecutive places. See method/advection.hpp for what a face offers.
-template <int Dim, int Q, int Terms>
+template <int Dim, int Terms>
 class MeshFace {
  public:
+  static constexpr int Q = face_points(Dim);
+
   MeshFace(const MeshLayout& mesh, const Law& law, const StageFields& fields)
       : links_(mesh.links.data()),
         geometry_(mesh.face_geometry.data()),

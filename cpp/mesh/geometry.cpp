@@ -6,14 +6,14 @@ namespace dglimit {
 
 void MeshLayout::store_face_geometry(int threads) {
   const Index width = Index{stored_points + 1} * dim;
-  face_geometry = Buffer(std::ssize(links) * width);
+  if (!simplices) face_geometry = Buffer(std::ssize(links) * width);
   face_areas = Buffer(std::ssize(links));
   with_geometry(mesh, [&]<std::size_t Dim>(const MeshGeometry<Dim>& geometry) {
     parallel_chunks(std::ssize(links), threads, [&](Index begin, Index end) {
       for (Index place = begin; place < end; ++place) {
         const Slot face = face_at[place];
         if (face < 0) continue;
-        for (int q = 0; q <= stored_points; ++q) {
+        for (int q = 0; !simplices && q <= stored_points; ++q) {
           const auto vector = q < stored_points ? geometry.offset(face, 0, q) : geometry.shift(face);
           for (int k = 0; k < dim; ++k) face_geometry[blocked(place, width, (q * dim) + k)] = vector[k];
         }
@@ -27,8 +27,10 @@ void MeshLayout::store_face_geometry(int threads) {
 // linear data, and is (gradrec) on a uniform grid. Directions that no neighbour covers get no derivative.
 void MeshLayout::store_cell_geometry(int threads) {
   const Index triangle = triangle_size(dim);
-  cell_geometry = Buffer(swept_slots * (1 + triangle));
-  covariances = Buffer(swept_slots * triangle);
+  if (!simplices) {
+    cell_geometry = Buffer(swept_slots * (1 + triangle));
+    covariances = Buffer(swept_slots * triangle);
+  }
   neighbours.assign(swept_slots * max_faces, 0);
   neighbour_weights = Buffer(swept_slots * max_faces * dim);
   with_geometry(mesh, [&]<std::size_t Dim>(const MeshGeometry<Dim>& geometry) {
@@ -71,7 +73,7 @@ void MeshLayout::store_cell_geometry(int threads) {
     };
     parallel_chunks(mesh.n_owned, threads, [&](Index begin, Index end) {
       for (Index slot = begin; slot < end; ++slot) {
-        store_mass(slot, cell_of_slot[slot]);
+        if (!simplices) store_mass(slot, cell_of_slot[slot]);
         store_reconstruction(slot, sides_[cell_of_slot[slot]]);
       }
     });
@@ -81,9 +83,9 @@ void MeshLayout::store_cell_geometry(int threads) {
 Buffer MeshLayout::corner_offsets() const {
   Buffer offsets(swept_slots * max_corners * dim);
   for (Index cell = 0; cell < mesh.n_owned; ++cell) {
-    const auto nodes = mesh.nodes(cell);
+    const auto nodes = nodes_at_corners(cell);
     for (Index c = 0; c < max_corners; ++c) {
-      const Index node = nodes[std::min(c, std::ssize(nodes) - 1)];
+      const Index node = nodes[c];
       for (int k = 0; k < dim; ++k) {
         offsets[blocked(slots[cell], max_corners * dim, (c * dim) + k)] =
             mesh.points[(node * dim) + k] - mesh.centroids[(cell * dim) + k];

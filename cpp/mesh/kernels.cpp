@@ -1,7 +1,10 @@
 // The mesh's passes. Compiled once for each instruction set.
 #include <optional>
 
+#include "mesh/fc_limiter.hpp"
 #include "mesh/ranges.hpp"
+#include "mesh/resting.hpp"
+#include "mesh/simplex_stage.hpp"
 #include "mesh/stage.hpp"
 #include "method/sharpen.hpp"
 
@@ -15,6 +18,7 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
       : SharedKernels<Dim, MeshCells>(mesh, threads), mesh_(mesh) {}
 
   [[nodiscard]] bool fuses_vertex_stencil() const override { return false; }
+  [[nodiscard]] bool finds_bounds(bool has_network) const override { return mesh_.simplices && !has_network; }
 
   void set_stencil(Bounded use, const Stencil& stencil, View labels) override {
     if (stencil.kind == Stencil::Kind::vertex || stencil.kind == Stencil::Kind::global) return;
@@ -35,7 +39,7 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
     const VertexRanges<Dim, 1> ranges =
         lower.data == upper.data
             ? vertex_ranges<1, 1 + Dim>(lower)
-            : VertexRanges<Dim, 1>(mesh_, at_vertices_, this->threads_, lower, [=](Index slot, int /*c*/) {
+            : VertexRanges<Dim, 1>(mesh_, at_vertices_[0], this->threads_, lower, [=](Index slot, int /*c*/) {
                 return range_pair(lower(slot, 0), upper(slot, 0));
               });
     store_ranges([ranges](Index slot) DGLIMIT_INLINE_LAMBDA { return range_of<1>(ranges.around(slot), 0); });
@@ -43,23 +47,39 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
 
   void stage(const Stage& stage, std::span<StageFields> tracers, Region region) override {
     const Index n_tracers = std::ssize(tracers);
+    std::vector<const double*> node_ranges(n_tracers);
+    if (stage.limiter == FluxLimiter::mcl && !tracers[0].bounds) {
+      at_vertices_.resize(n_tracers);
+      for (Index i = 0; i < n_tracers; ++i)
+        node_ranges[i] = vertex_ranges<1, 1 + Dim>(tracers[i].in, i).by_node();
+    }
     std::vector<double> outflows(mesh_.tiles.size() * tracers.size());
-    with_law(
-        stage, is_plain(stage, tracers), stage.law->terms.size() == 1,
-        [&]<class FluxLaw>(const FluxLaw& law, auto plain) {
-          this->for_tiles_and_tracers(mesh_.tiles, n_tracers, region, [&](Index t, Index i) {
-            outflows[(t * n_tracers) + i] = with_points([&](auto q) {
-              return MeshStage<Dim, q, FluxLaw, plain>(mesh_, stage, tracers[i], law).run(mesh_.tiles[t]);
-            });
-          });
-        });
+    with_law(stage, is_plain(stage, tracers), stage.law->terms.size() == 1,
+             [&]<class FluxLaw>(const FluxLaw& law, auto plain) {
+               const auto run = [&](const MeshTile& tile, Index i) {
+                 if (rests<Dim>(tile, tracers[i])) return keep_resting<Dim>(tile, stage, tracers[i], law);
+                 if constexpr (Dim > 1) {
+                   if (mesh_.simplices)
+                     return SimplexStage<Dim, FluxLaw, plain>(mesh_, stage, tracers[i], law)
+                         .run(tile, node_ranges[i]);
+                 }
+                 return MeshStage<Dim, FluxLaw, plain>(mesh_, stage, tracers[i], law).run(tile);
+               };
+               this->for_tiles_and_tracers(mesh_.tiles, n_tracers, region, [&](Index t, Index i) {
+                 outflows[(t * n_tracers) + i] = run(mesh_.tiles[t], i);
+               });
+             });
     for (Index i = 0; i < std::ssize(outflows); ++i) tracers[i % n_tracers].outflow += outflows[i];
   }
 
   void limit_by_fluxes(const Stage& stage, const StageFields& fields) override {
     with_general_law(stage, [&](const auto& law) {
       parallel_for(std::ssize(mesh_.tiles), this->threads_, [&](Index t) {
-        with_points([&](auto q) { this->limit_tile_by_fluxes<q>(mesh_.tiles[t], stage, fields, law); });
+        if constexpr (Dim > 1) {
+          if (mesh_.simplices)
+            return limit_simplices_by_fluxes<Dim>(mesh_, mesh_.tiles[t], stage, fields, law);
+        }
+        limit_tile_by_fluxes<Dim>(mesh_, mesh_.tiles[t], stage, fields, law);
       });
     });
   }
@@ -133,52 +153,20 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
   }
 
  private:
-  template <class Work>
-  decltype(auto) with_points(const Work& work) const {
-    if constexpr (Dim == 3) {
-      if (mesh_.stored_points == 3) return work(std::integral_constant<int, 3>{});
-    }
-    return work(std::integral_constant<int, face_points(Dim)>{});
-  }
-
   // Of the first N components of a field that has `Components`.
   template <int N, int Components>
-  VertexRanges<Dim, N> vertex_ranges(View view) {
-    return {mesh_, at_vertices_, this->threads_, view,
+  VertexRanges<Dim, N> vertex_ranges(View view, Index storage = 0) {
+    return {mesh_, at_vertices_[storage], this->threads_, view,
             [field = view.data](Index slot, int c) DGLIMIT_INLINE_LAMBDA {
               const double value = field[(slot * record_width(Components)) + c];
               return range_pair(value, value);
             }};
   }
 
-  template <int Q, class FluxLaw>
-  void limit_tile_by_fluxes(const MeshTile& tile, const Stage& stage, const StageFields& fields,
-                            const FluxLaw& law) const {
-    const Index places = round_up(tile.end_slot - tile.first_slot, max_lanes) + 2;
-    double* factors = thread_scratch(places);
-    std::fill_n(factors, places, 1.0);
-    MeshFace<Dim, Q, FluxLaw::face_terms> face(mesh_, *stage.law, fields);
-    for (face.place = tile.first_face; face.place < tile.end_face; face.place += lanes) {
-      typename decltype(face)::Sides sides{};
-      face.gather_sides(sides);
-      face.sides = &sides;
-      const SlopeFactors beta = law.template slope_factors<Q>(face);
-      DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) {
-        const auto [left, right] = face.link(lane).local;
-        factors[left] = std::min(factors[left], lane_of(beta.left, lane));
-        factors[right] = std::min(factors[right], lane_of(beta.right, lane));
-      }
-    }
-    for (Index slot = tile.first_slot; slot < tile.end_slot; slot += lanes) {
-      const MeshCells cells{slot};
-      const Real beta = load(factors + (slot - tile.first_slot));
-      cells.store(fields.out, with_slopes_scaled<Dim>(cells.load<1 + Dim>(fields.in), beta));
-    }
-  }
-
   const MeshLayout& mesh_;
   std::array<std::optional<Lists>, 5> listed_;  // none for the vertex stencil
-  Buffer at_vertices_, corner_offsets_;
+  std::vector<Buffer> at_vertices_{1};          // by tracer
+  Buffer corner_offsets_;
 };
 
 }  // namespace

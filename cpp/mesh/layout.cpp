@@ -45,21 +45,21 @@ void sort_unique(std::vector<Slot>& values) {
 
 MeshLayout::MeshLayout(const MeshView& view, int threads) : mesh(view) {
   dim = mesh.dim;
-  stored_points = face_points(dim) - (dim == 3 ? 1 : 0);
-  for (Index face = 0; dim == 3 && face < mesh.n_faces(); ++face) {
-    if (mesh.face_nodes[(4 * face) + 3] >= 0) stored_points = 4;
-  }
+  if (has_only_simplices()) simplices.emplace();
+  stored_points = simplices ? dim : face_points(dim);
   order_cells();
   list_sides();
   list_ghosts();
   list_tile_faces();
-  list_vertices();
+  const std::vector<Slot> nodes = list_corners();
+  list_around_nodes(nodes);
+  if (simplices) store_simplices(nodes, threads);
   store_face_geometry(threads);
   store_cell_geometry(threads);
 }
 
 void MeshLayout::order_cells() {
-  const Index tile_size = dim == 3 ? max_tile_size : max_tile_size / 2;
+  const Index tile_size = dim == 3 && !simplices ? 1024 : 512;
   std::vector<Located> cells(mesh.n_owned);
   for (Slot cell = 0; cell < mesh.n_owned; ++cell) {
     std::copy_n(&mesh.centroids[Index{cell} * dim], dim, cells[cell].centroid.begin());
@@ -77,7 +77,7 @@ void MeshLayout::order_cells() {
     slot_of_cell[cell] = static_cast<Slot>(n_slots++);
   slots.assign(slot_of_cell.begin(), slot_of_cell.begin() + mesh.n_owned);
   for (Index first = 0; first < mesh.n_owned; first += tile_size) {
-    tiles.push_back({first, std::min(first + tile_size, mesh.n_owned), 0, 0, {}, {}, false});
+    tiles.push_back({first, std::min(first + tile_size, mesh.n_owned), 0, 0, {}, {}, {}, false});
   }
 }
 
@@ -120,17 +120,22 @@ Slot MeshLayout::slot_across(Slot side) const {
 }
 
 // Faces keep the mesh's order within a tile, so a cell adds up its fluxes in the same order however the
-// mesh is divided among tiles and processes.
+// mesh is divided among tiles and processes. Simplices add them up by corner, so their faces can follow the
+// cells.
 void MeshLayout::list_tile_faces() {
   place_of_face_.assign(mesh.n_faces(), -1);
   std::vector<Slot> faces;
   for (MeshTile& tile : tiles) {
     faces.clear();
     for (Index slot = tile.first_slot; slot < tile.end_slot; ++slot) {
-      for (const Slot side : sides_[cell_of_slot[slot]]) faces.push_back(side / 2);
+      for (const Slot side : sides_[cell_of_slot[slot]]) {
+        Slot& place = place_of_face_[side / 2];
+        if (place < std::ssize(links)) faces.push_back(side / 2);
+        place = static_cast<Slot>(links.size());
+      }
     }
-    sort_unique(faces);
-    const auto ghost_place = static_cast<std::uint16_t>(round_up(tile.end_slot - tile.first_slot, max_lanes));
+    if (!simplices) std::ranges::sort(faces);
+    const auto ghost_place = static_cast<std::uint16_t>(tile.padded_size());
     const auto other_place = static_cast<std::uint16_t>(ghost_place + 1);
     tile.first_face = std::ssize(links);
     for (const Slot face : faces) {
@@ -144,6 +149,7 @@ void MeshLayout::list_tile_faces() {
       }
       if (mesh.on_boundary(face)) {
         link.local[1] = ghost_place;
+        tile.boundary_places.push_back(static_cast<Slot>(links.size()));
         tile.ghosts.push_back(
             static_cast<Slot>(std::ranges::lower_bound(ghost_faces_, face) - ghost_faces_.begin()));
       }
@@ -158,31 +164,64 @@ void MeshLayout::list_tile_faces() {
     face_at.resize(links.size(), -1);
     tile.end_face = std::ssize(links);
     sort_unique(tile.outer);
+    while (tile.outer.size() % max_lanes != 0) tile.outer.push_back(tile.outer.back());
   }
 }
 
-void MeshLayout::list_vertices() {
-  std::vector<Slot> renumbered(mesh.vertex_of_node.size(), -1);
-  Slot n_vertices = 0;
-  corners.assign(swept_slots * max_corners, 0);
-  for (Index slot = 0; slot < mesh.n_owned; ++slot) {
-    const auto nodes = mesh.nodes(cell_of_slot[slot]);
-    for (Index c = 0; c < max_corners; ++c) {
-      Slot& vertex = renumbered[mesh.vertex_of_node[nodes[std::min(c, std::ssize(nodes) - 1)]]];
-      if (vertex < 0) vertex = n_vertices++;
-      corners[(slot * max_corners) + c] = vertex;
-    }
+std::array<Slot, 8> MeshLayout::nodes_at_corners(Index cell) const {
+  const auto given = mesh.nodes(cell);
+  std::array<Slot, 8> nodes{};
+  std::ranges::fill(std::ranges::copy(given, nodes.begin()).out, nodes.end(), given.back());
+  const auto vertex = [&](int corner) { return mesh.vertex_of_node[nodes[corner]]; };
+  for (int next = 1; simplices && next <= dim; ++next) {
+    for (int c = next; c > 0 && vertex(c) < vertex(c - 1); --c) std::swap(nodes[c], nodes[c - 1]);
   }
-  const Lists unpadded = grouped(n_vertices, [&](const auto& add) {
-    const auto add_nodes = [&](std::span<const Slot> nodes, Slot slot) {
-      for (const Slot node : nodes) {
-        if (node >= 0 && renumbered[mesh.vertex_of_node[node]] >= 0)
-          add(renumbered[mesh.vertex_of_node[node]], slot);
+  return nodes;
+}
+
+// Numbers the nodes in the order of their first cells, and returns the view's number for each.
+std::vector<Slot> MeshLayout::list_corners() {
+  std::vector<Slot> renumbered(mesh.vertex_of_node.size(), -1);
+  std::vector<Slot> nodes;
+  corners.assign((simplices ? n_slots : swept_slots) * max_corners, 0);
+  const auto add_cell = [&](Index cell, Index slot) {
+    const std::array<Slot, 8> given = nodes_at_corners(cell);
+    for (Index c = 0; c < max_corners; ++c) {
+      Slot& node = renumbered[given[c]];
+      if (node < 0) {
+        node = static_cast<Slot>(nodes.size());
+        nodes.push_back(given[c]);
+      }
+      corners[(slot * max_corners) + c] = node;
+    }
+  };
+  for (Index slot = 0; slot < mesh.n_owned; ++slot) add_cell(cell_of_slot[slot], slot);
+  for (Index cell = mesh.n_owned; simplices && cell < mesh.n_cells(); ++cell)
+    add_cell(cell, slot_of_cell[cell]);
+  n_nodes = std::ssize(nodes);
+  return nodes;
+}
+
+void MeshLayout::list_around_nodes(std::span<const Slot> nodes) {
+  // A vertex goes by the number of one of its nodes.
+  std::vector<Slot> node_of_vertex(mesh.vertex_of_node.size(), -1);
+  for (Slot node = 0; node < std::ssize(nodes); ++node)
+    node_of_vertex[mesh.vertex_of_node[nodes[node]]] = node;
+  std::vector<Slot> stands_for(nodes.size());
+  std::ranges::transform(nodes, stands_for.begin(),
+                         [&](Slot node) { return node_of_vertex[mesh.vertex_of_node[node]]; });
+
+  const Lists unpadded = grouped(std::ssize(nodes), [&](const auto& add) {
+    const auto add_nodes = [&](std::span<const Slot> given, Slot slot) {
+      for (const Slot node : given) {
+        if (node >= 0 && node_of_vertex[mesh.vertex_of_node[node]] >= 0)
+          add(node_of_vertex[mesh.vertex_of_node[node]], slot);
       }
     };
     for (Slot slot = 0; slot < mesh.n_owned; ++slot) {
-      const Index count = std::ssize(mesh.nodes(cell_of_slot[slot]));
-      for (Index c = 0; c < count; ++c) add(corners[(slot * max_corners) + c], slot);
+      const Slot* own = &corners[slot * max_corners];
+      for (Index c = 0; c < max_corners && (c == 0 || own[c] != own[c - 1]); ++c)
+        add(stands_for[own[c]], slot);
     }
     for (Index cell = mesh.n_owned; cell < mesh.n_cells(); ++cell)
       add_nodes(mesh.nodes(cell), slot_of_cell[cell]);
@@ -191,11 +230,11 @@ void MeshLayout::list_vertices() {
       add_nodes(mesh.face_nodes.subspan(face * face_points(dim), face_points(dim)), slot_of_ghost[face]);
     }
   });
-  for (Index vertex = 0; vertex < n_vertices; ++vertex) {
-    std::vector<Slot>& entries = around_vertex.entries;
-    entries.insert(entries.end(), unpadded[vertex].begin(), unpadded[vertex].end());
-    entries.resize(round_up(std::ssize(entries), max_lanes), unpadded[vertex].back());
-    around_vertex.end_list();
+  for (const Slot node : stands_for) {
+    std::vector<Slot>& entries = around_node.entries;
+    entries.insert(entries.end(), unpadded[node].begin(), unpadded[node].end());
+    entries.resize(round_up(std::ssize(entries), max_lanes), unpadded[node].back());
+    around_node.end_list();
   }
 }
 
@@ -219,7 +258,7 @@ Lists MeshLayout::stencil_lists(const Stencil& stencil, View labels) const {
       }
     } else {
       for (Index c = 0; c < max_corners; ++c) {
-        for (const Slot other : around_vertex[corners[(slot * max_corners) + c]]) {
+        for (const Slot other : around_node[corners[(slot * max_corners) + c]]) {
           if (!labels || labels(other, 0) == labels(slot, 0)) found.push_back(other);
         }
       }

@@ -2,12 +2,14 @@
 // between two tiles is worked out twice and no two threads add to one cell.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "core/layout.hpp"
 #include "core/lists.hpp"
 #include "core/scheme.hpp"
 #include "mesh/mesh_view.hpp"
+#include "mesh/simplices.hpp"
 
 namespace dglimit {
 
@@ -19,13 +21,16 @@ constexpr Index blocked(Index record, Index width, Index value = 0) {
 struct MeshTile {
   Index first_slot, end_slot;
   Index first_face, end_face;  // places in the face arrays
-  std::vector<Slot> outer;     // slots beyond the tile that its faces read
-  std::vector<Slot> ghosts;
+  std::vector<Slot> outer;     // slots beyond the tile that its faces read, padded by repeats
+  std::vector<Slot> ghosts, boundary_places;
   bool reads_halo;
   double reach = 0;  // the longest step along an axis between the centroids at one of its faces
+
+  [[nodiscard]] Index padded_size() const { return round_up(end_slot - first_slot, max_lanes); }
 };
 
-// A face's two cells: as slots, and as places among the tile's cells.
+// A face's two cells: as slots, and as places among the tile's cells. Past those are two more places: one for
+// the ghosts, and one for the cells of other tiles.
 struct FaceLink {
   std::array<Slot, 2> slot;
   std::array<std::uint16_t, 2> local;
@@ -34,17 +39,15 @@ struct FaceLink {
 // Faces come in the view's order, and their points carry v·n with the weights. Slopes are derivatives.
 class MeshLayout final : public Layout {
  public:
-  // Past a tile's cells are two more places: one for the ghosts, and one for the cells of other tiles.
-  static constexpr Index max_tile_size = 1024;
-
   explicit MeshLayout(const MeshView& view, int threads = 1);
 
   MeshView mesh;
-  int stored_points = 0;            // per face: Q, or three if every face is a triangle
+  int stored_points = 0;            // per face: Q, or `dim` on simplices
   std::vector<Slot> slot_of_cell;   // halo cells too
   std::vector<Slot> slot_of_ghost;  // by face; -1 inside
   std::vector<Slot> cell_of_slot;   // of the owned cells
   std::vector<MeshTile> tiles;
+  std::optional<Simplices> simplices;  // in place of `face_geometry`, `cell_geometry` and `covariances`
 
   // By place; padding has no velocity.
   std::vector<FaceLink> links;
@@ -60,11 +63,13 @@ class MeshLayout final : public Layout {
   Buffer neighbour_weights;      // dim per neighbour: its difference's share in the least-squares gradient
 
   Index max_corners = 0;
-  std::vector<Slot> corners;  // [slot][max_corners] vertices, the last one repeated
-  Lists around_vertex;        // slots, padded by repeats to a multiple of `max_lanes`
+  Index n_nodes = 0;  // those of the cells, and then one for each simplex's ghost
+  std::vector<Slot>
+      corners;        // [slot][max_corners] nodes, the last one repeated. Only simplices list all slots
+  Lists around_node;  // for the cells' nodes: the slots at it or its periodic images, padded by repeats
 
-  // A velocity's values: one per point and place, then per slot its mean and the mean of v rᵀ, both blocked,
-  // then div v.
+  // A velocity's values: one per point and place, blocked. Unless the cells are simplices, there follow per
+  // slot its mean and the mean of v rᵀ, both blocked, and then div v.
   [[nodiscard]] Index cell_velocity_width() const { return Index{dim} * (1 + dim); }
   [[nodiscard]] Index cell_velocity_start() const { return std::ssize(links) * stored_points; }
   [[nodiscard]] Index divergence_start() const {
@@ -93,7 +98,14 @@ class MeshLayout final : public Layout {
   void list_sides();
   void list_ghosts();
   void list_tile_faces();
-  void list_vertices();
+  [[nodiscard]] bool has_only_simplices() const;
+  [[nodiscard]] std::array<Slot, 8> nodes_at_corners(Index cell) const;
+  std::vector<Slot> list_corners();
+  void list_around_nodes(std::span<const Slot> nodes);
+  void store_simplices(std::span<const Slot> nodes, int threads);
+  [[nodiscard]] int given_point(Index place, int q) const {
+    return simplices ? simplices->points[place][q] : q;
+  }
   void store_face_geometry(int threads);
   void store_cell_geometry(int threads);
   [[nodiscard]] Slot slot_across(Slot side) const;
@@ -104,9 +116,6 @@ class MeshLayout final : public Layout {
   std::vector<Slot> place_of_face_;  // one of its places
   std::vector<Slot> ghost_faces_;
 };
-
-// How many doubles a slot of a field takes: a power of two, so that a slot never straddles a cache line.
-constexpr int record_width(int components) { return components <= 2 ? components : 4; }
 
 constexpr int triangle_size(int dim) { return dim * (dim + 1) / 2; }
 constexpr int triangle_index(int row, int column) {

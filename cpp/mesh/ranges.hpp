@@ -25,12 +25,14 @@ class VertexRanges {
   template <class Value>
   VertexRanges(const MeshLayout& mesh, Buffer& storage, int threads, View field, const Value& value)
       : corners_(mesh.corners.data()), max_corners_(mesh.max_corners) {
-    const Index n_vertices = std::ssize(mesh.around_vertex.start) - 1;
-    if (storage.size() < n_vertices * 2 * N) storage = Buffer(n_vertices * 2 * N);
+    const Index n_vertices = std::ssize(mesh.around_node.start) - 1;
+    if (storage.size() < mesh.n_nodes * 2 * N) storage = Buffer(mesh.n_nodes * 2 * N);
     double* ranges = storage.data();
+    std::fill(ranges + (n_vertices * 2 * N), ranges + (mesh.n_nodes * 2 * N),
+              unbounded);  // opens the ghosts' bounds
     ranges_ = ranges;
-    const Index* start = mesh.around_vertex.start.data();
-    const Slot* entries = mesh.around_vertex.entries.data();
+    const Index* start = mesh.around_node.start.data();
+    const Slot* entries = mesh.around_node.entries.data();
     parallel_chunks(n_vertices, threads, [=](Index begin, Index end) {
       const Value read = value;
       const Index stride = field.slot_stride;
@@ -54,6 +56,8 @@ class VertexRanges {
       }
     });
   }
+
+  [[nodiscard]] const double* by_node() const { return ranges_; }
 
   [[nodiscard]] DGLIMIT_INLINE RangePairs<N> at_corner(Index slot, Index corner) const {
     RangePairs<N> pairs;

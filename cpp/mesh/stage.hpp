@@ -5,7 +5,7 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
-template <int Dim, int Q, class FluxLaw, bool Plain>
+template <int Dim, class FluxLaw, bool Plain>
 class MeshStage {
  public:
   MeshStage(const MeshLayout& mesh, const Stage& stage, const StageFields& fields, const FluxLaw& law)
@@ -13,8 +13,7 @@ class MeshStage {
 
   // Returns the flux out through the boundary.
   [[nodiscard]] double run(const MeshTile& tile) const {
-    if (is_quiet(tile)) return keep(tile);
-    const Index ghost_place = round_up(tile.end_slot - tile.first_slot, max_lanes);
+    const Index ghost_place = tile.padded_size();
     double* sums = thread_scratch((ghost_place + 2) * pitch);
     std::fill_n(sums, (ghost_place + 2) * pitch, 0.0);
     add_faces(tile, sums);
@@ -23,6 +22,7 @@ class MeshStage {
   }
 
  private:
+  static constexpr int Q = face_points(Dim);
   // A cell sums the flux into it, its moments about the centroid, and a nonlinear flux's entropy production.
   static constexpr int n_sums = 1 + Dim + (FluxLaw::nonlinear ? 1 : 0);
   static constexpr Index pitch = round_up(n_sums, chunk_width(n_sums));
@@ -43,7 +43,7 @@ class MeshStage {
           bounds_(stage.fields_.bounds.data) {}
 
     DGLIMIT_INLINE void prefetch_share(Index step) const {
-      constexpr Index cells = Dim == 3 ? 2 : 3;  // per step, on simplices
+      constexpr Index cells = Dim == 3 ? 2 : 3;  // per step, at most
       const Index done = step * cells_per_step_ >> fraction_bits;
       prefetch<cell_data, cells, 1 + triangle>(geometry_, first_ + done);
       prefetch<cell_data, cells, velocity_width>(velocity_, first_ + done);
@@ -67,7 +67,7 @@ class MeshStage {
   // dependent operations is longer than the processor can look ahead.
   [[gnu::noinline]] void add_faces(const MeshTile& tile, double* sums) const {
     constexpr Index batch_size = Dim == 3 ? 2 : 4;  // more would ask for too many cache lines at once
-    using Face = MeshFace<Dim, Q, FluxLaw::face_terms>;
+    using Face = MeshFace<Dim, FluxLaw::face_terms>;
     Face face(mesh_, *stage_.law, fields_);
     const Ahead ahead(*this, tile);
     Few<typename Face::Sides, batch_size> sides;
@@ -175,41 +175,6 @@ class MeshStage {
   [[nodiscard]] DGLIMIT_INLINE Real variance(Index slot, const Reals<Dim>& slopes) const {
     const auto covariance = load_blocked<triangle>(mesh_.covariances.data(), slot, triangle);
     return max(dot(slopes, symmetric_times<Dim>(covariance, slopes)), Real{});
-  }
-
-  // Whether the tile and the cells around it hold one constant that the stage would not change.
-  [[nodiscard]] bool is_quiet(const MeshTile& tile) const {
-    const View in = fields_.in;
-    const double value = in(tile.first_slot, 0);
-    const double flat = fields_.stillness.negligible / tile.reach;
-    const auto is_constant = [&](Index slot) {
-      bool constant = std::abs(in(slot, 0) - value) <= fields_.stillness.negligible;
-      DGLIMIT_UNROLL for (int k = 1; k <= Dim; ++k) constant = constant && std::abs(in(slot, k)) <= flat;
-      return constant;
-    };
-    if (!fields_.stillness.holds_for(value)) return false;
-    for (Index slot = tile.first_slot; slot < tile.end_slot; ++slot) {
-      if (!is_constant(slot)) return false;
-    }
-    return std::ranges::all_of(tile.outer, is_constant);
-  }
-
-  [[nodiscard]] double keep(const MeshTile& tile) const {
-    const SspStage<Dim, Plain> ssp(stage_, fields_);
-
-    for (Index slot = tile.first_slot; slot < tile.end_slot; slot += lanes) {
-      const MeshCells cells{slot};
-      cells.store(fields_.out, ssp.finish(cells, cells.load<1 + Dim>(fields_.in)));
-    }
-    double outflow = 0;
-    for (int m = 0; m < law_.n_terms(); ++m) {
-      const double g = flux_of_constant(law_, m, fields_.in(tile.first_slot, 0));
-      for (const Index ghost : tile.ghosts) {
-        for (int q = 0; q < Q; ++q)
-          outflow += g * stage_.law->terms[m].velocity->boundary_flow[(ghost * face_points(Dim)) + q];
-      }
-    }
-    return outflow;
   }
 
   const MeshLayout& mesh_;

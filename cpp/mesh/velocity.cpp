@@ -59,15 +59,16 @@ Velocity MeshLayout::uniform_velocity(const std::array<double, 3>& v, int thread
 Velocity MeshLayout::store_velocity(std::span<const double> normal_velocity, bool varies, int threads) const {
   const Index points = face_points(dim);
   Velocity velocity;
-  velocity.values = Buffer(divergence_start() + swept_slots);
+  velocity.values = Buffer(simplices ? cell_velocity_start() : divergence_start() + swept_slots);
   velocity.boundary_flow = Buffer(std::ssize(ghosts) * points);
   for (Index g = 0; g < std::ssize(ghosts); ++g) {
     std::copy_n(&normal_velocity[ghost_faces_[g] * points], points, &velocity.boundary_flow[g * points]);
   }
   parallel_chunks(std::ssize(links), threads, [&](Index begin, Index end) {
     for (Index place = begin; place < end; ++place) {
-      for (Index q = 0; q < stored_points && face_at[place] >= 0; ++q) {
-        velocity.values[blocked(place, stored_points, q)] = normal_velocity[(face_at[place] * points) + q];
+      for (int q = 0; q < stored_points && face_at[place] >= 0; ++q) {
+        velocity.values[blocked(place, stored_points, q)] =
+            normal_velocity[(face_at[place] * points) + given_point(place, q)];
       }
     }
   });
@@ -86,16 +87,18 @@ Velocity MeshLayout::store_velocity(std::span<const double> normal_velocity, boo
           for (int q = 0; q < points; ++q) {
             const double outflow =
                 (side % 2 == 0 ? per_volume : -per_volume) * normal_velocity[(side / 2 * points) + q];
-            const auto offset = geometry.offset(side / 2, side % 2, q);
-            for (int k = 0; k < dim; ++k) stored(k) += outflow * offset[k];
             divergence += outflow;
             turnover += std::abs(outflow);
+            if (simplices) continue;
+            const auto offset = geometry.offset(side / 2, side % 2, q);
+            for (int k = 0; k < dim; ++k) stored(k) += outflow * offset[k];
           }
         }
-        velocity.values[divergence_start() + slots[cell]] = divergence;
         auto& [most_divergence, most_turnover] = largest[begin / chunk_size];
         most_divergence = std::max(most_divergence, std::abs(divergence));
         most_turnover = std::max(most_turnover, turnover);
+        if (simplices) continue;
+        velocity.values[divergence_start() + slots[cell]] = divergence;
         if (!varies) continue;
         const auto moment = velocity_moment(geometry, cell, sides_[cell], normal_velocity);
         for (int i = 0; i < dim * dim; ++i) stored(dim + i) = moment[i / dim][i % dim];
@@ -111,10 +114,30 @@ Velocity MeshLayout::store_velocity(std::span<const double> normal_velocity, boo
 
 void MeshLayout::set_cell_means(Velocity& velocity, std::span<const double> means) const {
   require_size(means, mesh.n_owned * dim);
-  for (Index i = 0; i < std::ssize(means); ++i) {
-    velocity.values[cell_velocity_start() + blocked(slots[i / dim], cell_velocity_width(), i % dim)] =
-        means[i];
+  if (!simplices) {
+    for (Index i = 0; i < std::ssize(means); ++i) {
+      velocity.values[cell_velocity_start() + blocked(slots[i / dim], cell_velocity_width(), i % dim)] =
+          means[i];
+    }
+    return;
   }
+  // What ∫ v has over the stage's own ∮ r v·n.
+  velocity.spreading = Buffer(swept_slots * dim);
+  with_geometry(mesh, [&](const auto& geometry) {
+    for (Index cell = 0; cell < mesh.n_owned; ++cell) {
+      auto excess = geometry.row(means, cell);
+      for (double& component : excess) component *= mesh.volumes[cell];
+      for (const Slot side : sides_[cell]) {
+        const Slot place = place_of_face_[side / 2];
+        for (int q = 0; q < dim; ++q) {
+          const double outflow = (side % 2 == 0 ? 1 : -1) * velocity.values[blocked(place, dim, q)];
+          const auto offset = geometry.offset(side / 2, side % 2, given_point(place, q));
+          for (int k = 0; k < dim; ++k) excess[k] -= outflow * offset[k];
+        }
+      }
+      for (int k = 0; k < dim; ++k) velocity.spreading[blocked(slots[cell], dim, k)] = excess[k];
+    }
+  });
 }
 
 // The slopes are damped by M⁻¹ ∮ λ r rᵀ, with each face's mean λ.

@@ -1,0 +1,46 @@
+// Tiles of a mesh in which a stage can change nothing.
+#pragma once
+
+#include "mesh/access.hpp"
+
+namespace dglimit::DGLIMIT_ISA {
+
+// Whether the tile and the cells around it hold one constant that is steady.
+template <int Dim>
+bool rests(const MeshTile& tile, const StageFields& fields) {
+  const View in = fields.in;
+  const double value = in(tile.first_slot, 0);
+  const double negligible = fields.stillness.negligible;
+  const double flat = negligible / tile.reach;
+  const auto is_constant = [&](Index slot) {
+    bool constant = std::abs(in(slot, 0) - value) <= negligible;
+    DGLIMIT_UNROLL for (int k = 1; k <= Dim; ++k) constant = constant && std::abs(in(slot, k)) <= flat;
+    return constant;
+  };
+  if (!fields.stillness.holds_for(value)) return false;
+  for (Index slot = tile.first_slot; slot < tile.end_slot; ++slot) {
+    if (!is_constant(slot)) return false;
+  }
+  return std::ranges::all_of(tile.outer, is_constant);
+}
+
+// The stage on such a tile. Returns the flux out through the boundary.
+template <int Dim, class FluxLaw>
+double keep_resting(const MeshTile& tile, const Stage& stage, const StageFields& fields, const FluxLaw& law) {
+  const SspStage<Dim, true> ssp(stage, fields);
+  for (Index slot = tile.first_slot; slot < tile.end_slot; slot += lanes) {
+    const MeshCells cells{slot};
+    cells.store(fields.out, ssp.finish(cells, cells.load<1 + Dim>(fields.in)));
+  }
+  double outflow = 0;
+  for (int m = 0; m < law.n_terms(); ++m) {
+    const double g = flux_of_constant(law, m, fields.in(tile.first_slot, 0));
+    for (const Index ghost : tile.ghosts) {
+      for (int q = 0; q < face_points(Dim); ++q)
+        outflow += g * stage.law->terms[m].velocity->boundary_flow[(ghost * face_points(Dim)) + q];
+    }
+  }
+  return outflow;
+}
+
+}  // namespace dglimit::DGLIMIT_ISA

@@ -1,0 +1,129 @@
+// Setting up the part of a MeshLayout that only simplices have.
+#include <algorithm>
+#include <numeric>
+
+#include "core/threads.hpp"
+#include "mesh/layout.hpp"
+
+namespace dglimit {
+namespace {
+
+template <std::size_t Dim>
+double determinant(const dense::Matrix<Dim>& m) {
+  if constexpr (Dim == 3) {
+    double total = 0;
+    for (int k = 0; k < 3; ++k)
+      total += m[0][k] * ((m[1][(k + 1) % 3] * m[2][(k + 2) % 3]) - (m[1][(k + 2) % 3] * m[2][(k + 1) % 3]));
+    return total;
+  } else {
+    return (m[0][0] * m[Dim - 1][Dim - 1]) - (m[0][Dim - 1] * m[Dim - 1][0]);
+  }
+}
+
+}  // namespace
+
+// On a periodic mesh that is one cell wide, a cell can meet one vertex twice, and its corners have no order.
+bool MeshLayout::has_only_simplices() const {
+  if (dim == 1 || std::ssize(mesh.cell_nodes) != mesh.n_cells() * (dim + 1)) return false;
+  for (Index cell = 0; cell < mesh.n_cells(); ++cell) {
+    const auto nodes = mesh.nodes(cell);
+    for (int a = 1; a <= dim; ++a) {
+      for (int b = 0; b < a; ++b) {
+        if (mesh.vertex_of_node[nodes[a]] == mesh.vertex_of_node[nodes[b]]) return false;
+      }
+    }
+  }
+  return true;
+}
+
+// A ghost is its inner cell reflected through their face's centroid, in all that its trace depends on: it has
+// that face's nodes, and the image of the opposite one.
+void MeshLayout::store_simplices(std::span<const Slot> nodes, int threads) {
+  const Index n_corners = dim + 1;
+  const int width = record_width(dim);
+  Simplices& stored = *simplices;
+  n_nodes = std::ssize(nodes) + std::ssize(ghosts);
+  stored.positions = Buffer(n_nodes * width);
+  for (Index node = 0; node < std::ssize(nodes); ++node) {
+    std::copy_n(&mesh.points[Index{nodes[node]} * dim], dim, &stored.positions[node * width]);
+  }
+  const auto corner = [&](Index slot, Index c) -> Slot& { return corners[(slot * n_corners) + c]; };
+  std::vector<Slot> vertices(nodes.size());
+  std::ranges::transform(nodes, vertices.begin(), [&](Slot node) { return mesh.vertex_of_node[node]; });
+
+  // Sorted, as corners are.
+  const auto vertices_of_face = [&](Index face, std::array<std::uint8_t, 3>& points) {
+    std::array<Slot, 3> found{};
+    for (int q = 0; q < dim; ++q)
+      found[q] = mesh.vertex_of_node[mesh.face_nodes[(face * face_points(dim)) + q]];
+    points = {0, 1, 2};
+    const auto order = [&](int a, int b) {
+      if (b >= dim || found[a] < found[b]) return;
+      std::swap(found[a], found[b]);
+      std::swap(points[a], points[b]);
+    };
+    order(0, 1);
+    order(1, 2);
+    order(0, 1);
+    return found;
+  };
+  const auto corner_opposite = [&](Index slot, const std::array<Slot, 3>& face_vertices) {
+    int c = 0;
+    while (c < dim && vertices[corner(slot, c)] == face_vertices[c]) ++c;
+    return c;
+  };
+
+  for (Index g = 0; g < std::ssize(ghosts); ++g) {
+    const Ghost& ghost = ghosts[g];
+    std::array<std::uint8_t, 3> points{};
+    const int opposite = corner_opposite(ghost.inner, vertices_of_face(ghost_faces_[g], points));
+    const Index image = std::ssize(nodes) + g;
+    for (Index c = 0; c < n_corners; ++c)
+      corner(ghost.slot, c) = c == opposite ? static_cast<Slot>(image) : corner(ghost.inner, c);
+    for (int k = 0; k < dim; ++k) {
+      stored.positions[(image * width) + k] =
+          stored.positions[(Index{corner(ghost.inner, opposite)} * width) + k] +
+          (2 * (dim + 1) * ghost.to_face[k]);
+    }
+  }
+
+  stored.signed_inverse_volumes = Buffer(swept_slots);
+  stored.faces.resize(swept_slots * n_corners);
+  stored.on_right.resize(swept_slots / max_lanes * n_corners);
+  stored.links.resize(links.size());
+  stored.points.resize(links.size());
+  parallel_for(std::ssize(tiles), threads, [&](Index t) {
+    const MeshTile& tile = tiles[t];
+    with_dimension(dim, [&](auto d) {
+      for (Index slot = tile.first_slot; slot < tile.end_slot; ++slot) {
+        const auto position = [&](int c, int k) {
+          return stored.positions[(Index{corner(slot, c)} * width) + k];
+        };
+        dense::Matrix<d> edges;
+        for (int i = 0; i < d * d; ++i)
+          edges[i / d][i % d] = position(1 + (i / d), i % d) - position(0, i % d);
+        stored.signed_inverse_volumes[slot] =
+            std::copysign(1 / mesh.volumes[cell_of_slot[slot]], determinant(edges));
+      }
+    });
+    for (Index place = tile.first_face; place < tile.end_face && face_at[place] >= 0; ++place) {
+      const auto face_vertices = vertices_of_face(face_at[place], stored.points[place]);
+      for (int side = 0; side < 2; ++side) {
+        const Slot slot = links[place].slot[side];
+        const int face =
+            corner_opposite(mesh.on_boundary(face_at[place]) ? links[place].slot[0] : slot, face_vertices);
+        Index local = slot - tile.first_slot;
+        if (slot >= tile.first_slot && slot < tile.end_slot) {
+          stored.faces[(slot * n_corners) + face] = static_cast<std::uint16_t>(place - tile.first_face);
+          stored.on_right[(slot / max_lanes * n_corners) + face] |= side << (slot % max_lanes);
+        } else {
+          local = tile.padded_size() + (std::ranges::lower_bound(tile.outer, slot) - tile.outer.begin());
+        }
+        stored.links[place].cell[side] = static_cast<std::uint16_t>(local * simplex_record_width(dim));
+        stored.links[place].rises[side] = stored.links[place].cell[side] + rises_offset(dim, face);
+      }
+    }
+  });
+}
+
+}  // namespace dglimit

@@ -1,0 +1,36 @@
+// What the kernels keep of a mesh of triangles or tetrahedra. In barycentric coordinates all such cells are
+// alike, so a stage needs little geometry but the nodes' positions.
+//
+// A cell's corners are in the order of their vertices' numbers, and its face f lies opposite corner f. The
+// two cells at a face therefore list its corners in the same order, and its point q is the one nearest its
+// corner q.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "core/field.hpp"
+
+namespace dglimit {
+
+// A stage keeps a record for each cell of a tile, and then for each outer one: its bounds, its average, a
+// gap, and for each face the rises to its points.
+constexpr int rises_offset(int dim, int face) { return 4 + (face * record_width(dim)); }
+constexpr int simplex_record_width(int dim) { return rises_offset(dim, dim + 1); }
+
+// Offsets into those records, for the two sides of a face.
+struct SimplexLink {
+  std::array<std::uint16_t, 2> cell, rises;
+};
+
+struct Simplices {
+  Buffer positions;                  // a record for each node
+  Buffer signed_inverse_volumes;     // by slot; negative if the corners' order is left-handed
+  std::vector<std::uint16_t> faces;  // [slot][face]: its place among the tile's
+  std::vector<std::uint8_t>
+      on_right;                    // [group of slots][face]: a bit for each cell that is the face's right one
+  std::vector<SimplexLink> links;  // by place
+  std::vector<std::array<std::uint8_t, 3>> points;  // by place: the view's numbers of its points
+};
+
+}  // namespace dglimit
