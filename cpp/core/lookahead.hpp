@@ -16,7 +16,7 @@ class Lookahead {
 
   void clear() { count_ = 0; }
 
-  // The stretch may lie beyond its array.
+  // The stretch may lie beyond its array. The last to be added comes first.
   template <class T>
   void add(const T* array, Index first, Index size) {
     const std::uintptr_t begin = reinterpret_cast<std::uintptr_t>(array) + (first * Index{sizeof(T)});

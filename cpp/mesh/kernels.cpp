@@ -113,6 +113,7 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
     this->for_all_cells([=](MeshCells cells) DGLIMIT_INLINE_LAMBDA {
       prefetch<Reuse::soon, lanes, record_width(1 + Dim)>(state.data, cells.slot + (8 * prefetch_distance));
       prefetch<Reuse::none, lanes * (1 + Dim), Dim>(weights, (cells.slot + prefetch_distance) * faces);
+      prefetch<Reuse::none, lanes * (1 + Dim), 1>(neighbours, (cells.slot + (2 * prefetch_distance)) * faces);
       const Real own = cells.load<1 + Dim>(state)[0];
       const Slot* others = neighbours + blocked(cells.slot, faces);
       Reals<Dim> gradient{};

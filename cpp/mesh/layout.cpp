@@ -59,7 +59,7 @@ MeshLayout::MeshLayout(const MeshView& view, int threads) : mesh(view) {
 }
 
 void MeshLayout::order_cells() {
-  const Index tile_size = dim == 3 && !simplices ? 1024 : 512;
+  const Index tile_size = simplices ? simplex_tile_size(dim) : dim == 3 ? 1024 : 512;
   std::vector<Located> cells(mesh.n_owned);
   for (Slot cell = 0; cell < mesh.n_owned; ++cell) {
     std::copy_n(&mesh.centroids[Index{cell} * dim], dim, cells[cell].centroid.begin());

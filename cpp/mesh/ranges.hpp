@@ -37,11 +37,12 @@ class VertexRanges {
       const Value read = value;
       const Index stride = field.slot_stride;
 
-      for (Index vertex = begin; vertex < end; ++vertex) {
-        // Vertices are numbered in the order of their first cells, so the cells are needed in their own
-        // order.
+      // Vertices are numbered in the order of their first cells. Going backward, their other cells have been
+      // read already, and the pass ends where the next one starts.
+      for (Index vertex = n_vertices - 1 - begin; vertex >= n_vertices - end; --vertex) {
         prefetch<Reuse::soon, cells_per_vertex * 4, 1>(field.data,
-                                                       (entries[start[vertex]] + cells_ahead) * stride);
+                                                       (entries[start[vertex]] - cells_ahead) * stride);
+        prefetch<Reuse::none, Dim == 3 ? 32 : 8, 1>(entries, start[vertex] - (8 * prefetch_distance));
 
         Few<Pair, N> total;
         DGLIMIT_UNROLL for (int c = 0; c < N; ++c) total[c] = Pair{-unbounded, -unbounded};
@@ -82,7 +83,7 @@ class VertexRanges {
   }
 
  private:
-  static constexpr Index cells_per_vertex = Dim == 3 ? 8 : 4;
+  static constexpr Index cells_per_vertex = Dim == 3 ? 12 : 4;
   static constexpr Index cells_ahead = 1024;
   const double* ranges_ = nullptr;
   const Slot* corners_;

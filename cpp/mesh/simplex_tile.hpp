@@ -49,6 +49,11 @@ class SimplexFace {
 
   Index place = 0;
 
+  DGLIMIT_INLINE void prefetch_ahead() const {
+    prefetch<Reuse::none, lanes, Q>(velocities_[0], place + (2 * prefetch_distance));
+    prefetch<Reuse::none, lanes, 1>(links_, place + (4 * prefetch_distance));
+  }
+
   [[nodiscard]] static constexpr bool carries(int /*m*/) { return true; }
   [[nodiscard]] DGLIMIT_INLINE Reals<Q> velocity(int m) const {
     return load_blocked<Q>(velocities_[m], place, Q);
@@ -63,14 +68,17 @@ class SimplexFace {
   [[nodiscard]] DGLIMIT_INLINE Real area() const { return load(&mesh_.face_areas[place]); }
 
  private:
+  [[nodiscard]] DGLIMIT_INLINE const double* record_at(Index offset) const {
+    return records_ + (offset * record_width(Dim));
+  }
   template <int N>
   [[nodiscard]] DGLIMIT_INLINE Reals<N> of_cell(int side, int first) const {
     return gather<N>(
-        [&](int lane) DGLIMIT_INLINE_LAMBDA { return records_ + links_[place + lane].cell[side] + first; });
+        [&](int lane) DGLIMIT_INLINE_LAMBDA { return record_at(links_[place + lane].cell[side]) + first; });
   }
   [[nodiscard]] DGLIMIT_INLINE Reals<Q> rises(int side) const {
     return gather<Q>([&](int lane)
-                         DGLIMIT_INLINE_LAMBDA { return records_ + links_[place + lane].rises[side]; });
+                         DGLIMIT_INLINE_LAMBDA { return record_at(links_[place + lane].rises[side]); });
   }
   [[nodiscard]] DGLIMIT_INLINE Range bounds(int side) const {
     const Reals<2> pair = of_cell<2>(side, 0);
@@ -161,15 +169,14 @@ class SimplexTile {
   }();
 
   [[gnu::noinline]] void fill_records(const StageFields& fields, const double* node_ranges) const {
-    const Slot* corners = mesh_.corners.data();
+    const Slot* corners = &mesh_.corners[tile_.first_slot * (1 + Dim)];
     const double* positions = mesh_.simplices->positions.data();
     const double* state = fields.in.data;
     const double* bounds = fields.bounds.data;
     double* records = records_;
     const auto fill = [&](const auto& slot_of) DGLIMIT_INLINE_LAMBDA {
-      const auto node = [&](int lane, int corner) DGLIMIT_INLINE_LAMBDA -> Index {
-        return corners[(slot_of(lane) * (1 + Dim)) + corner];
-      };
+      const auto node = [&](int lane, int corner)
+                            DGLIMIT_INLINE_LAMBDA -> Index { return corners[(lane * (1 + Dim)) + corner]; };
       const auto position = [&](int corner) DGLIMIT_INLINE_LAMBDA {
         return gather<Dim>([&](int lane) DGLIMIT_INLINE_LAMBDA {
           return positions + (node(lane, corner) * record_width(Dim));
@@ -199,6 +206,8 @@ class SimplexTile {
         records[(lane * record_pitch) + 2] = *state_of(lane);
       }
       records += lanes * record_pitch;
+      corners += lanes * (1 + Dim);
+      prefetch<Reuse::none, lanes, 1 + Dim>(corners, 2 * prefetch_distance);
       return edges;
     };
 
@@ -207,6 +216,7 @@ class SimplexTile {
       const Edges<Dim> edges = fill([slot](int lane) DGLIMIT_INLINE_LAMBDA { return slot + lane; });
       DGLIMIT_UNROLL for (int i = 0; i < Dim * Dim; ++i, kept += lanes) store(kept, edges[i / Dim][i % Dim]);
     }
+    corners = mesh_.simplices->outer_corners[&tile_ - mesh_.tiles.data()].data();
     for (const Slot *outer = tile_.outer.data(), *end = outer + tile_.outer.size(); outer < end;
          outer += lanes) {
       fill([outer](int lane) DGLIMIT_INLINE_LAMBDA -> Index { return outer[lane]; });

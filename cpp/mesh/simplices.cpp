@@ -87,6 +87,12 @@ void MeshLayout::store_simplices(std::span<const Slot> nodes, int threads) {
     }
   }
 
+  for (const MeshTile& tile : tiles) {
+    for (const Index slot : tile.outer)
+      std::copy_n(&corner(slot, 0), n_corners, std::back_inserter(stored.outer_corners.entries));
+    stored.outer_corners.end_list();
+  }
+
   stored.signed_inverse_volumes = Buffer(swept_slots);
   stored.faces.resize(swept_slots * n_corners);
   stored.on_right.resize(swept_slots / max_lanes * n_corners);
@@ -119,8 +125,9 @@ void MeshLayout::store_simplices(std::span<const Slot> nodes, int threads) {
         } else {
           local = tile.padded_size() + (std::ranges::lower_bound(tile.outer, slot) - tile.outer.begin());
         }
-        stored.links[place].cell[side] = static_cast<std::uint16_t>(local * simplex_record_width(dim));
-        stored.links[place].rises[side] = stored.links[place].cell[side] + rises_offset(dim, face);
+        stored.links[place].cell[side] =
+            static_cast<std::uint16_t>(local * simplex_record_width(dim) / width);
+        stored.links[place].rises[side] = stored.links[place].cell[side] + (rises_offset(dim, face) / width);
       }
     }
   });

@@ -9,7 +9,7 @@
 #include <array>
 #include <vector>
 
-#include "core/field.hpp"
+#include "core/lists.hpp"
 
 namespace dglimit {
 
@@ -18,10 +18,15 @@ namespace dglimit {
 constexpr int rises_offset(int dim, int face) { return 4 + (face * record_width(dim)); }
 constexpr int simplex_record_width(int dim) { return rises_offset(dim, dim + 1); }
 
-// Offsets into those records, for the two sides of a face.
+// Tetrahedra need large tiles to have few outer cells.
+constexpr Index simplex_tile_size(int dim) { return dim == 3 ? 2048 : 512; }
+
+// Offsets into those records, in units of `record_width(dim)`, for the two sides of a face.
 struct SimplexLink {
   std::array<std::uint16_t, 2> cell, rises;
 };
+static_assert(5 * simplex_tile_size(3) * simplex_record_width(3) / record_width(3) <= 1 << 16,
+              "each of a tile's cells can have four outer neighbours");
 
 struct Simplices {
   Buffer positions;                  // a record for each node
@@ -29,6 +34,7 @@ struct Simplices {
   std::vector<std::uint16_t> faces;  // [slot][face]: its place among the tile's
   std::vector<std::uint8_t>
       on_right;                    // [group of slots][face]: a bit for each cell that is the face's right one
+  Lists outer_corners;             // by tile: those of its outer cells
   std::vector<SimplexLink> links;  // by place
   std::vector<std::array<std::uint8_t, 3>> points;  // by place: the view's numbers of its points
 };
