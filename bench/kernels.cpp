@@ -95,7 +95,7 @@ Costs pass_costs(const Workload& work) {
     stage.limiter = limiter;
     time(name, [&] { kernels->stage(stage, {&given, 1}, Region::all); });
   };
-  time("fill_ghosts", [&] { kernels->fill_ghosts(work.law, boundary, state.view); });
+  time("fill_ghosts", [&] { kernels->fill_ghosts(work.law, boundary, state.view, 0); });
   time("local_bounds", [&] { kernels->local_bounds(Bounded::average, averages, averages, bounds.view); });
   time_stage("stage, unlimited", FluxLimiter::none, fields);
   time_stage("stage, MCL, stored bounds", FluxLimiter::mcl, fields);

@@ -121,7 +121,7 @@ class Kernels {
   // each stage, for `stage` to finish. Returns false, having done nothing, where it would not pay.
   virtual bool run_ahead(const WholeStep& /*step*/) { return false; }
 
-  virtual void fill_ghosts(const Law& law, const BoundaryData& data, View state) = 0;
+  virtual void fill_ghosts(const Law& law, const BoundaryData& data, View state, int after_ahead) = 0;
   virtual void local_bounds(Bounded use, View lower, View upper, View bounds) = 0;
   virtual void stage(const Stage& stage, std::span<StageFields> tracers, Region region) = 0;
 

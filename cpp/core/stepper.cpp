@@ -70,7 +70,7 @@ void Stepper::step(double dt, bool steady) {
 }
 
 void Stepper::take_stages(double dt, bool steady) {
-  if (scheme_.slope_limiter == SlopeLimiter::dc) share_averages();
+  if (scheme_.slope_limiter == SlopeLimiter::dc) share_averages(ghosts_of_derivatives());
   const bool ahead = !steady && run_ahead(dt);
   if (!ahead && scheme_.slope_limiter == SlopeLimiter::dc) limit_derivatives(false);
   if (!ahead && sharpening_.view) sharpen(dt);
@@ -185,7 +185,7 @@ void Stepper::prepare_stage(const Stage& stage) {
   const SlopeLimiter slopes = scheme_.slope_limiter;
   states_shared_ = false;
   if (slopes == SlopeLimiter::dc_penalty) {
-    share_averages();
+    share_averages(ghosts_of_derivatives());
     limit_derivatives(true);
   }
   const bool guards = stage.moves_slopes && law.needs_guard();
@@ -193,7 +193,7 @@ void Stepper::prepare_stage(const Stage& stage) {
     share_states();
     limit_at_vertices({slopes == SlopeLimiter::sc, guards ? &law : nullptr});
   }
-  share_states();
+  share_states(stage.after_ahead);
   if (stores_bounds()) {
     find_bounds(scheme_.bounds, Bounded::average);
     share(each([](Tracer& tracer) { return tracer.bounds.view; }), GhostRule::open);
@@ -227,7 +227,7 @@ void Stepper::update_velocity(double time) {
 
 void Stepper::share(std::vector<View> fields, GhostRule rule) {
   for (const View& field : fields) {
-    for (int c = 0; c < field.components; ++c) {
+    for (int c = 0; rule != GhostRule::ignored && c < field.components; ++c) {
       const double limit = c == 0 ? -unbounded : unbounded;
       for (const Ghost& ghost : layout_->ghosts) {
         field(ghost.slot, c) = rule == GhostRule::open ? limit : field(ghost.inner, c);
@@ -243,10 +243,11 @@ void Stepper::share_averages(GhostRule rule) {
   states_shared_ = false;
 }
 
-void Stepper::share_states() {
+void Stepper::share_states(int after_ahead) {
   if (std::exchange(states_shared_, true)) return;
   halo_.wait();
-  for (Tracer& tracer : tracers_) kernels_->fill_ghosts(law, tracer.boundary, state(tracer).view);
+  for (Tracer& tracer : tracers_)
+    kernels_->fill_ghosts(law, tracer.boundary, state(tracer).view, after_ahead);
   halo_.post(each([&](Tracer& tracer) { return state(tracer).view; }));
 }
 
@@ -327,7 +328,7 @@ void Stepper::limit_derivatives(bool into_scratch) {
 void Stepper::sharpen(double dt) {
   // Rings that the boundary cuts off would make any slope look like a front. Open ghosts rule those out.
   const bool stores_ranges = !kernels_->fuses_vertex_stencil();
-  share_averages(stores_ranges ? GhostRule::open : GhostRule::copy_inner);
+  share_averages(stores_ranges ? GhostRule::open : GhostRule::ignored);
   if (stores_ranges) {
     find_bounds({}, Bounded::by_vertex);
     share(each([](Tracer& tracer) { return tracer.bounds.view; }), GhostRule::open);

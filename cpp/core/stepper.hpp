@@ -80,7 +80,7 @@ class Stepper {
     double supply = 0;  // the integral of `source`
     double change = 0;
   };
-  enum class GhostRule : std::uint8_t { copy_inner, open };
+  enum class GhostRule : std::uint8_t { copy_inner, open, ignored };
 
   [[nodiscard]] Field& state(Tracer& tracer) const { return tracer.states[current_]; }
   View ensure(Field& field, int components) const;
@@ -91,7 +91,10 @@ class Stepper {
 
   void share(std::vector<View> fields, GhostRule rule);
   void share_averages(GhostRule rule = GhostRule::copy_inner);
-  void share_states();
+  void share_states(int after_ahead = 0);
+  [[nodiscard]] GhostRule ghosts_of_derivatives() const {
+    return fuses_derivatives() ? GhostRule::ignored : GhostRule::copy_inner;
+  }
 
   void step(double dt, bool steady);
   void take_stages(double dt, bool steady);

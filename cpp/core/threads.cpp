@@ -36,6 +36,8 @@ void set_float_mode(std::uint64_t /*mode*/) {}
 
 int default_threads() { return forked_after_threads ? 1 : omp_get_max_threads(); }
 
+int thread_number() { return omp_get_thread_num(); }
+
 int usable_threads(int wanted) {
   if (wanted <= 1 || forked_after_threads) return 1;
   [[maybe_unused]] static const int watching =

@@ -101,6 +101,19 @@ class GridKernels final : public SharedKernels<Dim, GridCells> {
     });
   }
 
+  // After a wavefront, only those beside the previous stage's seams are missing.
+  void fill_ghosts(const Law& law, const BoundaryData& data, View state, int after_ahead) override {
+    if (after_ahead == 0) return SharedKernels<Dim, GridCells>::fill_ghosts(law, data, state, 0);
+    const GhostFiller<Dim> ghosts(grid_, law, data, state);
+    const auto fill = [&](Index begin, Index end) { ghosts.fill_for_advection(begin, end); };
+    for (Index slab = 0; slab < slabs_.count(); ++slab) {
+      const Slabs::Layers all = slabs_.swept(slab, 0);
+      const Slabs::Layers done = slabs_.swept(slab, after_ahead - 1);
+      for (Index layer = all.begin; layer < done.begin; ++layer) grid_.for_ghosts_of_layer(layer, fill);
+      for (Index layer = done.end; layer < all.end; ++layer) grid_.for_ghosts_of_layer(layer, fill);
+    }
+  }
+
   bool run_ahead(const WholeStep& step) override {
     if constexpr (Dim == 2) {
       const Wavefront wavefront(grid_, slabs_, step, outflows_);

@@ -78,12 +78,15 @@ class SharedKernels : public Kernels {
  public:
   SharedKernels(const Layout& layout, int threads) : threads_(threads), layout_(&layout) {}
 
-  void fill_ghosts(const Law& law, const BoundaryData& data, View state) final {
-    parallel_chunks(std::ssize(layout_->ghosts), threads_, [&](Index begin, Index end) {
-      const GhostFiller<Dim> ghosts(*layout_, law, data, state);
-      if (law.nonlinear) return ghosts.fill_for_nonlinear(begin, end);
-      ghosts.fill_for_advection(begin, end);
-    });
+  void fill_ghosts(const Law& law, const BoundaryData& data, View state, int /*after_ahead*/) override {
+    parallel_chunks(
+        std::ssize(layout_->ghosts), threads_,
+        [&](Index begin, Index end) {
+          const GhostFiller<Dim> ghosts(*layout_, law, data, state);
+          if (law.nonlinear) return ghosts.fill_for_nonlinear(begin, end);
+          ghosts.fill_for_advection(begin, end);
+        },
+        chunk_size / 4);
   }
 
   void fct_room(const Stage& stage, View thickness, View low_order, View bounds, View room) final {

@@ -33,29 +33,33 @@ class VertexRanges {
     ranges_ = ranges;
     const Index* start = mesh.around_node.start.data();
     const Slot* entries = mesh.around_node.entries.data();
-    parallel_chunks(n_vertices, threads, [=](Index begin, Index end) {
-      const Value read = value;
-      const Index stride = field.slot_stride;
+    parallel_chunks(
+        n_vertices, threads,
+        [=](Index begin, Index end) {
+          const Value read = value;
+          const Index stride = field.slot_stride;
 
-      // Vertices are numbered in the order of their first cells. Going backward, their other cells have been
-      // read already, and the pass ends where the next one starts.
-      for (Index vertex = n_vertices - 1 - begin; vertex >= n_vertices - end; --vertex) {
-        prefetch<Reuse::soon, cells_per_vertex * 4, 1>(field.data,
-                                                       (entries[start[vertex]] - cells_ahead) * stride);
-        prefetch<Reuse::none, Dim == 3 ? 32 : 8, 1>(entries, start[vertex] - (8 * prefetch_distance));
+          // Vertices are numbered in the order of their first cells. Going backward, their other cells have
+          // been read already, and the pass ends where the next one starts.
+          for (Index vertex = n_vertices - 1 - begin; vertex >= n_vertices - end; --vertex) {
+            prefetch<Reuse::soon, cells_per_vertex * 4, 1>(field.data,
+                                                           (entries[start[vertex]] - cells_ahead) * stride);
+            prefetch<Reuse::none, Dim == 3 ? 32 : 8, 1>(entries, start[vertex] - (8 * prefetch_distance));
 
-        Few<Pair, N> total;
-        DGLIMIT_UNROLL for (int c = 0; c < N; ++c) total[c] = Pair{-unbounded, -unbounded};
-        for (Index i = start[vertex]; i < start[vertex + 1]; i += max_lanes) {
-          const Slot* four = entries + i;
-          DGLIMIT_UNROLL for (int c = 0; c < N; ++c) {
-            total[c] = max_pair(total[c], max_pair(max_pair(read(four[0], c), read(four[1], c)),
-                                                   max_pair(read(four[2], c), read(four[3], c))));
+            Few<Pair, N> total;
+            DGLIMIT_UNROLL for (int c = 0; c < N; ++c) total[c] = Pair{-unbounded, -unbounded};
+            for (Index i = start[vertex]; i < start[vertex + 1]; i += max_lanes) {
+              const Slot* four = entries + i;
+              DGLIMIT_UNROLL for (int c = 0; c < N; ++c) {
+                total[c] = max_pair(total[c], max_pair(max_pair(read(four[0], c), read(four[1], c)),
+                                                       max_pair(read(four[2], c), read(four[3], c))));
+              }
+            }
+            DGLIMIT_UNROLL for (Index c = 0; c < N; ++c)
+                store_pair(ranges + (2 * ((vertex * N) + c)), total[c]);
           }
-        }
-        DGLIMIT_UNROLL for (Index c = 0; c < N; ++c) store_pair(ranges + (2 * ((vertex * N) + c)), total[c]);
-      }
-    });
+        },
+        chunk_size / cells_per_vertex);
   }
 
   [[nodiscard]] const double* by_node() const { return ranges_; }
