@@ -12,6 +12,7 @@ from .search import coarsest_passing
 
 _STYLES = {
     "dglimit": ("#0072b2", "o"),
+    "dglimit, tuned": ("#56b4e9", "P"),
     "PyMPDATA": ("#d55e00", "s"),
     "Clawpack MC": ("#009e73", "^"),
     "Clawpack superbee": ("#cc79a7", "v"),

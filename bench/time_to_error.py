@@ -31,13 +31,17 @@ class Entrant:
     tuned: Callable[[str, int], Run] | None = None  # the same solver, at a cost too high to pay in a search
 
 
-def _ours(guess: int, **scheme: object) -> Entrant:
+def _ours(guess: int, name: str = "dglimit", courant: float | None = None, **scheme: object) -> Entrant:
+    """`courant` is Δt over the width of a cell. Without it, the step is the automatic one."""
+
     def solve(case: str, n: int) -> Run:
         posed = dg.cases.get(case, n)
-        solution = dg.solve(posed.problem, posed.t_end, dg.Scheme("dc", **scheme), threads=1)
+        grid = posed.problem.mesh
+        dt = courant and courant * (grid.upper[0] - grid.lower[0]) / n
+        solution = dg.solve(posed.problem, posed.t_end, dg.Scheme("dc", **scheme), dt=dt, threads=1)
         return Run(solution.averages, solution.report.seconds)
 
-    return Entrant("dglimit", None, solve, guess)
+    return Entrant(name, None, solve, guess)
 
 
 def _pympdata(guess: int, target: float) -> Entrant:
@@ -69,8 +73,10 @@ def bump(options: Options) -> Table:
 
 
 def kpp(options: Options) -> Table:
-    """KPP to 0.02 from the reference, against Clawpack MC"""
-    entrants = [_ours(332), _clawpack("MC", 256, 1)]
+    """KPP to 0.02 from the reference, tuned and with our defaults, against Clawpack MC"""
+    # The guard alone selects the right solution, and 0.5 is the longest step that keeps the bounds.
+    tuned = _ours(286, "dglimit, tuned", 0.5, entropy=dg.Entropy(face=False, cell=False))
+    entrants = [tuned, _ours(332), _clawpack("MC", 256, 1)]
     return _race("KPP", "kpp", 0.15 if options.quick else 0.02, entrants, options)
 
 
@@ -109,7 +115,9 @@ def _race(
         tried = trials[entrant.name]
         tried[tried.index(found)] = dataclasses.replace(found, seconds=times[entrant].value)
     note += " Seconds in the time loop, on one thread; for Clawpack, only those inside its Fortran routines."
-    rows = _compared(times.pop(entrants[0], None), times, only_fastest)
+    peers = {entrant: figure for entrant, figure in times.items() if entrant.package}
+    ours = [times.get(entrant) for entrant in entrants if not entrant.package]
+    rows = [row for figure in ours for row in _compared(figure, peers, only_fastest)]
     return Table(f"{title}: time to an error of {error:g}", note, rows + absent, error, trials)
 
 

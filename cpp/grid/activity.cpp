@@ -105,6 +105,7 @@ void GridActivity::find_stirred(const Survey& survey) {
 
 void GridActivity::spread_flags() {
   around_ = flags_;
+  if (std::ranges::count(flags_, active) == std::ssize(flags_)) return;
   Index stride = 1;
   for (int d = 2; d >= 0; stride *= counts_[d--]) {
     if (counts_[d] == 1) continue;

@@ -35,6 +35,10 @@ struct GridFace {
   [[nodiscard]] DGLIMIT_INLINE Index end_of_same_ways() const {
     return ((x >> 2) + one_way[x >> 2].groups) * max_lanes;
   }
+  template <int N>
+  [[nodiscard]] DGLIMIT_INLINE Reals<N> prepared() const {
+    return load_components<N>(results + x, scratch_pitch<Dim>);
+  }
   [[nodiscard]] DGLIMIT_INLINE bool carries(int m) const { return Terms == 1 || moments[m].left != nullptr; }
   [[nodiscard]] DGLIMIT_INLINE Reals<Q> lower_moments(int m) const {
     return moments[m].template at<Q>(true, x);

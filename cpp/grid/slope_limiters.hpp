@@ -12,17 +12,24 @@ class GridFcLimiter {
   static constexpr int face_results = 2;
   static constexpr int terms = FluxLaw::face_terms;
   static constexpr bool is_plain = false;
-  static constexpr bool is_light = false;
-  static constexpr bool prepares = false;
+  static constexpr bool prepares = true;
+  static constexpr bool prepares_cells = false;
 
   GridFcLimiter(const GridLayout& grid, const FluxLaw& law) : grid_(grid), law_(law) {}
 
   [[nodiscard]] const FluxLaw& law() const { return law_; }
 
+  template <class Face>
+  [[gnu::noinline]] void prepare_faces(Face face, Index end, double* out) const {
+    for (; face.x < end; face.x += lanes) {
+      const SlopeFactors beta = law_.template slope_factors<face_points(Dim)>(face);
+      store_components(out + face.x, scratch_pitch<Dim>, Reals<2>{beta.left, beta.right});
+    }
+  }
+
   template <unsigned Ways, class Face>
-  [[nodiscard, gnu::noinline]] Reals<2> face(const Face& face) const {
-    const SlopeFactors beta = law_.template slope_factors<face_points(Dim)>(face);
-    return {beta.left, beta.right};
+  static DGLIMIT_INLINE Reals<2> face(const Face& face) {
+    return face.template prepared<2>();
   }
 
   class Row {
@@ -91,10 +98,13 @@ void limit_box_at_vertices(const GridLayout& grid, const Box& box, const VertexR
       const Mask guarded = rule.guards(around);
       if (!rule.acts(guarded)) continue;
       Real beta = splat(1);
-      DGLIMIT_UNROLL for (int corner = 0; corner < corners; ++corner) {
+      DGLIMIT_UNROLL for (int corner = 0; corner < corners / 2; ++corner) {  // with the opposite one
         Real rise = corner_sign(corner, 0) * u[1];
         DGLIMIT_UNROLL for (int k = 1; k < Dim; ++k) rise += corner_sign(corner, k) * u[1 + k];
-        beta = min(beta, vertex_factor(u[0], rule.strictness(guarded) * rise, reach, bounds[corner]));
+        const Range here = room_for_rise(u[0], bounds[corner]);
+        const Range opposite = room_for_rise(u[0], bounds[corners - 1 - corner]);
+        const Range room{max(here.lower, -opposite.upper), min(here.upper, -opposite.lower)};
+        beta = min(beta, vertex_factor(u[0], rule.strictness(guarded) * rise, reach, room));
       }
       GridCells{slot}.store_slopes(state, slopes_of<Dim>(with_slopes_scaled<Dim>(u, beta)));
     }

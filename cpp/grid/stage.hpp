@@ -13,8 +13,8 @@ class GridStage {
   static constexpr int face_results = Dim + (FluxLaw::nonlinear ? 1 : 0);
   static constexpr int terms = FluxLaw::face_terms;
   static constexpr bool is_plain = Plain;
-  static constexpr bool is_light = !FluxLaw::nonlinear;  // `Row::begin` costs only loads
-  static constexpr bool prepares = FluxLaw::nonlinear;
+  static constexpr bool prepares = !FluxLaw::always_mcl;
+  static constexpr bool prepares_cells = FluxLaw::nonlinear;
   using Results = Reals<face_results>;
 
   // `past_cache` is for output that will have left the cache before it is read.
@@ -34,15 +34,14 @@ class GridStage {
   [[nodiscard]] DGLIMIT_INLINE Results face(const GridFace<Dim, Axis, terms>& face) const {
     if constexpr (Ways != 0) {
       return one_way_flux<(Ways & all_rightward(Axis)) != 0, Plain>(face);
-    } else if constexpr (FluxLaw::nonlinear) {
-      return load_components<face_results>(face.results + face.x, pitch);
-    } else if constexpr (FluxLaw::always_mcl) {
+    } else if constexpr (prepares) {
+      return face.template prepared<face_results>();
+    } else {
       if (face.crosses(all_rightward(Axis))) return one_way_flux<true, Plain>(face);
       if (face.crosses(all_leftward(Axis))) [[likely]]
         return one_way_flux<false, Plain>(face);
-      return any_face(GridFace<Dim, Axis, terms>(face));  // a copy, so that the caller's stays in registers
-    } else {
-      return results_of<Axis>(law_.template face_flux<Q>(face));
+      return two_way_face(
+          GridFace<Dim, Axis, terms>(face));  // a copy, so that the caller's stays in registers
     }
   }
 
@@ -52,7 +51,7 @@ class GridStage {
     const auto finish = [&](const LimitedFlux<Q>& flux) DGLIMIT_INLINE_LAMBDA {
       store_components(out + face.x, pitch, results_of<Axis>(flux));
     };
-    if constexpr (terms == 1) {
+    if constexpr (FluxLaw::nonlinear && terms == 1) {
       in_batches<typename FluxLaw::template Samples<Q>>(
           face.x, end, [&](auto& samples) DGLIMIT_INLINE_LAMBDA { law_.locate(face, 0, samples); },
           [&](auto& samples) DGLIMIT_INLINE_LAMBDA { law_.look_up(face, 0, samples); },
@@ -62,10 +61,11 @@ class GridStage {
     }
   }
 
-  // The same for each term's means over the cells.
+  // The same for the means of each term of a nonlinear flux over the cells.
   [[gnu::noinline]] void prepare_cells(const Position& p, View in, Index end, double* out) const {
     const Index first = grid_.slot(p);
     for (int m = 0; m < law_.n_terms(); ++m, out += 2 * pitch) {
+      const bool uniform = stage_.law->terms[m].velocity->uniform;  // then g' meets only zeros
       Index x = 0;
       in_batches<Few<Knot, 2>>(
           x, end,
@@ -75,7 +75,8 @@ class GridStage {
           },
           [&](auto& knots) DGLIMIT_INLINE_LAMBDA {
             const CellFlux g = law_.tables().in_cell(m, knots);
-            store_components(out + x, pitch, Reals<2>{g.value, g.slope});
+            store(out + x, g.value);
+            store(out + pitch + x, uniform ? Real{} : g.slope);
           });
     }
   }
@@ -164,7 +165,7 @@ class GridStage {
     static constexpr bool may_stream = Dim != 2 || !Plain;
 
     [[nodiscard]] DGLIMIT_INLINE CellFlux cell_flux(int m, const Cells& cells, Index x) const {
-      if constexpr (!prepares) return law_.cell_flux(m, cells.u[0], variance(cells.u));
+      if constexpr (!FluxLaw::nonlinear) return law_.cell_flux(m, cells.u[0], variance(cells.u));
       const Reals<2> g = load_components<2>(prepared_ + (2 * m * pitch) + x, pitch);
       return {g[0], g[1]};
     }
@@ -205,7 +206,7 @@ class GridStage {
 
   // Compiled once, so that two boxes that share a face get the same bits for it.
   template <int Axis>
-  [[nodiscard, gnu::noinline]] Results any_face(const GridFace<Dim, Axis, terms>& face) const {
+  [[nodiscard, gnu::noinline]] Results two_way_face(const GridFace<Dim, Axis, terms>& face) const {
     return results_of<Axis>(law_.template face_flux<Q>(face));
   }
 

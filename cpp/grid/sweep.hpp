@@ -17,7 +17,9 @@ inline constexpr Index sweep_rows =
     bounds_rows<Dim> + handed_rows<Dim> + ((1 + Dim) * (rows_per_layer<Dim> + row_reach<Dim>));
 
 // `Pass` gives face(GridFace), which returns `Pass::face_results` values, and a `Pass::Row`. For each vector
-// of cells, that gets begin, then add<axis> with the results of the lower and upper faces, and then finish.
+// of cells, that gets `begin`, then `add` with the results of the lower and upper faces across each axis, and
+// then `finish`. A pass whose faces are too long a chain of operations for that loop `prepares` them in loops
+// of their own.
 template <int Dim, class Pass>
 class Sweep {
  public:
@@ -66,7 +68,7 @@ class Sweep {
   static constexpr Index pitch = scratch_pitch<Dim>;
   static constexpr Index bounds_per_layer = bounds_rows<Dim> / 4;
   // As one loop, three axes have more rows to follow than the processor has registers and prefetchers for.
-  static constexpr bool loop_per_axis = Dim == 3 && Pass::is_light;
+  static constexpr bool loop_per_axis = Dim == 3 && !Pass::prepares;
   static constexpr int n_results = Pass::face_results;
   using Results = Reals<n_results>;
   template <int Axis>
@@ -231,7 +233,7 @@ class Sweep {
 
     along_row.x = -lanes;
     if constexpr (Pass::prepares) {
-      pass_.prepare_cells(p, input(p[0]), count_, prepared_cells);
+      if constexpr (Pass::prepares_cells) pass_.prepare_cells(p, input(p[0]), count_, prepared_cells);
       if constexpr (Dim > 1) prepare(across_layers);
       if constexpr (Dim > 2) prepare(across_rows);
       prepare(along_row);

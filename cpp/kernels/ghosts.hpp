@@ -26,8 +26,13 @@ class GhostFiller {
     stage.law = &law_;
     const NonlinearLaw<false> nonlinear(stage);
     for (Index first = begin; first < end; first += lanes) {
+      const Index last = std::min(first + lanes, end);
+      if (are_level(first, last)) {
+        for (Index g = first; g < last; ++g) fill(g, Outside::unused);
+        continue;
+      }
       const auto gathered = [&](const auto& value) {
-        return from_lanes([&](int lane) { return value(std::min(first + lane, end - 1)); });
+        return from_lanes([&](int lane) { return value(std::min(first + lane, last - 1)); });
       };
       const auto inner = [&](Index g) { return state_(ghosts_[g].inner, 0); };
       const auto outer = [&](Index g) {
@@ -41,7 +46,7 @@ class GhostFiller {
       };
       const Range states = hull(gathered(inner), gathered(outer));
       const Real inward = nonlinear.template any_wave_enters<Q>(velocity, states) ? splat(1) : Real{};
-      for (int lane = 0; lane < lanes && first + lane < end; ++lane) {
+      for (int lane = 0; first + lane < last; ++lane) {
         fill(first + lane, lane_of(inward, lane) > 0 ? Outside::inflow : Outside::outflow);
       }
     }
@@ -50,6 +55,19 @@ class GhostFiller {
  private:
   static constexpr int Q = face_points(Dim);
   enum class Outside : std::uint8_t { inflow, outflow, unused };
+
+  // Whether the ghosts' data and inner cells hold constants that agree, so that the direction does not
+  // matter.
+  [[nodiscard]] bool are_level(Index begin, Index end) const {
+    for (Index g = begin; g < end; ++g) {
+      for (int c = 0; c <= Dim; ++c) {
+        const double inner = state_(ghosts_[g].inner, c);
+        if ((c > 0 && inner != 0) || (data_.given[g] != 0 && data_.states[(g * (1 + Dim)) + c] != inner))
+          return false;
+      }
+    }
+    return true;
+  }
 
   // Inflow takes the data, or else the inner average. Outflow mirrors the inner trace.
   DGLIMIT_INLINE void fill(Index g, Outside outside) const {

@@ -100,7 +100,7 @@ class MeshKernels final : public SharedKernels<Dim, MeshCells> {
         DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) reach += abs(u[1 + k] * offset[k]);
         const Range bounds = range_of<1>(ranges.at_corner(cells.slot, corner), 0);
         beta = min(beta, vertex_factor(u[0], rule.strictness(guarded) * dot(slopes_of<Dim>(u), offset), reach,
-                                       bounds));
+                                       room_for_rise(u[0], bounds)));
       }
       cells.store(state, with_slopes_scaled<Dim>(u, beta));
     });
