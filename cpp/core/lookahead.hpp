@@ -29,8 +29,8 @@ class Lookahead {
     auto& [next, end] = stretches_[count_ - 1];
 #pragma GCC unroll 16
     for (Index line = 0; line < Lines; ++line) {
-      __builtin_prefetch(reinterpret_cast<const void*>(next + (line * cache_line)), 0,
-                         2);  // NOLINT(*-int-to-ptr)
+      // NOLINTNEXTLINE(*-int-to-ptr)
+      __builtin_prefetch(reinterpret_cast<const void*>(next + (line * cache_line)), 0, 2);
     }
     next += Lines * cache_line;
     if (next >= end) --count_;

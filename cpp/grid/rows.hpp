@@ -72,6 +72,10 @@ struct Ring {
     if (layer >= begin && layer < end) field.data -= ((layer - begin) & -size) * grid.directions[0].stride;
     return field;
   }
+  [[nodiscard]] DGLIMIT_INLINE const double* row(const GridLayout& grid, const View& field,
+                                                 const Position& p) const {
+    return place(grid, field, p[0]).data + grid.slot(p);
+  }
 };
 
 // Passes work through a box layer by layer, and keep in scratch rows what the next layer needs.

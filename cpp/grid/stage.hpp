@@ -1,7 +1,7 @@
-// A Runge–Kutta stage of (LLFL) on boxes, where u = U + Σ s_k ξ_k with each ξ_k in [−1, 1]. It is a pass for
-// `Sweep`.
+// A Runge–Kutta stage on a grid, as a pass for `Sweep`.
 #pragma once
 
+#include "grid/box_terms.hpp"
 #include "grid/sweep.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
@@ -40,8 +40,8 @@ class GridStage {
       if (face.crosses(all_rightward(Axis))) return one_way_flux<true, Plain>(face);
       if (face.crosses(all_leftward(Axis))) [[likely]]
         return one_way_flux<false, Plain>(face);
-      return two_way_face(
-          GridFace<Dim, Axis, terms>(face));  // a copy, so that the caller's stays in registers
+      // A copy, so that the caller's stays in registers.
+      return two_way_face(GridFace<Dim, Axis, terms>(face));
     }
   }
 
@@ -52,9 +52,9 @@ class GridStage {
       store_components(out + face.x, pitch, results_of<Axis>(flux));
     };
     if constexpr (FluxLaw::nonlinear && terms == 1) {
-      in_batches<typename FluxLaw::template Samples<Q>>(
-          face.x, end, [&](auto& samples) DGLIMIT_INLINE_LAMBDA { law_.locate(face, 0, samples); },
-          [&](auto& samples) DGLIMIT_INLINE_LAMBDA { law_.look_up(face, 0, samples); },
+      in_batches<Samples<Q>>(
+          face.x, end, [&](auto& samples) DGLIMIT_INLINE_LAMBDA { law_.sampler().locate(face, 0, samples); },
+          [&](auto& samples) DGLIMIT_INLINE_LAMBDA { law_.sampler().look_up(face, 0, samples); },
           [&](auto& samples) DGLIMIT_INLINE_LAMBDA { finish(law_.face_flux(face, samples)); });
     } else {
       for (; face.x < end; face.x += lanes) finish(law_.template face_flux<Q>(face));
@@ -71,7 +71,7 @@ class GridStage {
           x, end,
           [&](auto& knots) DGLIMIT_INLINE_LAMBDA {
             const State<Dim> u = GridCells{first + x}.load<1 + Dim>(in);
-            law_.tables().locate_cell(m, u[0], variance(u), knots);
+            law_.tables().locate_cell(m, u[0], variance<Dim>(u), knots);
           },
           [&](auto& knots) DGLIMIT_INLINE_LAMBDA {
             const CellFlux g = law_.tables().in_cell(m, knots);
@@ -125,9 +125,10 @@ class GridStage {
       for (int m = 0; m < terms; ++m) {
         if (!face.carries(m)) continue;
         const CellFlux g = cell_flux(face.first_term + m, cells, face.x);
-        add_volume_terms<Axis>(residual, cells.u, g, face.lower_moments(m), face.own_moments(m), advective_);
+        add_volume_terms<Dim, Axis>(residual, cells.u, g, face.lower_moments(m), face.own_moments(m),
+                                    advective_);
       }
-      add_surface_terms<Axis>(residual, lower, upper);
+      add_surface_terms<Dim, Axis>(residual, lower, upper);
       const Reals<2> weight = Axis == Dim - 1 ? weights(load(inverse_widths_ + face.x)) : weights_[Axis];
       DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) cells.sum[c] += weight[c == 0 ? 0 : 1] * residual[c];
       if constexpr (FluxLaw::nonlinear) cells.production += weight[0] * (lower[Dim] + upper[Dim]);
@@ -148,7 +149,7 @@ class GridStage {
         }
         const Real slope_work = slope_mass * dot(slopes_of<Dim>(cells.u), slopes_of<Dim>(rate));
         const Damping damping =
-            law_.slope_damping(cells.u[0], variance(cells.u), slope_work, cells.production);
+            law_.slope_damping(cells.u[0], variance<Dim>(cells.u), slope_work, cells.production);
         at.store(out_, ssp_(at, cells.u, rate, damping), past_cache_);
       }
     }
@@ -165,7 +166,7 @@ class GridStage {
     static constexpr bool may_stream = Dim != 2 || !Plain;
 
     [[nodiscard]] DGLIMIT_INLINE CellFlux cell_flux(int m, const Cells& cells, Index x) const {
-      if constexpr (!FluxLaw::nonlinear) return law_.cell_flux(m, cells.u[0], variance(cells.u));
+      if constexpr (!FluxLaw::nonlinear) return law_.cell_flux(m, cells.u[0], variance<Dim>(cells.u));
       const Reals<2> g = load_components<2>(prepared_ + (2 * m * pitch) + x, pitch);
       return {g[0], g[1]};
     }
@@ -191,7 +192,6 @@ class GridStage {
  private:
   static constexpr int Q = face_points(Dim);
   static constexpr Index pitch = scratch_pitch<Dim>;
-  static constexpr double slope_mass = 1.0 / 3;  // the mean of ξ²
 
   template <int Axis>
   [[nodiscard]] DGLIMIT_INLINE Results results_of(const LimitedFlux<Q>& flux) const {
@@ -208,41 +208,6 @@ class GridStage {
   template <int Axis>
   [[nodiscard, gnu::noinline]] Results two_way_face(const GridFace<Dim, Axis, terms>& face) const {
     return results_of<Axis>(law_.template face_flux<Q>(face));
-  }
-
-  static DGLIMIT_INLINE Real variance(const State<Dim>& u) {
-    return dot(slopes_of<Dim>(u), slopes_of<Dim>(u)) * slope_mass;
-  }
-
-  // −∮ w H over the two faces across `Axis`, for w = 1 and each ξ.
-  template <int Axis>
-  static DGLIMIT_INLINE void add_surface_terms(State<Dim>& residual, const Results& lower,
-                                               const Results& upper) {
-    residual[0] += lower[0] - upper[0];
-    DGLIMIT_UNROLL for (int l = 0; l < Dim; ++l) {
-      const int r = result_of(l, Axis);
-      residual[1 + l] += l == Axis ? -(lower[0] + upper[0]) : lower[r] - upper[r];
-    }
-  }
-
-  // ∫ ∇w·v g(u), with v's component interpolated between its two faces. The part that goes with the mean
-  // of g is taken as ∮ w v·n, so that a constant gets no slopes in any velocity.
-  template <int Axis>
-  static DGLIMIT_INLINE void add_volume_terms(State<Dim>& residual, const State<Dim>& u, CellFlux g,
-                                              const Reals<Q>& lower, const Reals<Q>& upper, bool advective) {
-    const Real divergence = upper[0] - lower[0];
-    residual[1 + Axis] += (lower[0] + upper[0]) * g.value;
-    residual[1 + Axis] += divergence * (g.slope * u[1 + Axis] * slope_mass);
-    DGLIMIT_UNROLL for (int l = 0; l < Dim; ++l) {
-      if (l == Axis) continue;
-      const int m = moment_of(l, Axis, Dim);
-      residual[1 + Axis] += (lower[m] + upper[m]) * (g.slope * u[1 + l]);
-      residual[1 + l] += (upper[m] - lower[m]) * g.value;
-    }
-    if (advective) {
-      DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) residual[c] +=
-          divergence * u[c] * (c == 0 ? 1 : slope_mass);
-    }
   }
 
   const GridLayout& grid_;

@@ -4,12 +4,11 @@
 
 #include "core/lookahead.hpp"
 #include "grid/face.hpp"
+#include "grid/layer_bounds.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
 // Scratch rows: two layers of bounds, what a row's loops hand on to each other, and what lower faces gave.
-template <int Dim>
-inline constexpr Index bounds_rows = 4 * (rows_per_layer<Dim> + (2 * row_reach<Dim>));
 template <int Dim>
 inline constexpr Index handed_rows = (Dim * (1 + Dim)) + (2 * max_terms);
 template <int Dim>
@@ -34,20 +33,21 @@ class Sweep {
         count_(box_.end[2] - box_.begin[2]),
         finds_bounds_(stage.limiter == FluxLimiter::mcl && !fields.bounds),
         combines_(stage.keep != 0),
-        bounds_(visit.scratch),
-        handed_(bounds_ + (bounds_rows<Dim> * pitch)),
+        bounds_(grid, fields.in, visit),
+        handed_(visit.scratch + (bounds_rows<Dim> * pitch)),
         kept_(handed_ + (handed_rows<Dim> * pitch)) {}
 
   void run() {
     Position p = box_.begin;
     if (!visit_.resumes) {
-      for (Index layer = p[0] - layer_reach<Dim>; layer <= p[0]; ++layer) find_layer_bounds(layer);
+      for (Index layer = p[0] - layer_reach<Dim>; finds_bounds_ && layer <= p[0]; ++layer)
+        bounds_.find(layer);
       if constexpr (Dim > 1) {
         for (; p[1] < box_.end[1]; ++p[1]) keep_lower_faces<0>(p);
       }
     }
     for (; p[0] < box_.end[0]; ++p[0]) {
-      if constexpr (Dim > 1) find_layer_bounds(p[0] + 1);
+      if (Dim > 1 && finds_bounds_) bounds_.find(p[0] + 1);
       p[1] = box_.begin[1];
       if constexpr (Dim > 2) keep_lower_faces<1>(p);
       if constexpr (loop_per_axis) look_to_layer(p[0] + 1);
@@ -66,7 +66,6 @@ class Sweep {
 
  private:
   static constexpr Index pitch = scratch_pitch<Dim>;
-  static constexpr Index bounds_per_layer = bounds_rows<Dim> / 4;
   // As one loop, three axes have more rows to follow than the processor has registers and prefetchers for.
   static constexpr bool loop_per_axis = Dim == 3 && !Pass::prepares;
   static constexpr int n_results = Pass::face_results;
@@ -78,47 +77,12 @@ class Sweep {
     return visit_.in.place(grid_, fields_.in, layer);
   }
   [[nodiscard]] DGLIMIT_INLINE const double* input_row(const Position& p) const {
-    return input(p[0]).data + grid_.slot(p);
-  }
-
-  [[nodiscard]] DGLIMIT_INLINE double* found_bounds(Index layer, Index row) const {
-    return bounds_ + (2 * pitch * (((layer & 1) * bounds_per_layer) + row - box_.begin[1] + row_reach<Dim>));
+    return visit_.in.row(grid_, fields_.in, p);
   }
 
   // The results of a row's lower faces across layers or rows. Its upper faces' then take their place.
   [[nodiscard]] DGLIMIT_INLINE double* kept(int along, const Position& p) const {
     return kept_ + (n_results * pitch * (along == 1 ? rows_per_layer<Dim> : p[1] - box_.begin[1]));
-  }
-
-  // (boundsCA), with the vertex stencil.
-  [[gnu::noinline]] void find_layer_bounds(Index layer) const {
-    if (!finds_bounds_) return;
-    const auto& [layers, rows, row] = grid_.directions;
-    const Index count = count_;
-    for (Index j = box_.begin[1] - row_reach<Dim>; j < box_.end[1] + row_reach<Dim>; ++j) {
-      double* out = found_bounds(layer, j);
-      const auto open = [&](Index x) {
-        out[x] = -unbounded;
-        out[x + pitch] = unbounded;
-      };
-      if (layers.is_ghost(layer) || rows.is_ghost(j)) {
-        for (Index x = 0; x < count; ++x) open(x);
-        continue;
-      }
-      Few<const double*, 3> u;
-      DGLIMIT_UNROLL for (Index di = -1; di <= 1; ++di) u[1 + di] =
-          input_row({layer + (di * layer_reach<Dim>), j, box_.begin[2]});
-      const auto column = [&, across = rows.stride](Index x) DGLIMIT_INLINE_LAMBDA {
-        return column_range<Dim, 1>([&](Index di, Index dj) DGLIMIT_INLINE_LAMBDA {
-          return range_of(load(u[1 + di] + (dj * across) + x));
-        });
-      };
-      widen_along_row(-lanes, count + 1, column, [out](Index x, Range range) DGLIMIT_INLINE_LAMBDA {
-        store_components(out + x, pitch, Reals<2>{range.lower, range.upper});
-      });
-      if (row.is_ghost(box_.begin[2] - 1)) open(-1);
-      if (row.is_ghost(box_.end[2])) open(count);
-    }
   }
 
   template <int Axis>
@@ -132,8 +96,8 @@ class Sweep {
     faces.state = {input_row(p), along == 0 ? input_row(shifted(p, 0, 1)) : input_row(p) + step,
                    fields_.in.component_stride};
     if (Pass::is_plain || finds_bounds_) {
-      const double* own = found_bounds(p[0], p[1]);
-      faces.bounds = {own, along == 0 ? found_bounds(p[0] + 1, p[1]) : own + (along == 1 ? 2 * pitch : 1),
+      const double* own = bounds_.of_row(p[0], p[1]);
+      faces.bounds = {own, along == 0 ? bounds_.of_row(p[0] + 1, p[1]) : own + (along == 1 ? 2 * pitch : 1),
                       pitch};
     } else if (fields_.bounds) {
       faces.bounds = pair_of(fields_.bounds);
@@ -304,7 +268,8 @@ class Sweep {
   const Box& box_;
   Index count_;
   bool finds_bounds_, combines_;
-  double *bounds_, *handed_, *kept_;
+  LayerBounds<Dim> bounds_;
+  double *handed_, *kept_;
   Lookahead lookahead_;
   double outflow_ = 0;
 };

@@ -91,7 +91,7 @@ class Wavefront {
             rows + (column * rows_per_pass * scratch_pitch<Dim>)+(box.begin[2] - grid_.tiles[tile].begin[2]);
         // A slab with a ring is active throughout, so each of its boxes carries on from the one before.
         const bool resumes =
-            !(starts && part.begin[0] == layers.begin) && (part.begin[0] > box.begin[0] || ring.end > 0);
+            (!starts || part.begin[0] > layers.begin) && (part.begin[0] > box.begin[0] || ring.end > 0);
         if (pass == 0) {
           limit_slopes({part, scratch, nullptr, resumes}, step_.fields[0][tracer].in);
         } else {

@@ -45,7 +45,7 @@ void sort_unique(std::vector<Slot>& values) {
 
 MeshLayout::MeshLayout(const MeshView& view, int threads) : mesh(view) {
   dim = mesh.dim;
-  if (has_only_simplices()) simplices.emplace();
+  if (has_only_simplices()) simplices = std::make_unique<Simplices>();
   stored_points = simplices ? dim : face_points(dim);
   order_cells();
   list_sides();
@@ -165,76 +165,6 @@ void MeshLayout::list_tile_faces() {
     tile.end_face = std::ssize(links);
     sort_unique(tile.outer);
     while (tile.outer.size() % max_lanes != 0) tile.outer.push_back(tile.outer.back());
-  }
-}
-
-std::array<Slot, 8> MeshLayout::nodes_at_corners(Index cell) const {
-  const auto given = mesh.nodes(cell);
-  std::array<Slot, 8> nodes{};
-  std::ranges::fill(std::ranges::copy(given, nodes.begin()).out, nodes.end(), given.back());
-  const auto vertex = [&](int corner) { return mesh.vertex_of_node[nodes[corner]]; };
-  for (int next = 1; simplices && next <= dim; ++next) {
-    for (int c = next; c > 0 && vertex(c) < vertex(c - 1); --c) std::swap(nodes[c], nodes[c - 1]);
-  }
-  return nodes;
-}
-
-// Numbers the nodes in the order of their first cells, and returns the view's number for each.
-std::vector<Slot> MeshLayout::list_corners() {
-  std::vector<Slot> renumbered(mesh.vertex_of_node.size(), -1);
-  std::vector<Slot> nodes;
-  corners.assign((simplices ? n_slots : swept_slots) * max_corners, 0);
-  const auto add_cell = [&](Index cell, Index slot) {
-    const std::array<Slot, 8> given = nodes_at_corners(cell);
-    for (Index c = 0; c < max_corners; ++c) {
-      Slot& node = renumbered[given[c]];
-      if (node < 0) {
-        node = static_cast<Slot>(nodes.size());
-        nodes.push_back(given[c]);
-      }
-      corners[(slot * max_corners) + c] = node;
-    }
-  };
-  for (Index slot = 0; slot < mesh.n_owned; ++slot) add_cell(cell_of_slot[slot], slot);
-  for (Index cell = mesh.n_owned; simplices && cell < mesh.n_cells(); ++cell)
-    add_cell(cell, slot_of_cell[cell]);
-  n_nodes = std::ssize(nodes);
-  return nodes;
-}
-
-void MeshLayout::list_around_nodes(std::span<const Slot> nodes) {
-  // A vertex goes by the number of one of its nodes.
-  std::vector<Slot> node_of_vertex(mesh.vertex_of_node.size(), -1);
-  for (Slot node = 0; node < std::ssize(nodes); ++node)
-    node_of_vertex[mesh.vertex_of_node[nodes[node]]] = node;
-  std::vector<Slot> stands_for(nodes.size());
-  std::ranges::transform(nodes, stands_for.begin(),
-                         [&](Slot node) { return node_of_vertex[mesh.vertex_of_node[node]]; });
-
-  const Lists unpadded = grouped(std::ssize(nodes), [&](const auto& add) {
-    const auto add_nodes = [&](std::span<const Slot> given, Slot slot) {
-      for (const Slot node : given) {
-        if (node >= 0 && node_of_vertex[mesh.vertex_of_node[node]] >= 0)
-          add(node_of_vertex[mesh.vertex_of_node[node]], slot);
-      }
-    };
-    for (Slot slot = 0; slot < mesh.n_owned; ++slot) {
-      const Slot* own = &corners[slot * max_corners];
-      for (Index c = 0; c < max_corners && (c == 0 || own[c] != own[c - 1]); ++c)
-        add(stands_for[own[c]], slot);
-    }
-    for (Index cell = mesh.n_owned; cell < mesh.n_cells(); ++cell)
-      add_nodes(mesh.nodes(cell), slot_of_cell[cell]);
-    for (Index face = 0; face < mesh.n_faces(); ++face) {
-      if (!mesh.on_boundary(face)) continue;
-      add_nodes(mesh.face_nodes.subspan(face * face_points(dim), face_points(dim)), slot_of_ghost[face]);
-    }
-  });
-  for (const Slot node : stands_for) {
-    std::vector<Slot>& entries = around_node.entries;
-    entries.insert(entries.end(), unpadded[node].begin(), unpadded[node].end());
-    entries.resize(round_up(std::ssize(entries), max_lanes), unpadded[node].back());
-    around_node.end_list();
   }
 }
 

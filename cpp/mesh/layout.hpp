@@ -2,7 +2,7 @@
 // between two tiles is worked out twice and no two threads add to one cell.
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <vector>
 
 #include "core/layout.hpp"
@@ -47,7 +47,7 @@ class MeshLayout final : public Layout {
   std::vector<Slot> slot_of_ghost;  // by face; -1 inside
   std::vector<Slot> cell_of_slot;   // of the owned cells
   std::vector<MeshTile> tiles;
-  std::optional<Simplices> simplices;  // in place of `face_geometry`, `cell_geometry` and `covariances`
+  std::unique_ptr<Simplices> simplices;  // in place of `face_geometry`, `cell_geometry` and `covariances`
 
   // By place; padding has no velocity.
   std::vector<FaceLink> links;

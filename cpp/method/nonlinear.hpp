@@ -2,7 +2,7 @@
 #pragma once
 
 #include "method/advection.hpp"
-#include "method/godunov.hpp"
+#include "method/sampler.hpp"
 #include "method/wave_speed.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
@@ -21,7 +21,10 @@ class NonlinearLaw {
   static constexpr int face_terms = Usual ? 1 : max_terms;
 
   explicit NonlinearLaw(const Stage& stage)
-      : tables_(*stage.law), law_(stage.law), n_terms_(static_cast<int>(law_->terms.size())), stage_(&stage) {
+      : sampler_(*stage.law),
+        law_(stage.law),
+        n_terms_(static_cast<int>(law_->terms.size())),
+        stage_(&stage) {
     const Cubics& knots = table(0).g;
     const Real lowest = splat(knots.lower + knots.spacing);
     entropy_slack_ = 1e-15 * law_->data_range * jump_v(lowest, lowest + law_->data_range);
@@ -29,18 +32,19 @@ class NonlinearLaw {
 
   [[nodiscard]] int n_terms() const { return n_terms_; }
 
-  [[nodiscard]] const FluxTables<Usual>& tables() const { return tables_; }
+  [[nodiscard]] const Sampler<Usual>& sampler() const { return sampler_; }
+  [[nodiscard]] const FluxTables<Usual>& tables() const { return sampler_.tables(); }
 
   [[nodiscard]] DGLIMIT_INLINE CellFlux cell_flux(int m, Real average, Real variance) const {
     Few<Knot, 2> knots;
-    tables_.locate_cell(m, average, variance, knots);
-    return tables_.in_cell(m, knots);
+    tables().locate_cell(m, average, variance, knots);
+    return tables().in_cell(m, knots);
   }
 
   [[nodiscard]] DGLIMIT_INLINE Damping slope_damping(Real average, Real variance, Real slope_work,
                                                      Real from_faces) const {
     if (!law_->entropy.cell) return {};
-    return entropy_damping(slope_work, from_faces, variance, tables_.entropy_variable(average).slope);
+    return entropy_damping(slope_work, from_faces, variance, tables().entropy_variable(average).slope);
   }
 
   // Whether any wave between the states `u` runs against the normal, at any point of a face where term m
@@ -52,7 +56,7 @@ class NonlinearLaw {
     for (int m = 0; m < n_terms_; ++m) {
       const Reals<Q> v = velocity(m);
       if (!any(dot(v, v) > 0)) continue;
-      const Range term = speed_range(tables_.g(m), table(m).inflections, u);
+      const Range term = speed_range(tables().g(m), table(m).inflections, u);
       for (int q = 0; q < Q; ++q) {
         speeds[q] = add_speeds(speeds[q], v[q], term);
         fastest += abs(v[q]) * table(m).max_speed;
@@ -70,71 +74,7 @@ class NonlinearLaw {
     return limited(face, solve<Q>(face, u, from_bounds ? bounds_of_both(face, u) : states_reached(u)));
   }
 
-  // A look-up is a long chain of dependent operations, so a traversal does better to take `face_flux` in
-  // three steps, each over several faces: `locate`, `look_up`, and `face_flux` of what they found.
-  template <int Q>
-  struct Samples {
-    Knot left, right;
-    Few<Knot, Q> upwind_trace;
-    Few<Mask, Q> from_left;
-    bool is_upwind;  // g is monotone over the states, so that Godunov's flux needs one trace
-    TermAtAverages g;
-    Reals<Q> low, high;  // Godunov's fluxes, or for LLF the sums of the two sides' fluxes
-  };
-
-  template <int Q, class Face>
-  DGLIMIT_INLINE void locate(const Face& face, int term, Samples<Q>& samples) const {
-    const int m = face.first_term + term;
-    const FaceStates<Q> u = face.states();
-    tables_.g(m).locate(u.left, samples.left);
-    tables_.g(m).locate(u.right, samples.right);
-    samples.is_upwind = false;
-    if (!is_godunov()) return;
-    const Reals<Q> v = face.velocity(term);
-    const Trend trend = trend_over(table(m), states_reached(u));
-    samples.is_upwind = !any(trend.turns);
-    DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-      const Mask from_left = samples.from_left[q] = v[q] * trend.sign > 0;
-      tables_.g(m).locate(from_left ? u.left + u.left_rise[q] : u.right + u.right_rise[q],
-                          samples.upwind_trace[q]);
-    }
-  }
-
-  template <int Q, class Face>
-  DGLIMIT_INLINE void look_up(const Face& face, int term, Samples<Q>& samples) const {
-    const int m = face.first_term + term;
-    const Table& table_g = tables_.g(m);
-    const FaceStates<Q> u = face.states();
-    const Reals<Q> v = face.velocity(term);
-    const TermAtAverages g = tables_.at_averages(m, u.left, u.right, samples.left, samples.right);
-    samples.g.left = g.left;
-    samples.g.right = g.right;
-    samples.g.conserving = g.conserving;
-    if (samples.is_upwind) [[likely]] {
-      DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-        samples.low[q] = v[q] * (samples.from_left[q] ? g.left : g.right);
-        samples.high[q] = v[q] * table_g.piece(samples.upwind_trace[q]).value();
-      }
-      return;
-    }
-    const Range between_averages =
-        is_godunov() ? range_between(table(m), u.left, u.right, hull(g.left, g.right)) : Range{};
-    DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-      const Real left = u.left + u.left_rise[q];
-      const Real right = u.right + u.right_rise[q];
-      const Real g_left = table_g(left).value();
-      const Real g_right = table_g(right).value();
-      if (is_godunov()) {
-        samples.low[q] = godunov(v[q], between_averages, u.right - u.left);
-        samples.high[q] =
-            godunov(v[q], range_between(table(m), left, right, hull(g_left, g_right)), right - left);
-      } else {
-        samples.low[q] = v[q] * (g.left + g.right);
-        samples.high[q] = v[q] * (g_left + g_right);
-      }
-    }
-  }
-
+  // The same from the samples of the face's one term.
   template <int Q, class Face>
   [[nodiscard]] DGLIMIT_INLINE LimitedFlux<Q> face_flux(const Face& face, const Samples<Q>& samples) const {
     static_assert(Usual);
@@ -169,22 +109,13 @@ class NonlinearLaw {
   };
 
   [[nodiscard]] DGLIMIT_INLINE Real jump_v(Real left, Real right) const {
-    return tables_.entropy_variable(right).value - tables_.entropy_variable(left).value;
+    return tables().entropy_variable(right).value - tables().entropy_variable(left).value;
   }
 
   [[nodiscard]] FluxLimiter limiter() const { return Usual ? FluxLimiter::mcl : stage_->limiter; }
-  [[nodiscard]] bool is_godunov() const { return Usual || law_->numerical_flux == NumericalFlux::godunov; }
+  [[nodiscard]] bool is_godunov() const { return sampler_.is_godunov(); }
   [[nodiscard]] double fixed_speed() const { return Usual ? 0 : law_->fixed_speed; }
-  [[nodiscard]] const FluxTable& table(int m) const { return law_->terms[m].table; }
-
-  template <int Q>
-  static DGLIMIT_INLINE Range states_reached(const FaceStates<Q>& u) {
-    Range reached = hull(u.left, u.right);
-    DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-      reached = hull(reached, hull(u.left + u.left_rise[q], u.right + u.right_rise[q]));
-    }
-    return reached;
-  }
+  [[nodiscard]] const FluxTable& table(int m) const { return sampler_.table(m); }
 
   template <int Q, class Face>
   static DGLIMIT_INLINE Range bounds_of_both(const Face& face, const FaceStates<Q>& u) {
@@ -219,8 +150,8 @@ class NonlinearLaw {
                                               Range speed_states) const {
     Samples<Q> samples{};
     return add_up<Q>(face, u, speed_states, [&](int term) DGLIMIT_INLINE_LAMBDA -> const Samples<Q>& {
-      locate(face, term, samples);
-      look_up(face, term, samples);
+      sampler_.locate(face, term, samples);
+      sampler_.look_up(face, term, samples);
       return samples;
     });
   }
@@ -255,7 +186,7 @@ class NonlinearLaw {
         high[q] += samples.high[q];
       }
       if (local_speed) {
-        const Range slopes = speed_range(tables_.g(m), table(m).inflections, speed_states);
+        const Range slopes = speed_range(tables().g(m), table(m).inflections, speed_states);
         DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) speeds[q] = add_speeds(speeds[q], v[q], slopes);
       } else {
         DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
@@ -277,7 +208,7 @@ class NonlinearLaw {
     return waves;
   }
 
-  FluxTables<Usual> tables_;
+  Sampler<Usual> sampler_;
   const Law* law_;
   int n_terms_;
   const Stage* stage_;
