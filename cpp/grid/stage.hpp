@@ -98,7 +98,7 @@ class GridStage {
           out_(out),
           prepared_(prepared),
           first_(pass.grid_.slot(p)),
-          advective_(!Plain && pass.stage_.law->advective),
+          advective_(!Plain && !FluxLaw::nonlinear && pass.stage_.law->advective),
           past_cache_(may_stream && pass.past_cache_),
           inverse_widths_(&pass.grid_.directions[2].inverse_width[p[2]]) {
       DGLIMIT_UNROLL for (int d = 0; d < Dim - 1; ++d) weights_[d] =
@@ -106,6 +106,7 @@ class GridStage {
       for (int m = 0; !Plain && m < law_.n_terms(); ++m) {
         const Buffer& spreading = pass.stage_.law->terms[m].velocity->spreading;
         spreading_[m] = spreading.size() > 0 ? &spreading[first_] : nullptr;
+        spreads_ = spreads_ || spreading.size() > 0;
       }
     }
 
@@ -141,7 +142,7 @@ class GridStage {
         at.store(out_, ssp_.finish(at, cells.sum), past_cache_);
       } else {
         State<Dim>& rate = cells.sum;
-        for (int m = 0; m < law_.n_terms(); ++m) {
+        for (int m = 0; spreads_ && m < law_.n_terms(); ++m) {
           if (spreading_[m] == nullptr) continue;
           const Reals<Dim> spread = load_components<Dim>(spreading_[m] + x, in_.component_stride);
           DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) rate[1 + k] +=
@@ -184,7 +185,7 @@ class GridStage {
     View in_, out_;
     const double* prepared_;
     Index first_;
-    bool advective_, past_cache_;
+    bool advective_, past_cache_, spreads_ = false;
     const double* inverse_widths_;  // along the row
     Few<const double*, terms_of<FluxLaw>> spreading_{};
   };

@@ -17,14 +17,15 @@ struct Trend {
 };
 
 DGLIMIT_INLINE Trend trend_over(const FluxTable& table, Range u) {
-  Mask has_turned{};
-  Mask turns{};
+  // The extrema up to each end. In a vector, a comparison that holds is −1.
+  decltype(Mask{} + Mask{}) to_lower{};
+  decltype(Mask{} + Mask{}) to_upper{};
   for (const Extremum& extremum : table.extrema) {
-    has_turned = has_turned ^ (extremum.u <= u.lower);
-    turns = turns | holds(u, extremum);
+    to_lower += extremum.u <= u.lower;
+    to_upper += extremum.u <= u.upper;
   }
   const Real first = splat(table.starts_rising ? 1 : -1);
-  return {turns, has_turned ? -first : first};
+  return {to_lower != to_upper, (to_lower & 1) == 0 ? first : -first};
 }
 
 // Of g between two states, from its range at those two.
