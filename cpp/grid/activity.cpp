@@ -16,14 +16,14 @@ Box blocks_in(const Box& cells) {
                                            cells.end[2] + block_length - 1})};
 }
 
-// Adds a box, or makes the one that ends just before it along `direction` longer.
-void join(std::vector<Box>& boxes, const Box& box, int direction) {
-  Box before = box;
-  before.end[direction] = box.begin[direction];
+static_assert(tile_extent(3)[1] <= block_length, "boxes are not joined across rows");
+
+// Adds a box, or makes the one that ends in the layer before it higher.
+void join(std::vector<Box>& boxes, const Box& box) {
   for (Box& other : boxes) {
-    before.begin[direction] = other.begin[direction];
-    if (other.begin != before.begin || other.end != before.end) continue;
-    other.end = box.end;
+    if (other.end[0] != box.begin[0] || other.begin[2] != box.begin[2] || other.end[2] != box.end[2])
+      continue;
+    other.end[0] = box.end[0];
     return;
   }
   boxes.push_back(box);
@@ -182,20 +182,15 @@ void GridActivity::update_tile(const Survey& survey, Index tile) {
   const Box blocks = blocks_in(grid_.tiles[tile]);
   std::vector<Box>& boxes = boxes_[tile];
   boxes.clear();
-  std::vector<Box> in_band;
-  for (Index band = blocks.begin[0]; band < blocks.end[0]; ++band) {
-    in_band.clear();
-    for_each_row(clipped(blocks, 0, band, band + 1), [&](Position block) {
-      for (Position p = block; p[2] < blocks.end[2]; ++p[2]) update_block(survey, p);
-      for (; block[2] < blocks.end[2]; ++block[2]) {
-        if (flags_[number(block)] == 0) continue;
-        const Position begin = cells_of(block).begin;
-        while (block[2] + 1 < blocks.end[2] && flags_[number(block) + 1] != 0) ++block[2];
-        join(in_band, {begin, cells_of(block).end}, 1);
-      }
-    });
-    for (const Box& box : in_band) join(boxes, box, 0);
-  }
+  for_each_row(blocks, [&](Position block) {
+    for (Position p = block; p[2] < blocks.end[2]; ++p[2]) update_block(survey, p);
+    for (; block[2] < blocks.end[2]; ++block[2]) {
+      if (flags_[number(block)] == 0) continue;
+      const Position begin = cells_of(block).begin;
+      while (block[2] + 1 < blocks.end[2] && flags_[number(block) + 1] != 0) ++block[2];
+      join(boxes, {begin, cells_of(block).end});
+    }
+  });
 }
 
 Index GridActivity::active_cells(Index first_tile, Index end_tile) const {

@@ -2,9 +2,9 @@
 // the row's upper faces and its cells. What the lower faces gave is kept from the rows and cells before.
 #pragma once
 
-#include "core/lookahead.hpp"
 #include "grid/face.hpp"
 #include "grid/layer_bounds.hpp"
+#include "kernels/lookahead.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

@@ -1,9 +1,9 @@
 // How the mesh's kernels read cells and faces.
 #pragma once
 
+#include "kernels/prefetch.hpp"
 #include "kernels/shared_kernels.hpp"
 #include "mesh/layout.hpp"
-#include "mesh/prefetch.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

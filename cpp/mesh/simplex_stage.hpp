@@ -5,7 +5,7 @@
 // g λ_b.
 #pragma once
 
-#include "core/lookahead.hpp"
+#include "kernels/lookahead.hpp"
 #include "mesh/simplex_tile.hpp"
 
 namespace dglimit::DGLIMIT_ISA {

@@ -1,26 +1,11 @@
 // Setting up the part of a MeshLayout that only simplices have.
 #include <algorithm>
-#include <numeric>
 
 #include "core/threads.hpp"
+#include "geometry/vector.hpp"
 #include "mesh/layout.hpp"
 
 namespace dglimit {
-namespace {
-
-template <std::size_t Dim>
-double determinant(const dense::Matrix<Dim>& m) {
-  if constexpr (Dim == 3) {
-    double total = 0;
-    for (int k = 0; k < 3; ++k)
-      total += m[0][k] * ((m[1][(k + 1) % 3] * m[2][(k + 2) % 3]) - (m[1][(k + 2) % 3] * m[2][(k + 1) % 3]));
-    return total;
-  } else {
-    return (m[0][0] * m[Dim - 1][Dim - 1]) - (m[0][Dim - 1] * m[Dim - 1][0]);
-  }
-}
-
-}  // namespace
 
 // On a periodic mesh that is one cell wide, a cell can meet one vertex twice, and its corners have no order.
 bool MeshLayout::has_only_simplices() const {
@@ -100,18 +85,17 @@ void MeshLayout::store_simplices(std::span<const Slot> nodes, int threads) {
   stored.points.resize(links.size());
   parallel_for(std::ssize(tiles), threads, [&](Index t) {
     const MeshTile& tile = tiles[t];
-    with_dimension(dim, [&](auto d) {
-      for (Index slot = tile.first_slot; slot < tile.end_slot; ++slot) {
-        const auto position = [&](int c, int k) {
-          return stored.positions[(Index{corner(slot, c)} * width) + k];
-        };
-        dense::Matrix<d> edges;
-        for (int i = 0; i < d * d; ++i)
-          edges[i / d][i % d] = position(1 + (i / d), i % d) - position(0, i % d);
-        stored.signed_inverse_volumes[slot] =
-            std::copysign(1 / mesh.volumes[cell_of_slot[slot]], determinant(edges));
+    for (Index slot = tile.first_slot; slot < tile.end_slot; ++slot) {
+      const auto position = [&](int c, int k) {
+        return stored.positions[(Index{corner(slot, c)} * width) + k];
+      };
+      geometry::Jacobian edges;
+      for (int a = 0; a < dim; ++a) {
+        for (int k = 0; k < dim; ++k) edges.columns[a][k] = position(1 + a, k) - position(0, k);
       }
-    });
+      stored.signed_inverse_volumes[slot] =
+          std::copysign(1 / mesh.volumes[cell_of_slot[slot]], edges.determinant());
+    }
     for (Index place = tile.first_face; place < tile.end_face && face_at[place] >= 0; ++place) {
       const auto face_vertices = vertices_of_face(face_at[place], stored.points[place]);
       for (int side = 0; side < 2; ++side) {

@@ -63,34 +63,27 @@ class MeshStage {
     const double *geometry_, *velocity_, *in_, *bounds_;
   };
 
-  // Gathering, the fluxes and scattering are loops of their own over a few faces. As one loop, their chain of
-  // dependent operations is longer than the processor can look ahead.
   [[gnu::noinline]] void add_faces(const MeshTile& tile, double* sums) const {
     constexpr Index batch_size = Dim == 3 ? 2 : 4;  // more would ask for too many cache lines at once
     using Face = MeshFace<Dim, FluxLaw::face_terms>;
+    struct Item {
+      typename Face::Sides sides;
+      Reals<n_sums> crossing;
+    };
     Face face(mesh_, *stage_.law, fields_);
     const Ahead ahead(*this, tile);
-    Few<typename Face::Sides, batch_size> sides;
-
-    Few<Reals<n_sums>, batch_size> crossing;
-    for (Index first = tile.first_face; first < tile.end_face; first += batch_size * lanes) {
-      const Index count = std::min(batch_size, (tile.end_face - first) / lanes);
-      const auto for_each_vector = [&](const auto& work) DGLIMIT_INLINE_LAMBDA {
-        face.place = first;
-        for (Index i = 0; i < count; ++i, face.place += lanes) work(i);
-      };
-      for_each_vector([&](Index i) DGLIMIT_INLINE_LAMBDA { face.gather_sides(sides[i]); });
-
-      for_each_vector([&](Index i) DGLIMIT_INLINE_LAMBDA {
-        face.prefetch_ahead();
-        face.sides = &sides[i];
-        integrate(face, law_.template face_flux<Q>(face), crossing[i]);
-      });
-      for_each_vector([&](Index i) DGLIMIT_INLINE_LAMBDA {
-        ahead.prefetch_share(((first - tile.first_face) / lanes) + i);
-        scatter(face, crossing[i], sums);
-      });
-    }
+    const Index first = face.place = tile.first_face;
+    in_batches<Item, batch_size>(
+        face.place, tile.end_face, [&](Item& item) DGLIMIT_INLINE_LAMBDA { face.gather_sides(item.sides); },
+        [&](Item& item) DGLIMIT_INLINE_LAMBDA {
+          face.prefetch_ahead();
+          face.sides = &item.sides;
+          integrate(face, law_.template face_flux<Q>(face), item.crossing);
+        },
+        [&](Item& item) DGLIMIT_INLINE_LAMBDA {
+          ahead.prefetch_share((face.place - first) / lanes);
+          scatter(face, item.crossing, sums);
+        });
   }
 
   // The flux out of the left cell, its moments about that cell's centroid, and the entropy production.

@@ -4,9 +4,9 @@
 
 #include <array>
 
-#include "core/field.hpp"
+#include "kernels/prefetch.hpp"
 
-namespace dglimit {
+namespace dglimit::DGLIMIT_ISA {
 
 class Lookahead {
  public:
@@ -19,30 +19,26 @@ class Lookahead {
   // The stretch may lie beyond its array. The last to be added comes first.
   template <class T>
   void add(const T* array, Index first, Index size) {
-    const std::uintptr_t begin = reinterpret_cast<std::uintptr_t>(array) + (first * Index{sizeof(T)});
-    stretches_.at(count_++) = {begin, begin + (size * Index{sizeof(T)})};
+    constexpr Index bytes = sizeof(T);
+    stretches_.at(count_++) = {reinterpret_cast<const char*>(array), first * bytes, (first + size) * bytes};
   }
 
   template <Index Lines>
-  [[gnu::always_inline]] void advance() {
+  DGLIMIT_INLINE void advance() {
     if (count_ == 0) return;
-    auto& [next, end] = stretches_[count_ - 1];
-#pragma GCC unroll 16
-    for (Index line = 0; line < Lines; ++line) {
-      // NOLINTNEXTLINE(*-int-to-ptr)
-      __builtin_prefetch(reinterpret_cast<const void*>(next + (line * cache_line)), 0, 2);
-    }
+    auto& [array, next, end] = stretches_[count_ - 1];
+    prefetch<Reuse::soon, Lines * cache_line, 1>(array, next);
     next += Lines * cache_line;
     if (next >= end) --count_;
   }
 
  private:
-  static constexpr Index cache_line = 64;
   struct Stretch {
-    std::uintptr_t next, end;
+    const char* array;
+    Index next, end;
   };
   std::array<Stretch, 24> stretches_;
   Index count_ = 0;
 };
 
-}  // namespace dglimit
+}  // namespace dglimit::DGLIMIT_ISA
