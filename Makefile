@@ -14,7 +14,7 @@ export PATH := $(BIN):$(PATH)
 # Folders are listed too, so that deleting a file counts as a change.
 SOURCES := pyproject.toml CMakeLists.txt bench/CMakeLists.txt $(wildcard bench/*.[ch]pp examples/cpp/*) \
            $(shell find cpp python -name __pycache__ -prune -o -print)
-CPP_FILES := $(shell find cpp bench examples -name '*.[ch]pp')
+CPP_FILES := $(shell find cpp bench examples tests -name '*.[ch]pp')
 TIDY_FILES ?= $(filter %.cpp,$(CPP_FILES))
 
 # $(call build,folder,options). Without isolation, the build folder stays valid from one run to the next.

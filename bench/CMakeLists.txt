@@ -1,3 +1,3 @@
-add_executable(dglimit_bench kernels.cpp roofline.cpp workload.cpp)
+add_executable(dglimit_bench passes.cpp roofline.cpp workload.cpp)
 target_link_libraries(dglimit_bench PRIVATE dglimit)
 set_source_files_properties(roofline.cpp PROPERTIES COMPILE_OPTIONS "-O3;-ffp-contract=fast")

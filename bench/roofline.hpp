@@ -1,7 +1,7 @@
 // What one core of this machine can do at most.
 #pragma once
 
-#include "core/field.hpp"
+#include "base/field.hpp"
 
 namespace dglimit::bench {
 

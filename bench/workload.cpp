@@ -8,7 +8,8 @@
 
 #include "geometry/mesh.hpp"
 #include "grid/layout.hpp"
-#include "mesh/layout.hpp"
+#include "mesh/simplex_layout.hpp"
+#include "time/dispatch.hpp"
 
 namespace dglimit::bench {
 namespace {
@@ -20,7 +21,7 @@ double waves(double x, double y) { return 0.5 + (0.5 * std::sin((11 * x) + 1) * 
 Workload advection(std::string name, std::shared_ptr<const Layout> layout,
                    const std::vector<double>& normal_velocity, std::vector<double> averages) {
   Law law;
-  law.terms.push_back({std::make_shared<Velocity>(layout->velocity(normal_velocity, 1)), {}});
+  law.terms.push_back({velocity_format_of(*layout)->from_faces(normal_velocity, 1), {}});
   return {std::move(name), std::move(layout), std::move(law), std::move(averages)};
 }
 
@@ -28,8 +29,8 @@ Workload advection(std::string name, std::shared_ptr<const Layout> layout,
 struct TriangleMesh {
   std::vector<double> points;
   std::vector<Slot> cell_start{0}, vertex_of_node;
-  geometry::MeshGeometry measures;
-  std::unique_ptr<MeshLayout> layout;
+  geometry::MeshArrays measures;
+  std::unique_ptr<SimplexLayout> layout;
 
   explicit TriangleMesh(int n) {
     for (int i = 0; i <= n; ++i) {
@@ -44,7 +45,7 @@ struct TriangleMesh {
     vertex_of_node.resize(points.size() / 2);
     std::iota(vertex_of_node.begin(), vertex_of_node.end(), 0);
     measures = geometry::build_geometry({2, points, cell_start, nodes});
-    layout = std::make_unique<MeshLayout>(
+    layout = std::make_unique<SimplexLayout>(
         MeshView{2, std::ssize(measures.volumes), measures.volumes, measures.centroids, measures.covariance,
                  measures.face_cells, measures.face_offsets, measures.face_normals, measures.face_shift,
                  measures.face_nodes, vertex_of_node, cell_start, measures.cell_nodes, points});
@@ -77,7 +78,7 @@ Workload squares(int n) {
 
 Workload triangles(int n) {
   const auto mesh = std::make_shared<TriangleMesh>(n);
-  const geometry::MeshGeometry& measures = mesh->measures;
+  const geometry::MeshArrays& measures = mesh->measures;
   std::vector<double> normal_velocity;
   for (std::size_t point = 0; point < measures.face_normals.size() / 2; ++point) {
     const std::size_t left = measures.face_cells[2 * (point / face_points(2))];

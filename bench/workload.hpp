@@ -5,7 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "core/layout.hpp"
+#include "inputs/law.hpp"
+#include "passes/layout.hpp"
 
 namespace dglimit::bench {
 

@@ -1,33 +1,21 @@
-// dglimit._meshing: the geometry of unstructured meshes, for NumPy arrays.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-
-#include <memory>
-#include <utility>
-
+// Shapes, and the geometry of unstructured meshes.
+#include "base/ordered_product.hpp"
+#include "bindings/bindings.hpp"
 #include "geometry/locator.hpp"
 #include "geometry/mesh.hpp"
 
-namespace py = pybind11;
-namespace geometry = dglimit::geometry;
-
+namespace dglimit::bindings {
 namespace {
 
-using Floats = py::array_t<double, py::array::c_style>;
-using Indices = py::array_t<geometry::Index, py::array::c_style>;
+using Indices = Array<geometry::Index>;
 
-template <class T>
-std::span<const T> elements(const py::array_t<T, py::array::c_style>& array) {
-  return {array.data(), static_cast<std::size_t>(array.size())};
-}
-
-std::size_t columns(const Floats& points) {
+std::size_t columns(const Doubles& points) {
   if (points.ndim() != 2) throw py::value_error("points must be a 2D array");
   return static_cast<std::size_t>(points.shape(1));
 }
 
-geometry::MeshView view(const Floats& points, const Indices& cell_start, const Indices& cell_nodes) {
-  return {columns(points), elements(points), elements(cell_start), elements(cell_nodes)};
+geometry::MeshCorners view(const Doubles& points, const Indices& cell_start, const Indices& cell_nodes) {
+  return {columns(points), span_of(points), span_of(cell_start), span_of(cell_nodes)};
 }
 
 // Hands the vector's memory to NumPy, as an array of rows of the given shape.
@@ -47,10 +35,10 @@ auto without_gil(const Work& work) {
   return work();
 }
 
-py::dict build_geometry(const Floats& points, const Indices& cell_start, const Indices& cell_nodes) {
-  const geometry::MeshView mesh = view(points, cell_start, cell_nodes);
-  geometry::MeshGeometry built = without_gil([&] { return geometry::build_geometry(mesh); });
-  const std::size_t d = mesh.dim, q = geometry::face_points(d);
+py::dict build_geometry(const Doubles& points, const Indices& cell_start, const Indices& cell_nodes) {
+  const geometry::MeshCorners mesh = view(points, cell_start, cell_nodes);
+  geometry::MeshArrays built = without_gil([&] { return geometry::build_geometry(mesh); });
+  const std::size_t d = mesh.dim, q = face_points(d);
   py::dict arrays;
   arrays["cell_nodes"] = adopt(built.cell_nodes);
   arrays["volumes"] = adopt(built.volumes);
@@ -64,21 +52,46 @@ py::dict build_geometry(const Floats& points, const Indices& cell_start, const I
   return arrays;
 }
 
-geometry::Locator make_locator(const Floats& points, const Indices& cell_start, const Indices& cell_nodes) {
-  const geometry::MeshView mesh = view(points, cell_start, cell_nodes);
+geometry::Locator make_locator(const Doubles& points, const Indices& cell_start, const Indices& cell_nodes) {
+  const geometry::MeshCorners mesh = view(points, cell_start, cell_nodes);
   return without_gil([&] { return geometry::Locator(mesh); });
 }
 
-py::array locate(const geometry::Locator& locator, const Floats& points) {
+py::array locate(const geometry::Locator& locator, const Doubles& points) {
   if (columns(points) != locator.dim()) throw py::value_error("points must have one column per axis");
-  const auto coordinates = elements(points);
+  const auto coordinates = span_of(points);
   std::vector<geometry::Index> cells = without_gil([&] { return locator.locate(coordinates); });
   return adopt(cells);
 }
 
+py::list shapes() {
+  py::list table;
+  for (const geometry::Shape& shape : geometry::kShapes) {
+    std::vector<std::vector<int>> faces;
+    for (const geometry::FaceShape& face : std::span(shape.faces).first(shape.n_faces)) {
+      faces.emplace_back(face.corners.begin(), face.corners.begin() + face.size);
+    }
+    table.append(std::tuple(shape.name, shape.dim, shape.corners, faces, shape.on_cube));
+  }
+  return table;
+}
+
+Doubles product(const Doubles& left, const Doubles& right) {
+  if (left.ndim() != 2 || right.ndim() != 3 || left.shape(1) != right.shape(1))
+    throw py::value_error("the shapes do not match");
+  Doubles result({right.shape(0), left.shape(0), right.shape(2)});
+  for (Index i = 0; result.size() > 0 && i < right.shape(0); ++i) {
+    ordered_product(left.data(), right.data(i), result.mutable_data(i), left.shape(0), left.shape(1),
+                    right.shape(2));
+  }
+  return result;
+}
+
 }  // namespace
 
-PYBIND11_MODULE(_meshing, module) {
+void bind_geometry(py::module_& module) {
+  module.def("shapes", &shapes);
+  module.def("ordered_product", &product);
   py::register_exception<geometry::MeshError>(module, "MeshError");
   module.def("build_geometry", &build_geometry, py::arg("points"), py::arg("cell_start"),
              py::arg("cell_nodes"));
@@ -89,3 +102,5 @@ PYBIND11_MODULE(_meshing, module) {
            py::keep_alive<1, 4>())
       .def("locate", &locate, py::arg("points"));
 }
+
+}  // namespace dglimit::bindings

@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "geometry/vector.hpp"
+#include "geometry/shapes.hpp"
 
 namespace dglimit::geometry {
 

@@ -1,10 +1,11 @@
 #include "geometry/cell.hpp"
 
 #include <cstdio>
+#include <limits>
 
 namespace dglimit::geometry {
 
-void check_indices(const MeshView& mesh) {
+void check_indices(const MeshCorners& mesh) {
   if (mesh.dim < 1 || mesh.dim > 3 || mesh.cell_start.size() < 2 || mesh.cell_start.front() != 0 ||
       !std::is_sorted(mesh.cell_start.begin(), mesh.cell_start.end()) ||
       to_size(mesh.cell_start.back()) != mesh.cell_nodes.size()) {
@@ -22,7 +23,7 @@ void check_indices(const MeshView& mesh) {
   }
 }
 
-FaceNodes face_nodes_of(const MeshView& mesh, std::size_t cell, std::size_t side) {
+FaceNodes face_nodes_of(const MeshCorners& mesh, std::size_t cell, std::size_t side) {
   const auto nodes = nodes_of(mesh, cell);
   const FaceShape& face = shape_of(mesh, cell).faces[side];
   FaceNodes result{kNone, kNone, kNone, kNone};
@@ -40,7 +41,7 @@ std::string describe_point(const Vector& point, std::size_t dim) {
   return text;
 }
 
-std::string describe_cell(const MeshView& mesh, std::size_t cell) {
+std::string describe_cell(const MeshCorners& mesh, std::size_t cell) {
   const auto nodes = nodes_of(mesh, cell);
   Vector sum;
   for (const Index node : nodes) sum += position_of(mesh, node);
@@ -48,7 +49,7 @@ std::string describe_cell(const MeshView& mesh, std::size_t cell) {
   return "cell " + std::to_string(cell) + " near " + describe_point(centre, mesh.dim);
 }
 
-Cell::Cell(const MeshView& mesh, std::size_t cell) : shape(shape_of(mesh, cell)) {
+Cell::Cell(const MeshCorners& mesh, std::size_t cell) : shape(shape_of(mesh, cell)) {
   const auto nodes = nodes_of(mesh, cell);
   origin = position_of(mesh, nodes[0]);
   for (std::size_t k = 1; k < nodes.size(); ++k) corners[k] = position_of(mesh, nodes[k]) - origin;
@@ -85,7 +86,7 @@ double Cell::thickness() const { return std::abs(mean_jacobian().determinant()) 
 double Cell::tolerance() const {
   double size = 0;
   for (std::size_t k = 1; k < shape.corners; ++k) size = std::max(size, max_norm(corners[k]));
-  return round_off(origin, size);
+  return (1e-12 * size) + (4 * std::numeric_limits<double>::epsilon() * max_norm(origin));
 }
 
 Box Cell::bounds() const { return Box::around({corners.data(), shape.corners}, origin, tolerance()); }

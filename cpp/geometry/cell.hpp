@@ -13,36 +13,31 @@ namespace dglimit::geometry {
 constexpr std::size_t to_size(Index index) { return static_cast<std::size_t>(index); }
 
 // Throws MeshError unless every cell has a known shape and existing nodes, as all else here assumes.
-void check_indices(const MeshView& mesh);
+void check_indices(const MeshCorners& mesh);
 
-inline std::span<const Index> nodes_of(const MeshView& mesh, std::size_t cell) {
+inline std::span<const Index> nodes_of(const MeshCorners& mesh, std::size_t cell) {
   const Index start = mesh.cell_start[cell];
   return mesh.cell_nodes.subspan(to_size(start), to_size(mesh.cell_start[cell + 1] - start));
 }
 
-inline const Shape& shape_of(const MeshView& mesh, std::size_t cell) {
+inline const Shape& shape_of(const MeshCorners& mesh, std::size_t cell) {
   return *find_shape(mesh.dim, nodes_of(mesh, cell).size());
 }
 
-inline Vector row(std::span<const double> table, std::size_t dim, std::size_t i) {
-  const double* x = &table[i * dim];
-  return {{x[0], dim > 1 ? x[1] : 0, dim > 2 ? x[2] : 0}};
-}
-
-inline Vector position_of(const MeshView& mesh, Index node) {
-  return row(mesh.points, mesh.dim, to_size(node));
+inline Vector position_of(const MeshCorners& mesh, Index node) {
+  return dense::row<3>(mesh.points, to_size(node), mesh.dim);
 }
 
 using FaceNodes = std::array<Index, 4>;  // padded with kNone
-FaceNodes face_nodes_of(const MeshView& mesh, std::size_t cell, std::size_t side);
+FaceNodes face_nodes_of(const MeshCorners& mesh, std::size_t cell, std::size_t side);
 
 // For messages.
 std::string describe_point(const Vector& point, std::size_t dim);
-std::string describe_cell(const MeshView& mesh, std::size_t cell);
+std::string describe_cell(const MeshCorners& mesh, std::size_t cell);
 
 // Positions are relative to the first corner, so that no digits are lost far from the origin.
 struct Cell {
-  Cell(const MeshView& mesh, std::size_t cell);
+  Cell(const MeshCorners& mesh, std::size_t cell);
 
   const Shape& shape;
   Vector origin;

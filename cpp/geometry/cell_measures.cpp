@@ -1,6 +1,7 @@
 #include "geometry/cell_measures.hpp"
 
 #include <bit>
+#include <limits>
 
 namespace dglimit::geometry {
 namespace {
@@ -10,11 +11,11 @@ struct Sample {
   double volume;
 };
 
-[[noreturn]] void refuse_collapsed(const MeshView& mesh, std::size_t index, const char* reason) {
+[[noreturn]] void refuse_collapsed(const MeshCorners& mesh, std::size_t index, const char* reason) {
   throw MeshError("The mesh has a collapsed cell: " + describe_cell(mesh, index) + " " + reason + ".");
 }
 
-void check_corners_differ(const MeshView& mesh, std::size_t index, const Cell& cell) {
+void check_corners_differ(const MeshCorners& mesh, std::size_t index, const Cell& cell) {
   const double tolerance = cell.tolerance();
   for (std::size_t i = 1; i < cell.shape.corners; ++i) {
     for (std::size_t j = 0; j < i; ++j) {
@@ -26,13 +27,13 @@ void check_corners_differ(const MeshView& mesh, std::size_t index, const Cell& c
   }
 }
 
-void check_thickness(const MeshView& mesh, std::size_t index, const Cell& cell, double determinant) {
+void check_thickness(const MeshCorners& mesh, std::size_t index, const Cell& cell, double determinant) {
   if (!(std::abs(determinant) > cell.tolerance() * cell.largest_section())) {
     refuse_collapsed(mesh, index, "is flat, with zero volume. Remove it, or move its nodes");
   }
 }
 
-void check_face_areas(const MeshView& mesh, std::size_t index, const Cell& cell) {
+void check_face_areas(const MeshCorners& mesh, std::size_t index, const Cell& cell) {
   const double tolerance = cell.tolerance();
   for (std::size_t side = 0; side < cell.shape.n_faces; ++side) {
     const Multilinear face = cell.face_map(side);
@@ -72,7 +73,7 @@ CellMeasures moments(std::span<const Sample> samples) {
   return result;
 }
 
-CellMeasures measure_simplex(const MeshView& mesh, std::size_t index, const Cell& cell) {
+CellMeasures measure_simplex(const MeshCorners& mesh, std::size_t index, const Cell& cell) {
   constexpr std::array<double, 5> kFactorial{1, 1, 2, 6, 24};
   const double determinant = cell.mean_jacobian().determinant();
   check_thickness(mesh, index, cell, determinant);
@@ -85,7 +86,7 @@ CellMeasures measure_simplex(const MeshView& mesh, std::size_t index, const Cell
   return result;
 }
 
-CellMeasures measure_multilinear(const MeshView& mesh, std::size_t index, const Cell& cell) {
+CellMeasures measure_multilinear(const MeshCorners& mesh, std::size_t index, const Cell& cell) {
   constexpr std::array<double, 3> kPoints{0.1127016653792583115, 0.5, 0.8872983346207416885};  // Gauss
   constexpr std::array<double, 3> kWeights{5.0 / 18, 8.0 / 18, 5.0 / 18};
   const Multilinear map = cell.map();
@@ -119,7 +120,7 @@ CellMeasures measure_multilinear(const MeshView& mesh, std::size_t index, const 
 
 }  // namespace
 
-CellMeasures measure_cell(const MeshView& mesh, std::size_t index) {
+CellMeasures measure_cell(const MeshCorners& mesh, std::size_t index) {
   const Cell cell(mesh, index);
   check_corners_differ(mesh, index, cell);
   return cell.shape.is_simplex() ? measure_simplex(mesh, index, cell)

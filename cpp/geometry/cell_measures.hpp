@@ -12,6 +12,6 @@ struct CellMeasures {
 };
 
 // Exact, for bilinear faces. Throws MeshError if the cell is collapsed or tangled.
-CellMeasures measure_cell(const MeshView& mesh, std::size_t index);
+CellMeasures measure_cell(const MeshCorners& mesh, std::size_t index);
 
 }  // namespace dglimit::geometry

@@ -14,7 +14,7 @@ constexpr double kSamePlace = 10;  // times that distance
 
 class BoundaryIndex {
  public:
-  BoundaryIndex(const MeshView& mesh, std::span<const Face> faces)
+  BoundaryIndex(const MeshCorners& mesh, std::span<const Face> faces)
       : mesh_(mesh), faces_(faces), tolerances_(tolerances()), tree_(boxes()) {}
 
   void refuse_hanging_nodes() const {
@@ -106,7 +106,7 @@ class BoundaryIndex {
     });
   }
 
-  MeshView mesh_;
+  MeshCorners mesh_;
   std::span<const Face> faces_;
   std::vector<double> tolerances_;
   BoxTree tree_;
@@ -121,7 +121,7 @@ struct Surroundings {
 };
 
 // With no folds, two parts of a mesh can only overlap if the boundary of one runs through the other.
-void refuse_overlaps(const MeshView& mesh, std::span<const Face> boundary) {
+void refuse_overlaps(const MeshCorners& mesh, std::span<const Face> boundary) {
   const auto centre = [&](std::size_t index) {
     const Cell cell(mesh, index);
     return cell.origin + cell.map()(kCubeCentre).position;
@@ -146,7 +146,7 @@ void refuse_overlaps(const MeshView& mesh, std::span<const Face> boundary) {
 
 }  // namespace
 
-void check_conformity(const MeshView& mesh, std::span<const Face> boundary) {
+void check_conformity(const MeshCorners& mesh, std::span<const Face> boundary) {
   if (mesh.dim > 1) {
     const BoundaryIndex index(mesh, boundary);
     index.refuse_hanging_nodes();

@@ -18,7 +18,7 @@ struct HalfFace {
 
 // Calls visit(lowest node, half face) for every side of every cell.
 template <class Visit>
-void for_each_half_face(const MeshView& mesh, const Visit& visit) {
+void for_each_half_face(const MeshCorners& mesh, const Visit& visit) {
   for (std::size_t cell = 0; cell < mesh.n_cells(); ++cell) {
     const auto nodes = nodes_of(mesh, cell);
     const Shape& shape = shape_of(mesh, cell);
@@ -37,7 +37,7 @@ void for_each_half_face(const MeshView& mesh, const Visit& visit) {
 }
 
 // The half faces of one face, which are not a pair of opposites.
-[[noreturn]] void refuse(const MeshView& mesh, std::span<const HalfFace> halves) {
+[[noreturn]] void refuse(const MeshCorners& mesh, std::span<const HalfFace> halves) {
   const auto name = [&](std::size_t i) { return describe_cell(mesh, to_size(halves[i].cell)); };
   for (std::size_t i = 1; i < std::min<std::size_t>(halves.size(), 3); ++i) {
     for (std::size_t j = 0; j < i; ++j) {
@@ -58,7 +58,7 @@ void for_each_half_face(const MeshView& mesh, const Visit& visit) {
 }
 
 // The cell across each side, at cell_start[cell] + side: no shape has more faces than corners.
-std::vector<Index> find_neighbours(const MeshView& mesh) {
+std::vector<Index> find_neighbours(const MeshCorners& mesh) {
   // A counting sort by lowest node takes linear time, and leaves only a few half faces to compare.
   std::vector<std::size_t> next(mesh.n_points() + 1);
   for_each_half_face(mesh, [&](std::size_t lowest, const HalfFace&) { ++next[lowest + 1]; });
@@ -92,7 +92,7 @@ std::vector<Index> find_neighbours(const MeshView& mesh) {
 
 }  // namespace
 
-std::vector<Face> match_faces(const MeshView& mesh) {
+std::vector<Face> match_faces(const MeshCorners& mesh) {
   const std::vector<Index> neighbours = find_neighbours(mesh);
   std::vector<Face> faces, boundary;
   for (std::size_t cell = 0; cell < mesh.n_cells(); ++cell) {

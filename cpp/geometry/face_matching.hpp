@@ -12,6 +12,6 @@ struct Face {
 
 // Interior faces, then boundary faces, each in the order of their left cells. Every cell must be
 // positively oriented. Throws MeshError for duplicate or folded cells, and for a face with three cells.
-std::vector<Face> match_faces(const MeshView& mesh);
+std::vector<Face> match_faces(const MeshCorners& mesh);
 
 }  // namespace dglimit::geometry

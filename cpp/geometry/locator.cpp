@@ -5,7 +5,7 @@
 namespace dglimit::geometry {
 namespace {
 
-std::vector<BoxTree::Item> cell_boxes(const MeshView& mesh) {
+std::vector<BoxTree::Item> cell_boxes(const MeshCorners& mesh) {
   check_indices(mesh);
   std::vector<BoxTree::Item> items(mesh.n_cells());
   for (std::size_t cell = 0; cell < items.size(); ++cell) items[cell] = {Cell(mesh, cell).bounds(), cell};
@@ -14,12 +14,12 @@ std::vector<BoxTree::Item> cell_boxes(const MeshView& mesh) {
 
 }  // namespace
 
-Locator::Locator(const MeshView& mesh) : mesh_(mesh), cells_(cell_boxes(mesh)) {}
+Locator::Locator(const MeshCorners& mesh) : mesh_(mesh), cells_(cell_boxes(mesh)) {}
 
 std::vector<Index> Locator::locate(std::span<const double> points) const {
   std::vector<Index> found(points.size() / dim(), kNone);
   for (std::size_t i = 0; i < found.size(); ++i) {
-    const Vector point = row(points, dim(), i);
+    const Vector point = dense::row<3>(points, i, dim());
     cells_.any_of({point, point}, [&](std::size_t cell) {
       if (!Cell(mesh_, cell).contains(point)) return false;
       found[i] = static_cast<Index>(cell);

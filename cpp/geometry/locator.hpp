@@ -9,7 +9,7 @@ namespace dglimit::geometry {
 class Locator {
  public:
   // The cells must be positively oriented, and the mesh's arrays must outlive the locator.
-  explicit Locator(const MeshView& mesh);
+  explicit Locator(const MeshCorners& mesh);
 
   // For (m, dim) points: a cell that holds each, to round-off, or kNone.
   std::vector<Index> locate(std::span<const double> points) const;
@@ -17,7 +17,7 @@ class Locator {
   std::size_t dim() const { return mesh_.dim; }
 
  private:
-  MeshView mesh_;
+  MeshCorners mesh_;
   BoxTree cells_;
 };
 

@@ -12,7 +12,7 @@ void set_row(std::vector<double>& table, std::size_t dim, std::size_t i, const V
 }
 
 // Leaves each centroid relative to its cell's first corner.
-void measure_and_orient_cells(const MeshView& mesh, MeshGeometry& out) {
+void measure_and_orient_cells(const MeshCorners& mesh, MeshArrays& out) {
   const std::size_t n = mesh.n_cells(), d = mesh.dim;
   out.cell_nodes.assign(mesh.cell_nodes.begin(), mesh.cell_nodes.end());
   out.volumes.resize(n);
@@ -69,7 +69,7 @@ Vector face_centroid(std::span<const FacePoint> points) {
   return (1 / area) * moment;
 }
 
-void measure_faces(const MeshView& mesh, std::span<const Face> faces, MeshGeometry& out) {
+void measure_faces(const MeshCorners& mesh, std::span<const Face> faces, MeshArrays& out) {
   const std::size_t n = faces.size(), d = mesh.dim, n_points = face_points(d);
   out.face_cells.resize(n * 2);
   out.face_nodes.resize(n * n_points);
@@ -79,7 +79,7 @@ void measure_faces(const MeshView& mesh, std::span<const Face> faces, MeshGeomet
   for (std::size_t f = 0; f < n; ++f) {
     const auto [left, right, side] = faces[f];
     const Cell cell(mesh, to_size(left));
-    const Vector centroid = row(out.centroids, d, to_size(left));
+    const Vector centroid = dense::row<3>(out.centroids, to_size(left), d);
     const FaceNodes nodes = face_nodes_of(mesh, to_size(left), side);
     const auto points = face_quadrature(cell, side);
     out.face_cells[2 * f] = left;
@@ -94,9 +94,9 @@ void measure_faces(const MeshView& mesh, std::span<const Face> faces, MeshGeomet
 }
 
 // These lookups are scattered. In a short loop of their own, their cache misses overlap.
-void shift_between_cells(const MeshView& mesh, std::span<const Face> interior, MeshGeometry& out) {
+void shift_between_cells(const MeshCorners& mesh, std::span<const Face> interior, MeshArrays& out) {
   const auto origin = [&](Index cell) { return position_of(mesh, nodes_of(mesh, to_size(cell))[0]); };
-  const auto centroid = [&](Index cell) { return row(out.centroids, mesh.dim, to_size(cell)); };
+  const auto centroid = [&](Index cell) { return dense::row<3>(out.centroids, to_size(cell), mesh.dim); };
   for (std::size_t f = 0; f < interior.size(); ++f) {
     const Index left = interior[f].left, right = interior[f].right;
     set_row(out.face_shift, mesh.dim, f, (origin(right) - origin(left)) + (centroid(right) - centroid(left)));
@@ -105,11 +105,11 @@ void shift_between_cells(const MeshView& mesh, std::span<const Face> interior, M
 
 }  // namespace
 
-MeshGeometry build_geometry(const MeshView& mesh) {
+MeshArrays build_geometry(const MeshCorners& mesh) {
   check_indices(mesh);
-  MeshGeometry out;
+  MeshArrays out;
   measure_and_orient_cells(mesh, out);
-  const MeshView oriented{mesh.dim, mesh.points, mesh.cell_start, out.cell_nodes};
+  const MeshCorners oriented{mesh.dim, mesh.points, mesh.cell_start, out.cell_nodes};
 
   const std::vector<Face> faces = match_faces(oriented);
   const auto boundary =
@@ -120,7 +120,7 @@ MeshGeometry build_geometry(const MeshView& mesh) {
 
   for (std::size_t cell = 0; cell < mesh.n_cells(); ++cell) {
     const Vector origin = position_of(oriented, nodes_of(oriented, cell)[0]);
-    set_row(out.centroids, mesh.dim, cell, origin + row(out.centroids, mesh.dim, cell));
+    set_row(out.centroids, mesh.dim, cell, origin + dense::row<3>(out.centroids, cell, mesh.dim));
   }
   return out;
 }

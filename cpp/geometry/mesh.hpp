@@ -18,7 +18,7 @@ struct MeshError : std::runtime_error {
 };
 
 // The dimension and the number of corners tell a cell's shape.
-struct MeshView {
+struct MeshCorners {
   std::size_t dim;
   std::span<const double> points;     // (n_points, dim)
   std::span<const Index> cell_start;  // (n_cells + 1), into cell_nodes
@@ -28,11 +28,8 @@ struct MeshView {
   std::size_t n_cells() const { return cell_start.size() - 1; }
 };
 
-// Of a face: both the number of quadrature points and the largest number of corners.
-constexpr std::size_t face_points(std::size_t dim) { return std::size_t{1} << (dim - 1); }
-
 // With d = dim and Q = face_points(d). Interior faces come first, then those on the boundary.
-struct MeshGeometry {
+struct MeshArrays {
   std::vector<Index> cell_nodes;     // as given, but with every cell positively oriented
   std::vector<double> volumes;       // (n)
   std::vector<double> centroids;     // (n, d)
@@ -45,6 +42,6 @@ struct MeshGeometry {
 };
 
 // Throws MeshError unless the cells are sound and meet face to face. Slits and holes are allowed.
-MeshGeometry build_geometry(const MeshView& mesh);
+MeshArrays build_geometry(const MeshCorners& mesh);
 
 }  // namespace dglimit::geometry

@@ -1,9 +1,11 @@
 // The map from the unit cube onto a cell or face. Other shapes than boxes repeat some corners.
 #pragma once
 
-#include "geometry/vector.hpp"
+#include "geometry/shapes.hpp"
 
 namespace dglimit::geometry {
+
+using dense::Jacobian;
 
 inline constexpr Vector kCubeCentre{{0.5, 0.5, 0.5}};
 

@@ -1,11 +1,26 @@
-// The seven shapes of cell. Corners are in the order of meshio and Gmsh.
+// The one table of shapes, which Python reads too. Names and the order of corners are meshio's.
 #pragma once
 
 #include <array>
 #include <cstddef>
 #include <cstdint>
 
+#include "base/small_matrix.hpp"
+
+namespace dglimit {
+
+// Of a face: both the number of quadrature points and the largest number of corners.
+template <class Integer>
+constexpr Integer face_points(Integer dim) {
+  return Integer{1} << (dim - 1);
+}
+constexpr int simplex_corners(int dim) { return dim + 1; }
+
+}  // namespace dglimit
+
 namespace dglimit::geometry {
+
+using Vector = dense::Vector<3>;  // in one and two dimensions the spare coordinates are zero
 
 struct FaceShape {
   std::size_t size;
@@ -13,28 +28,28 @@ struct FaceShape {
 };
 
 struct Shape {
+  const char* name;
   std::size_t dim, corners, n_faces;
   std::array<std::uint8_t, 8> mirrored;  // the corners in an order of the opposite orientation
   std::array<std::uint8_t, 8> on_cube;   // the corner at each corner of the unit cube, x fastest
-  std::array<FaceShape, 6> faces;
+  std::array<FaceShape, 6> faces;        // in the order of Abaqus's labels S1, S2, ...
 
   constexpr bool is_simplex() const { return corners == dim + 1; }
 };
 
 // clang-format off
-inline constexpr std::array<Shape, 7> kShapes{{
-    // interval, triangle, quadrilateral
-    {1, 2, 2, {1, 0}, {0, 1}, {{{1, {0}}, {1, {1}}}}},
-    {2, 3, 3, {0, 2, 1}, {0, 1, 2, 2}, {{{2, {0, 1}}, {2, {1, 2}}, {2, {2, 0}}}}},
-    {2, 4, 4, {0, 3, 2, 1}, {0, 1, 3, 2}, {{{2, {0, 1}}, {2, {1, 2}}, {2, {2, 3}}, {2, {3, 0}}}}},
-    // tetrahedron, pyramid, prism, hexahedron
-    {3, 4, 4, {0, 2, 1, 3}, {0, 1, 2, 2, 3, 3, 3, 3},
+inline constexpr std::array<Shape, 8> kShapes{{
+    {"vertex", 0, 1, 0, {0}, {0}, {}},
+    {"line", 1, 2, 2, {1, 0}, {0, 1}, {{{1, {0}}, {1, {1}}}}},
+    {"triangle", 2, 3, 3, {0, 2, 1}, {0, 1, 2, 2}, {{{2, {0, 1}}, {2, {1, 2}}, {2, {2, 0}}}}},
+    {"quad", 2, 4, 4, {0, 3, 2, 1}, {0, 1, 3, 2}, {{{2, {0, 1}}, {2, {1, 2}}, {2, {2, 3}}, {2, {3, 0}}}}},
+    {"tetra", 3, 4, 4, {0, 2, 1, 3}, {0, 1, 2, 2, 3, 3, 3, 3},
      {{{3, {0, 2, 1}}, {3, {0, 1, 3}}, {3, {1, 2, 3}}, {3, {0, 3, 2}}}}},
-    {3, 5, 5, {0, 3, 2, 1, 4}, {0, 1, 3, 2, 4, 4, 4, 4},
+    {"pyramid", 3, 5, 5, {0, 3, 2, 1, 4}, {0, 1, 3, 2, 4, 4, 4, 4},
      {{{4, {0, 3, 2, 1}}, {3, {0, 1, 4}}, {3, {1, 2, 4}}, {3, {2, 3, 4}}, {3, {3, 0, 4}}}}},
-    {3, 6, 5, {0, 2, 1, 3, 5, 4}, {0, 1, 2, 2, 3, 4, 5, 5},
+    {"wedge", 3, 6, 5, {0, 2, 1, 3, 5, 4}, {0, 1, 2, 2, 3, 4, 5, 5},
      {{{3, {0, 2, 1}}, {3, {3, 4, 5}}, {4, {0, 1, 4, 3}}, {4, {1, 2, 5, 4}}, {4, {2, 0, 3, 5}}}}},
-    {3, 8, 6, {0, 3, 2, 1, 4, 7, 6, 5}, {0, 1, 3, 2, 4, 5, 7, 6},
+    {"hexahedron", 3, 8, 6, {0, 3, 2, 1, 4, 7, 6, 5}, {0, 1, 3, 2, 4, 5, 7, 6},
      {{{4, {0, 3, 2, 1}}, {4, {4, 5, 6, 7}}, {4, {0, 1, 5, 4}},
        {4, {1, 2, 6, 5}}, {4, {2, 3, 7, 6}}, {4, {3, 0, 4, 7}}}}},
 }};

@@ -2,7 +2,8 @@
 
 #include <numeric>
 
-#include "core/threads.hpp"
+#include "base/threads.hpp"
+#include "geometry/shapes.hpp"
 
 namespace dglimit {
 namespace {
@@ -191,15 +192,6 @@ void GridActivity::update_tile(const Survey& survey, Index tile) {
       join(boxes, {begin, cells_of(block).end});
     }
   });
-}
-
-Index GridActivity::active_cells(Index first_tile, Index end_tile) const {
-  Index total = 0;
-  for (Index tile = first_tile; tile < end_tile; ++tile) {
-    for (const auto& [begin, end] : boxes_[tile])
-      total += (end[0] - begin[0]) * (end[1] - begin[1]) * (end[2] - begin[2]);
-  }
-  return total;
 }
 
 double GridActivity::resting_outflow(const Velocity& velocity, View state,

@@ -4,9 +4,9 @@
 
 #include <functional>
 
-#include "core/kernels.hpp"
-#include "core/lists.hpp"
+#include "base/lists.hpp"
 #include "grid/layout.hpp"
+#include "passes/passes.hpp"
 
 namespace dglimit {
 
@@ -21,7 +21,6 @@ class GridActivity final : public Activity {
 
   // The active part of a tile.
   [[nodiscard]] std::span<const Box> boxes(Index tile) const { return boxes_[tile]; }
-  [[nodiscard]] Index active_cells(Index first_tile, Index end_tile) const;
 
   // The flux out of the resting blocks through the boundary. flux(u) is the term's g.
   [[nodiscard]] double resting_outflow(const Velocity& velocity, View state,

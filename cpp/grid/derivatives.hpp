@@ -50,17 +50,15 @@ inline constexpr Index derivative_rows = 3 * Dim * (rows_per_layer<Dim> + (2 * r
 
 // With the vertex stencil, keeping three layers of derivatives. A ghost's are zero, which every range holds.
 template <int Dim>
-[[gnu::noinline]] void limit_box_derivatives(const GridLayout& grid, const Visit& visit, View state,
-                                             View out) {
+[[gnu::noinline]] void limit_box_derivatives(const GridLayout& grid, const Box& box, View state, View out) {
   constexpr Index pitch = scratch_pitch<Dim>;
-  const Box& box = visit.box;
+  double* scratch = scratch_rows<Dim>(derivative_rows<Dim>);
   const Index count = box.end[2] - box.begin[2];
   const auto derivatives = [&](Index i, Index j) DGLIMIT_INLINE_LAMBDA {
-    return visit.scratch + (pitch * ((((i + 1) % 3) * (derivative_rows<Dim> / 3)) +
-                                     (Dim * (j - box.begin[1] + row_reach<Dim>))));
+    return scratch + (pitch * ((((i + 1) % 3) * (derivative_rows<Dim> / 3)) +
+                               (Dim * (j - box.begin[1] + row_reach<Dim>))));
   };
-  const Index first = box.begin[0] + (visit.resumes ? layer_reach<Dim> : -layer_reach<Dim>);
-  for (Index layer = first; layer < box.end[0] + layer_reach<Dim>; ++layer) {
+  for (Index layer = box.begin[0] - layer_reach<Dim>; layer < box.end[0] + layer_reach<Dim>; ++layer) {
     for (Index j = box.begin[1] - row_reach<Dim>; j < box.end[1] + row_reach<Dim>; ++j) {
       double* row = derivatives(layer, j);
       const auto clear = [&](Index begin, Index end) DGLIMIT_INLINE_LAMBDA {

@@ -1,8 +1,9 @@
 // A vector of a grid's faces.
 #pragma once
 
-#include "grid/moments.hpp"
 #include "grid/rows.hpp"
+#include "grid/velocity.hpp"
+#include "method/one_way.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
@@ -25,8 +26,9 @@ struct GridFace {
   RowPair state, bounds, room;
   Few<RowPair, Terms> moments;  // of v·n: on the cells' lower faces, and on these
   int first_term = 0;
-  const double* results = nullptr;  // if the pass has prepared them
+  const double* results = nullptr;  // if the kernel has prepared them
   const OneWay* one_way = nullptr;
+  const double* outside = nullptr;  // the profile along `Axis`, from the first left cell on
   Index x = 0;
 
   [[nodiscard]] DGLIMIT_INLINE bool crosses(unsigned ways) const {
@@ -48,73 +50,32 @@ struct GridFace {
   }
   [[nodiscard]] DGLIMIT_INLINE Reals<Q> velocity(int m) const { return moments_to_points(own_moments(m), Q); }
   [[nodiscard]] DGLIMIT_INLINE FaceStates<Q> states() const {
-    const State<Dim> i = state.at<1 + Dim>(true, x);
-    const State<Dim> j = state.at<1 + Dim>(false, x);
-    return {i[0], j[0], rises(i, i[1 + Axis]), rises(j, -j[1 + Axis])};
+    const State<Dim> i = state.at<width>(true, x);
+    const State<Dim> j = state.at<width>(false, x);
+    return {i[0], j[0], box_rises<Dim, Axis>(i, i[1 + Axis]), box_rises<Dim, Axis>(j, -j[1 + Axis])};
   }
   [[nodiscard]] DGLIMIT_INLINE Range left_bounds() const { return as_range(bounds.at<2>(true, x)); }
   [[nodiscard]] DGLIMIT_INLINE Range right_bounds() const { return as_range(bounds.at<2>(false, x)); }
   [[nodiscard]] DGLIMIT_INLINE Range left_room() const { return as_range(room.at<2>(true, x)); }
   [[nodiscard]] DGLIMIT_INLINE Range right_room() const { return as_range(room.at<2>(false, x)); }
   [[nodiscard]] static DGLIMIT_INLINE Real area() { return splat(1); }  // fluxes are per unit area
+  [[nodiscard]] DGLIMIT_INLINE Mask left_is_ghost() const { return is_ghost(0); }
+  [[nodiscard]] DGLIMIT_INLINE Mask right_is_ghost() const { return is_ghost(1); }
+
+  template <bool Rightward, bool VertexStencil>
+  [[nodiscard]] DGLIMIT_INLINE Reals<Dim> one_way_results() const {
+    return one_way_flux<Rightward, VertexStencil, Dim, Axis>(own_moments(0), state.at<width>(Rightward, x),
+                                                             as_range(bounds.at<2>(Rightward, x)),
+                                                             as_range(bounds.at<2>(!Rightward, x)));
+  }
 
  private:
   static_assert(max_lanes == 1 << 2);
+  static constexpr int width = state_width(Dim);
 
-  static DGLIMIT_INLINE Reals<Q> rises(const State<Dim>& u, Real to_face) {
-    Reals<Q> rise;
-    DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-      rise[q] = to_face;
-      DGLIMIT_UNROLL for (int l = 0; l < Dim; ++l) {
-        if (l == Axis) continue;
-        rise[q] += ((q & moment_of(l, Axis, Dim)) != 0 ? 1 : -1) * std::numbers::inv_sqrt3 * u[1 + l];
-      }
-    }
-    return rise;
+  [[nodiscard]] DGLIMIT_INLINE Mask is_ghost(int side) const {
+    return (direction_of(Axis, Dim) == 2 ? load(outside + x + side) : splat(outside[side])) > 0;
   }
 };
-
-// Where the result for the moment along `along` goes, for a face across `axis`. The flux itself is first.
-constexpr int result_of(int along, int axis) { return along < axis ? 1 + along : along; }
-
-// Over most of a grid the flow crosses a face one way at all its points. The upwind flux is then a product of
-// two linear functions, and its moments follow from theirs with a third of the work. These are limited by
-// MCL. Two boxes that share a face must get the same bits for it, so the compiler has no choice of what to
-// fuse.
-template <bool Rightward, bool VertexStencil, int Dim, int Axis>
-DGLIMIT_INLINE Reals<Dim> one_way_flux(const GridFace<Dim, Axis, 1>& face) {
-  const auto v = face.own_moments(0);
-  const State<Dim> u = face.state.template at<1 + Dim>(Rightward, face.x);
-  const Real to_face = Rightward ? u[1 + Axis] : -u[1 + Axis];
-  Reals<Dim> of_rise{v[0] * to_face};  // the flux of u_h − U, and its moments
-  DGLIMIT_UNROLL for (int l = 0; l < Dim; ++l) {
-    if (l == Axis) continue;
-    const Real tilt = v[moment_of(l, Axis, Dim)];
-    Real& moment = of_rise[result_of(l, Axis)];
-    of_rise[0] = multiply_add(tilt, u[1 + l], of_rise[0]);
-    moment = multiply_add(tilt, to_face, v[0] * (u[1 + l] * (1.0 / 3)));
-    if constexpr (Dim == 3) moment = multiply_add(v[3], u[1 + (3 - Axis - l)], moment);
-  }
-
-  Range rise = mcl_rise_bounds(u[0], as_range(face.bounds.template at<2>(Rightward, face.x)),
-                               as_range(face.bounds.template at<2>(!Rightward, face.x)));
-  if constexpr (!VertexStencil) rise = hull(rise, Real{});
-  const Real allowed = clamp(of_rise[0], {v[0] * (Rightward ? rise.lower : rise.upper),
-                                          v[0] * (Rightward ? rise.upper : rise.lower)});
-  if (Dim > 1 && any(allowed != of_rise[0])) [[unlikely]] {
-    Real transverse{};
-    DGLIMIT_UNROLL for (int r = 1; r < Dim; ++r) transverse += abs(of_rise[r]);
-    const Real alpha = correction_factor(allowed, of_rise[0], transverse, v[0] * u[0]);
-    DGLIMIT_UNROLL for (int r = 1; r < Dim; ++r) of_rise[r] *= alpha;
-  }
-
-  // Rounded like the bounds on `allowed`, so that a flux that is limited to nothing is exactly that.
-  Reals<Dim> flux{multiply_add(v[0], u[0], Real{}) + allowed};
-  DGLIMIT_UNROLL for (int l = 0; l < Dim; ++l) {
-    if (l == Axis) continue;
-    flux[result_of(l, Axis)] = multiply_add(v[moment_of(l, Axis, Dim)], u[0], of_rise[result_of(l, Axis)]);
-  }
-  return flux;
-}
 
 }  // namespace dglimit::DGLIMIT_ISA

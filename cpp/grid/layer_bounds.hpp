@@ -8,23 +8,22 @@ namespace dglimit::DGLIMIT_ISA {
 template <int Dim>
 inline constexpr Index bounds_rows = 4 * (rows_per_layer<Dim> + (2 * row_reach<Dim>));
 
-// It takes the first `bounds_rows` of a visit's scratch rows.
+// It takes the first `bounds_rows` of the scratch rows.
 template <int Dim>
 class LayerBounds {
  public:
-  LayerBounds(const GridLayout& grid, const View& in, const Visit& visit)
-      : grid_(grid), in_(in), visit_(visit) {}
+  LayerBounds(const GridLayout& grid, const View& in, const Box& box, double* scratch)
+      : grid_(grid), in_(in), box_(box), scratch_(scratch) {}
 
   // The lower bounds. The upper ones are the next scratch row.
   [[nodiscard]] DGLIMIT_INLINE double* of_row(Index layer, Index row) const {
-    return visit_.scratch +
-           (2 * pitch *
-            (((layer & 1) * (bounds_rows<Dim> / 4)) + row - visit_.box.begin[1] + row_reach<Dim>));
+    return scratch_ +
+           (2 * pitch * (((layer & 1) * (bounds_rows<Dim> / 4)) + row - box_.begin[1] + row_reach<Dim>));
   }
 
   [[gnu::noinline]] void find(Index layer) const {
     const auto& [layers, rows, row] = grid_.directions;
-    const Box& box = visit_.box;
+    const Box& box = box_;
     const Index count = box.end[2] - box.begin[2];
     for (Index j = box.begin[1] - row_reach<Dim>; j < box.end[1] + row_reach<Dim>; ++j) {
       double* out = of_row(layer, j);
@@ -38,7 +37,7 @@ class LayerBounds {
       }
       Few<const double*, 3> u;
       DGLIMIT_UNROLL for (Index di = -1; di <= 1; ++di) u[1 + di] =
-          visit_.in.row(grid_, in_, {layer + (di * layer_reach<Dim>), j, box.begin[2]});
+          in_.data + grid_.slot({layer + (di * layer_reach<Dim>), j, box.begin[2]});
       const auto column = [&, across = rows.stride](Index x) DGLIMIT_INLINE_LAMBDA {
         return column_range<Dim, 1>([&](Index di, Index dj) DGLIMIT_INLINE_LAMBDA {
           return range_of(load(u[1 + di] + (dj * across) + x));
@@ -57,7 +56,8 @@ class LayerBounds {
 
   const GridLayout& grid_;
   const View& in_;
-  const Visit& visit_;
+  const Box& box_;
+  double* scratch_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

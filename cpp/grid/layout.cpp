@@ -4,8 +4,6 @@
 #include <limits>
 #include <stdexcept>
 
-#include "core/instruction_set.hpp"
-
 namespace dglimit {
 namespace {
 
@@ -26,11 +24,13 @@ Direction make_direction(const GridAxis& axis) {
                       .inverse_width = Profile(cells),
                       .weight_below = Profile(cells),
                       .weight_above = Profile(cells),
+                      .outside = Profile(cells),
                       .inland = Profile(cells)};
   const auto exists = [&](Index cell) { return axis.periodic || (cell >= 0 && cell < total); };
   const auto width = [&](Index cell) { return axis.widths[wrapped(cell, total)]; };
   for (Index i = -1; i <= cells; ++i) {
     const Index cell = axis.begin + i;
+    direction.outside[i] = exists(cell) ? 0 : 1;
     if (!exists(cell)) continue;
     direction.width[i] = width(cell);
     direction.inverse_width[i] = 1 / width(cell);
@@ -120,17 +120,6 @@ void GridLayout::list_copies(const std::vector<GridAxis>& axes) {
   }
 }
 
-std::span<const Copy> GridLayout::copies_within_layer(Index layer) const {
-  const auto first_in = [&](Index i) {
-    return std::ranges::lower_bound(copies, slot({i, 0, -halo_depth}), {}, &Copy::to);
-  };
-  const Direction& layers = directions[0];
-  const bool at_end = layers.is_ghost(layer - 1) || layers.is_ghost(layer + 1);
-  if (!at_end && !directions[2].wraps) return {};
-  return {layers.is_ghost(layer - 1) ? copies.begin() : first_in(layer),
-          layers.is_ghost(layer + 1) ? copies.end() : first_in(layer + 1)};
-}
-
 void GridLayout::list_tiles(bool shares_rows) {
   std::array<std::vector<Index>, 3> cuts;
   Box counts{};
@@ -145,7 +134,6 @@ void GridLayout::list_tiles(bool shares_rows) {
     counts.end[d] = std::ssize(cuts[d]);
     cuts[d].push_back(cells);
   }
-  tiles_per_band = counts.end[1] * counts.end[2];
   for_each_position(counts, [&](const Position& index) {
     GridTile tile{};
     int ends = 0;
@@ -174,26 +162,6 @@ Field GridLayout::allocate(int components) const {
   Field field{Buffer(n_slots * components), {}};
   field.view = {field.buffer.data(), 1, n_slots, components};
   return field;
-}
-
-double GridLayout::volume(Index cell) const {
-  const Position p = position(cell);
-  return directions[0].width[p[0]] * directions[1].width[p[1]] * directions[2].width[p[2]];
-}
-
-double GridLayout::surface(Index cell) const {
-  double per_volume = 0;
-  for (int axis = 0; axis < dim; ++axis) per_volume += 1 / slope_unit(cell, axis);
-  return per_volume * volume(cell);
-}
-
-double GridLayout::slope_unit(Index cell, int axis) const {
-  const int along = direction_of(axis, dim);
-  return directions[along].width[position(cell)[along]] / 2;
-}
-
-std::unique_ptr<Kernels> GridLayout::kernels(int threads) const {
-  return chosen_instruction_set().grid_kernels(*this, threads);
 }
 
 }  // namespace dglimit

@@ -5,7 +5,7 @@
 #include <array>
 #include <vector>
 
-#include "core/layout.hpp"
+#include "passes/layout.hpp"
 
 namespace dglimit {
 
@@ -35,10 +35,6 @@ constexpr Position tile_extent(int dim) { return dim == 3 ? Position{16, 8, 256}
 // Tiles are made of blocks, this long each way, which are skipped where nothing can change.
 inline constexpr Index block_length = 8;
 
-// The bits of `Velocity::one_way`.
-constexpr unsigned all_rightward(int axis) { return 1U << (2 * axis); }
-constexpr unsigned all_leftward(int axis) { return 2U << (2 * axis); }
-
 // A value for each cell along a direction, and for a margin at either end.
 class Profile {
  public:
@@ -59,6 +55,7 @@ struct Direction {
   bool wraps = false;                 // the halo mirrors this process's own cells
   Profile width, inverse_width;
   Profile weight_below, weight_above;  // of the two differences in the reconstructed derivative
+  Profile outside;                     // one for ghosts, else zero
   Profile inland;                      // one for cells at least two away from the boundary, else zero
 
   [[nodiscard]] bool is_ghost(Index cell) const {
@@ -74,34 +71,13 @@ class GridLayout final : public Layout {
 
   std::array<Direction, 3> directions;
   std::vector<GridTile> tiles;  // in C order
-  Index tiles_per_band = 0;     // those that share their layers
 
   [[nodiscard]] Index slot(const Position& p) const {
     return origin_ + (p[0] * directions[0].stride) + (p[1] * directions[1].stride) + p[2];
   }
 
-  // A velocity holds, at each cell's place, the moments of v·n on its lower faces.
-  [[nodiscard]] Index place(const Velocity& velocity, const Position& p) const {
-    return velocity.uniform ? max_lanes + p[2] : slot(p);
-  }
-  [[nodiscard]] double* moments(const Velocity& velocity, int axis, const Position& p) const {
-    return &velocity.values[(Index{axis} * face_points(dim) * moment_stride(velocity)) + place(velocity, p)];
-  }
-  [[nodiscard]] Index moment_stride(const Velocity& velocity) const {
-    return velocity.uniform ? round_up(directions[2].cells, max_lanes) + Profile::margin : n_slots;
-  }
-
   [[nodiscard]] Field allocate(int components) const override;
-  [[nodiscard]] double volume(Index cell) const override;
-  [[nodiscard]] double surface(Index cell) const override;
-  [[nodiscard]] bool is_box(Index /*cell*/) const override { return true; }
-  [[nodiscard]] double slope_unit(Index cell, int axis) const override;
-  [[nodiscard]] Index n_faces() const override;
-  [[nodiscard]] Velocity velocity(std::span<const double> normal_velocity, int threads) const override;
-  [[nodiscard]] Velocity uniform_velocity(const std::array<double, 3>& v, int threads) const override;
-  void set_cell_means(Velocity& velocity, std::span<const double> means) const override;
-  void cell_rates(const Law& law, Index begin, std::span<CellRates> rates) const override;
-  [[nodiscard]] std::unique_ptr<Kernels> kernels(int threads) const override;
+  [[nodiscard]] Position position(Index cell) const;
 
   [[nodiscard]] Box owned() const {
     return {{}, {directions[0].cells, directions[1].cells, directions[2].cells}};
@@ -111,16 +87,7 @@ class GridLayout final : public Layout {
   template <class Visit>
   void for_each_boundary_face(const Visit& visit) const;
 
-  // In 2D: calls visit(first, end) for the numbers of the ghosts beside a layer's cells.
-  template <class Visit>
-  void for_ghosts_of_layer(Index layer, const Visit& visit) const;
-
-  // In 2D: those of `copies` whose sources lie in a layer, or in the ghosts beyond it.
-  [[nodiscard]] std::span<const Copy> copies_within_layer(Index layer) const;
-
  private:
-  [[nodiscard]] Position position(Index cell) const;
-
   void list_ghosts();
   void list_copies(const std::vector<GridAxis>& axes);
   void list_tiles(bool shares_rows);
@@ -152,21 +119,6 @@ constexpr Box clipped(Box box, int direction, Index begin, Index end) {
   box.begin[direction] = std::max(box.begin[direction], begin);
   box.end[direction] = std::min(box.end[direction], end);
   return box;
-}
-
-template <class Visit>
-void GridLayout::for_ghosts_of_layer(Index layer, const Visit& visit) const {
-  const Direction& layers = directions[0];
-  const Direction& row = directions[2];
-  Index first = 0;
-  for (int side = 0; side < 2; ++side) {
-    if (layers.is_ghost(layer + (2 * side) - 1)) visit(first, first + row.cells);
-    first += layers.at_boundary[side] ? row.cells : 0;
-  }
-  for (int side = 0; side < 2; ++side) {
-    if (row.at_boundary[side]) visit(first + layer, first + layer + 1);
-    first += row.at_boundary[side] ? layers.cells : 0;
-  }
 }
 
 template <class Visit>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "grid/layout.hpp"
-#include "kernels/shared_kernels.hpp"
+#include "passes/common_passes.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
@@ -56,36 +56,11 @@ DGLIMIT_INLINE void for_each_axis(const Work& work) {
 template <int Dim>
 inline constexpr Index scratch_pitch = tile_extent(Dim)[2] + (2 * Profile::margin) + 8;
 
-// The first cell of the first of a thread's scratch rows.
+// The first cell of the first of a thread's scratch rows, where a pass keeps what its next layer needs.
 template <int Dim>
 double* scratch_rows(Index rows) {
   return thread_scratch((rows + 1) * scratch_pitch<Dim>) + Profile::margin;
 }
-
-// Layers of a field that are needed only briefly, and so take turns in the places of the first few.
-struct Ring {
-  static constexpr Index size = 16;
-  Index begin = 0, end = 0;
-
-  // The field, such that this layer's slots lead to its place.
-  [[nodiscard]] DGLIMIT_INLINE View place(const GridLayout& grid, View field, Index layer) const {
-    if (layer >= begin && layer < end) field.data -= ((layer - begin) & -size) * grid.directions[0].stride;
-    return field;
-  }
-  [[nodiscard]] DGLIMIT_INLINE const double* row(const GridLayout& grid, const View& field,
-                                                 const Position& p) const {
-    return place(grid, field, p[0]).data + grid.slot(p);
-  }
-};
-
-// Passes work through a box layer by layer, and keep in scratch rows what the next layer needs.
-struct Visit {
-  Box box;
-  double* scratch;
-  double* outflows = nullptr;  // a stage adds each layer's flux out through the boundary
-  bool resumes = false;        // the scratch rows are as the layer before the box left them
-  Ring in{}, out{};
-};
 
 // How far a stencil reaches across layers and across rows, and how many rows it covers.
 template <int Dim>
@@ -129,10 +104,10 @@ DGLIMIT_INLINE void widen_along_row(Index begin, Index end, const Column& column
 }
 
 // The most by which a cell's values differ from its average.
-template <int Dim>
-DGLIMIT_INLINE Real steepness(const State<Dim>& u) {
+template <int Width>
+DGLIMIT_INLINE Real steepness(const Reals<Width>& u) {
   Real total = abs(u[1]);
-  DGLIMIT_UNROLL for (int k = 2; k <= Dim; ++k) total += abs(u[k]);
+  DGLIMIT_UNROLL for (int k = 2; k < Width; ++k) total += abs(u[k]);
   return total;
 }
 

@@ -6,20 +6,18 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
-inline constexpr Index sharpen_rows = 4;
-
 // Cells within two of the boundary are left out: rings that it cuts off would make any slope look like a
 // front.
 template <int Dim>
-[[gnu::noinline]] void sharpen_box(const GridLayout& grid, const Visit& visit, const Sharpening& sharpening,
+[[gnu::noinline]] void sharpen_box(const GridLayout& grid, const Box& box, const Sharpening& sharpening,
                                    View state) {
   constexpr Index pitch = scratch_pitch<Dim>;
   const auto& directions = grid.directions;
-  const Index count = visit.box.end[2] - visit.box.begin[2];
-  double* columns = visit.scratch;
+  const Index count = box.end[2] - box.begin[2];
+  double* columns = scratch_rows<Dim>(4);
   const View settings = sharpening.settings;
   const Real dt = splat(sharpening.dt);
-  for_each_row(visit.box, [&](const Position& p) DGLIMIT_INLINE_LAMBDA {
+  for_each_row(box, [&](const Position& p) DGLIMIT_INLINE_LAMBDA {
     if (directions[0].inland[p[0]] * directions[1].inland[p[1]] == 0) return;
     const Index first = grid.slot(p);
     const Index up = directions[0].stride;
@@ -46,7 +44,7 @@ template <int Dim>
       const Reals<2> setting = cells.load<2>(settings);
       const Real factor =
           sharpening_factor(within(1), within(2), dt * load(inland + x) * setting[0], setting[1]);
-      cells.store_slopes(state, slopes_of<Dim>(with_slopes_scaled<Dim>(cells.load<1 + Dim>(state), factor)));
+      cells.store_slopes(state, slopes_of(with_slopes_scaled(cells.load<state_width(Dim)>(state), factor)));
     }
   });
 }

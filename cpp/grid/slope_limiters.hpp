@@ -5,7 +5,7 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
-// FC, as a pass for `Sweep`.
+// FC, as a kernel for `Sweep`.
 template <int Dim, class FluxLaw>
 class GridFcLimiter {
  public:
@@ -34,8 +34,8 @@ class GridFcLimiter {
 
   class Row {
    public:
-    Row(const GridFcLimiter& pass, const Position& p, View in, View out, const double* /*prepared*/)
-        : in_(in), out_(out), first_(pass.grid_.slot(p)) {}
+    Row(const GridFcLimiter& kernel, const Position& p, View in, View out, const double* /*prepared*/)
+        : in_(in), out_(out), first_(kernel.grid_.slot(p)) {}
 
     static DGLIMIT_INLINE Real begin(Index /*x*/) { return splat(1); }
     template <class Face>
@@ -45,7 +45,7 @@ class GridFcLimiter {
     }
     DGLIMIT_INLINE void finish(Real beta, Index x) const {
       const GridCells cells{first_ + x};
-      cells.store(out_, with_slopes_scaled<Dim>(cells.load<1 + Dim>(in_), beta));
+      cells.store(out_, with_slopes_scaled(cells.load<state_width(Dim)>(in_), beta));
     }
     static void end(Index /*count*/) {}
 
@@ -89,8 +89,8 @@ void limit_box_at_vertices(const GridLayout& grid, const Box& box, const VertexR
   for_each_row(box, [&](const Position& p) DGLIMIT_INLINE_LAMBDA {
     const Index end = grid.slot({p[0], p[1], box.end[2]});
     for (Index slot = grid.slot(p); slot < end; slot += lanes) {
-      const State<Dim> u = GridCells{slot}.load<1 + Dim>(state);
-      const Real reach = steepness<Dim>(u);
+      const State<Dim> u = GridCells{slot}.load<state_width(Dim)>(state);
+      const Real reach = steepness(u);
       if (!any(reach > 0)) continue;
       const auto bounds = corner_bounds<Dim>(state.data + slot, strides.data());
       Range around = bounds[0];
@@ -106,7 +106,7 @@ void limit_box_at_vertices(const GridLayout& grid, const Box& box, const VertexR
         const Range room{max(here.lower, -opposite.upper), min(here.upper, -opposite.lower)};
         beta = min(beta, vertex_factor(u[0], rule.strictness(guarded) * rise, reach, room));
       }
-      GridCells{slot}.store_slopes(state, slopes_of<Dim>(with_slopes_scaled<Dim>(u, beta)));
+      GridCells{slot}.store_slopes(state, slopes_of(with_slopes_scaled(u, beta)));
     }
   });
 }

@@ -2,49 +2,48 @@
 // the row's upper faces and its cells. What the lower faces gave is kept from the rows and cells before.
 #pragma once
 
+#include "base/lookahead.hpp"
 #include "grid/face.hpp"
 #include "grid/layer_bounds.hpp"
-#include "kernels/lookahead.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
 // Scratch rows: two layers of bounds, what a row's loops hand on to each other, and what lower faces gave.
 template <int Dim>
-inline constexpr Index handed_rows = (Dim * (1 + Dim)) + (2 * max_terms);
+inline constexpr Index most_results = Dim + 1;
+template <int Dim>
+inline constexpr Index handed_rows = (Dim * most_results<Dim>)+(2 * max_terms);
 template <int Dim>
 inline constexpr Index sweep_rows =
-    bounds_rows<Dim> + handed_rows<Dim> + ((1 + Dim) * (rows_per_layer<Dim> + row_reach<Dim>));
+    bounds_rows<Dim> + handed_rows<Dim> + (most_results<Dim> * (rows_per_layer<Dim> + row_reach<Dim>));
 
-// `Pass` gives face(GridFace), which returns `Pass::face_results` values, and a `Pass::Row`. For each vector
-// of cells, that gets `begin`, then `add` with the results of the lower and upper faces across each axis, and
-// then `finish`. A pass whose faces are too long a chain of operations for that loop `prepares` them in loops
-// of their own.
-template <int Dim, class Pass>
+// `Kernel` gives face(GridFace), which returns `Kernel::face_results` values, and a `Kernel::Row`. For each
+// vector of cells, that gets `begin`, then `add` with the results of the lower and upper faces across each
+// axis, and then `finish`. A kernel whose faces are too long a chain of operations for that loop `prepares`
+// them in loops of their own.
+template <int Dim, class Kernel>
 class Sweep {
  public:
-  Sweep(const GridLayout& grid, const Stage& stage, const StageFields& fields, const Pass& pass,
-        const Visit& visit)
+  Sweep(const GridLayout& grid, const Stage& stage, const TracerFields& fields, const Kernel& kernel,
+        const Box& box)
       : grid_(grid),
         law_(*stage.law),
         fields_(fields),
-        pass_(pass),
-        visit_(visit),
-        box_(visit.box),
+        kernel_(kernel),
+        box_(box),
         count_(box_.end[2] - box_.begin[2]),
-        finds_bounds_(stage.limiter == FluxLimiter::mcl && !fields.bounds),
+        finds_bounds_(stage.finds_bounds),
         combines_(stage.keep != 0),
-        bounds_(grid, fields.in, visit),
-        handed_(visit.scratch + (bounds_rows<Dim> * pitch)),
+        bounds_(grid, fields.in, box, scratch_rows<Dim>(sweep_rows<Dim>)),
+        handed_(scratch_rows<Dim>(sweep_rows<Dim>) + (bounds_rows<Dim> * pitch)),
         kept_(handed_ + (handed_rows<Dim> * pitch)) {}
 
-  void run() {
+  // Returns the flux out through the boundary.
+  double run() {
     Position p = box_.begin;
-    if (!visit_.resumes) {
-      for (Index layer = p[0] - layer_reach<Dim>; finds_bounds_ && layer <= p[0]; ++layer)
-        bounds_.find(layer);
-      if constexpr (Dim > 1) {
-        for (; p[1] < box_.end[1]; ++p[1]) keep_lower_faces<0>(p);
-      }
+    for (Index layer = p[0] - layer_reach<Dim>; finds_bounds_ && layer <= p[0]; ++layer) bounds_.find(layer);
+    if constexpr (Dim > 1) {
+      for (; p[1] < box_.end[1]; ++p[1]) keep_lower_faces<0>(p);
     }
     for (; p[0] < box_.end[0]; ++p[0]) {
       if (Dim > 1 && finds_bounds_) bounds_.find(p[0] + 1);
@@ -60,25 +59,18 @@ class Sweep {
         }
         add_outflow_across_rows(p, 1);
       }
-      if (visit_.outflows != nullptr) visit_.outflows[p[0]] += std::exchange(outflow_, 0);
     }
+    return outflow_;
   }
 
  private:
   static constexpr Index pitch = scratch_pitch<Dim>;
   // As one loop, three axes have more rows to follow than the processor has registers and prefetchers for.
-  static constexpr bool loop_per_axis = Dim == 3 && !Pass::prepares;
-  static constexpr int n_results = Pass::face_results;
+  static constexpr bool loop_per_axis = Dim == 3 && !Kernel::prepares;
+  static constexpr int n_results = Kernel::face_results;
   using Results = Reals<n_results>;
   template <int Axis>
-  using Faces = GridFace<Dim, Axis, Pass::terms>;
-
-  [[nodiscard]] DGLIMIT_INLINE View input(Index layer) const {
-    return visit_.in.place(grid_, fields_.in, layer);
-  }
-  [[nodiscard]] DGLIMIT_INLINE const double* input_row(const Position& p) const {
-    return visit_.in.row(grid_, fields_.in, p);
-  }
+  using Faces = GridFace<Dim, Axis, Kernel::terms>;
 
   // The results of a row's lower faces across layers or rows. Its upper faces' then take their place.
   [[nodiscard]] DGLIMIT_INLINE double* kept(int along, const Position& p) const {
@@ -93,28 +85,27 @@ class Sweep {
       return RowPair{field.data + slot, field.data + slot + step, field.component_stride};
     };
     Faces<Axis> faces;
-    faces.state = {input_row(p), along == 0 ? input_row(shifted(p, 0, 1)) : input_row(p) + step,
-                   fields_.in.component_stride};
-    if (Pass::is_plain || finds_bounds_) {
+    faces.state = pair_of(fields_.in);
+    if (!Kernel::is_plain) faces.outside = &grid_.directions[along].outside[p[along]];
+    if (Kernel::is_plain || finds_bounds_) {
       const double* own = bounds_.of_row(p[0], p[1]);
       faces.bounds = {own, along == 0 ? bounds_.of_row(p[0] + 1, p[1]) : own + (along == 1 ? 2 * pitch : 1),
                       pitch};
     } else if (fields_.bounds) {
       faces.bounds = pair_of(fields_.bounds);
     }
-    if (!Pass::is_plain && fields_.room) faces.room = pair_of(fields_.room);
-    const int n_terms = pass_.law().n_terms();
-    while (Pass::terms == 1 && faces.first_term + 1 < n_terms &&
+    if (!Kernel::is_plain && fields_.room) faces.room = pair_of(fields_.room);
+    const int n_terms = kernel_.law().n_terms();
+    while (Kernel::terms == 1 && faces.first_term + 1 < n_terms &&
            !law_.terms[faces.first_term].velocity->crosses[Axis]) {
       ++faces.first_term;
     }
-    for (int m = 0; m < std::min(Pass::terms, n_terms); ++m) {
-      const Velocity& velocity = *law_.terms[faces.first_term + m].velocity;
-      if (Pass::terms > 1 && !velocity.crosses[Axis]) continue;
-      const double* lower = grid_.moments(velocity, Axis, p);
-      faces.moments[m] = {lower, lower + (along < 2 && velocity.uniform ? 0 : step),
-                          grid_.moment_stride(velocity)};
-      faces.one_way = &velocity.one_way[grid_.place(velocity, p) / max_lanes];
+    for (int m = 0; m < std::min(Kernel::terms, n_terms); ++m) {
+      const GridVelocity& velocity = grid_velocity(law_.terms[faces.first_term + m]);
+      if (Kernel::terms > 1 && !velocity.crosses[Axis]) continue;
+      const double* lower = velocity.moments(grid_, Axis, p);
+      faces.moments[m] = {lower, lower + (along < 2 && velocity.uniform ? 0 : step), velocity.stride};
+      faces.one_way = &velocity.one_way[velocity.place(grid_, p) / max_lanes];
     }
     return faces;
   }
@@ -124,11 +115,11 @@ class Sweep {
     constexpr int along = direction_of(Axis, Dim);
     Faces<Axis> faces = upper_faces<Axis>(shifted(p, along, -1));
     double* out = kept(along, p);
-    if constexpr (Pass::prepares) {
-      pass_.prepare_faces(faces, count_, out);
+    if constexpr (Kernel::prepares) {
+      kernel_.prepare_faces(faces, count_, out);
     } else {
       for (; faces.x < count_; faces.x += lanes)
-        store_components(out + faces.x, pitch, pass_.template face<0>(faces));
+        store_components(out + faces.x, pitch, kernel_.template face<0>(faces));
     }
   }
 
@@ -137,10 +128,10 @@ class Sweep {
     const auto& [layers, rows, row] = grid_.directions;
     const Index first = grid_.slot({layer, box_.begin[1], box_.begin[2]});
     const Index size = (box_.end[1] - box_.begin[1] + 1) * rows.stride;
-    const Velocity& velocity = *law_.terms[0].velocity;
+    const GridVelocity& velocity = grid_velocity(law_.terms[0]);
     lookahead_.clear();
     if (4 * count_ < 3 * row.cells) return;
-    for (int c = 0; c <= Dim; ++c) {
+    for (int c = 0; c < state_width(Dim); ++c) {
       if (combines_) lookahead_.add(fields_.start.component(c).data, first, size);
       lookahead_.add(fields_.in.component(c).data, first + ((c == 0 ? 2 : 1) * layers.stride), size);
     }
@@ -165,8 +156,8 @@ class Sweep {
   template <int First, int End, class Next>
   DGLIMIT_INLINE void run_along(const Faces<Dim - 1>& faces, const Next& next) const {
     for (const Index count = count_; faces.x < count;) {
-      const Index end = Pass::is_plain ? std::min(count, faces.end_of_same_ways()) : count;
-      if constexpr (Pass::is_plain) {
+      const Index end = Kernel::is_plain ? std::min(count, faces.end_of_same_ways()) : count;
+      if constexpr (Kernel::is_plain) {
         for_each_direction<First, End>([&](auto ways) DGLIMIT_INLINE_LAMBDA {
           if (!faces.crosses(ways)) return;
           while (faces.x < end) next(ways);
@@ -179,7 +170,7 @@ class Sweep {
   template <int Axis>
   DGLIMIT_INLINE void prepare(Faces<Axis>& faces) const {
     double* results = handed_ + (Axis * n_results * pitch);
-    pass_.prepare_faces(faces, count_, results);
+    kernel_.prepare_faces(faces, count_, results);
     faces.results = results;
   }
 
@@ -187,8 +178,7 @@ class Sweep {
   template <int First, int End>
   [[gnu::noinline]] void faces_and_cells(const Position& p) {
     double* prepared_cells = handed_ + (Dim * n_results * pitch);
-    const typename Pass::Row row(pass_, p, input(p[0]), visit_.out.place(grid_, fields_.out, p[0]),
-                                 prepared_cells);
+    const typename Kernel::Row row(kernel_, p, fields_.in, fields_.out, prepared_cells);
     auto across_layers = upper_faces<0>(p);
     auto across_rows = upper_faces<Dim / 3>(p);
     auto along_row = upper_faces<Dim - 1>(p);
@@ -196,15 +186,15 @@ class Sweep {
     double* sums = handed_;
 
     along_row.x = -lanes;
-    if constexpr (Pass::prepares) {
-      if constexpr (Pass::prepares_cells) pass_.prepare_cells(p, input(p[0]), count_, prepared_cells);
+    if constexpr (Kernel::prepares) {
+      if constexpr (Kernel::prepares_cells) kernel_.prepare_cells(p, fields_.in, count_, prepared_cells);
       if constexpr (Dim > 1) prepare(across_layers);
       if constexpr (Dim > 2) prepare(across_rows);
       prepare(along_row);
     }
 
     Results before{};
-    if constexpr (End == Dim) before = pass_.template face<0>(along_row);
+    if constexpr (End == Dim) before = kernel_.template face<0>(along_row);
     const double first_flux = lane_of(before[0], lanes - 1);
 
     along_row.x = 0;
@@ -212,12 +202,12 @@ class Sweep {
       const Index x = across_layers.x = across_rows.x = along_row.x;
       if constexpr (loop_per_axis) lookahead_.template advance<lanes>();
       Results after{};  // first, since the most waits for it
-      if constexpr (End == Dim) after = pass_.template face<ways>(along_row);
+      if constexpr (End == Dim) after = kernel_.template face<ways>(along_row);
 
       auto cells = row.begin(x);
-      if constexpr (First > 0) cells.sum = load_components<1 + Dim>(sums + x, pitch);
+      if constexpr (First > 0) cells.sum = load_components<state_width(Dim)>(sums + x, pitch);
       const auto add_across = [&](const auto& faces, double* results) DGLIMIT_INLINE_LAMBDA {
-        const Results upper = pass_.template face<decltype(ways)::value>(faces);
+        const Results upper = kernel_.template face<decltype(ways)::value>(faces);
         row.add(cells, faces, load_components<n_results>(results + x, pitch), upper);
         store_components(results + x, pitch, upper);
       };
@@ -262,9 +252,8 @@ class Sweep {
 
   const GridLayout& grid_;
   const Law& law_;
-  const StageFields& fields_;
-  const Pass& pass_;
-  const Visit& visit_;
+  const TracerFields& fields_;
+  const Kernel& kernel_;
   const Box& box_;
   Index count_;
   bool finds_bounds_, combines_;

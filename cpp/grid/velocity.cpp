@@ -1,14 +1,18 @@
 // Velocities on a grid, and the rates that they set. A velocity that depends on time comes through here in
 // every stage, so the dimension is a compile-time constant.
+#include "grid/velocity.hpp"
+
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
 
-#include "grid/layout.hpp"
-#include "grid/moments.hpp"
+#include "method/box_face.hpp"
+#include "method/wave_speed.hpp"
 
 namespace dglimit {
 namespace {
+
+using DGLIMIT_ISA::fastest_wave, DGLIMIT_ISA::moment_of, DGLIMIT_ISA::moments_to_points,
+    DGLIMIT_ISA::points_to_moments;
 
 // The faces of the cell at one position.
 template <int Dim>
@@ -18,11 +22,11 @@ class CellFaces {
   using Values = std::array<double, Q>;
 
   CellFaces() = default;
-  CellFaces(const GridLayout& grid, const Velocity& velocity, const Position& p)
-      : stride_(grid.moment_stride(velocity)) {
+  CellFaces(const GridLayout& grid, const GridVelocity& velocity, const Position& p)
+      : stride_(velocity.stride) {
     for (int axis = 0; axis < Dim; ++axis) {
       for (int side = 0; side < 2; ++side) {
-        first_[axis][side] = grid.moments(velocity, axis, shifted(p, direction_of(axis, Dim), side));
+        first_[axis][side] = velocity.moments(grid, axis, shifted(p, direction_of(axis, Dim), side));
       }
     }
   }
@@ -49,14 +53,14 @@ double per_width(const GridLayout& grid, int axis, const Position& p, Index x = 
 }
 
 template <int Dim>
-void store_moments(const GridLayout& grid, const double* given, Velocity& velocity) {
+void store_moments(const GridLayout& grid, const double* given, GridVelocity& velocity) {
   constexpr int Q = face_points(Dim);
   for (int axis = 0; axis < Dim; ++axis) {
     Box faces = grid.owned();
     ++faces.end[direction_of(axis, Dim)];
     const double* first = given;
     for_each_row(faces, [&](const Position& p) {
-      double* stored = grid.moments(velocity, axis, p);
+      double* stored = velocity.moments(grid, axis, p);
       for (Index x = 0; x < faces.end[2]; ++x, given += Q) {
         std::array<double, Q> values;
         std::copy_n(given, Q, values.begin());
@@ -69,9 +73,9 @@ void store_moments(const GridLayout& grid, const double* given, Velocity& veloci
 }
 
 template <int Dim>
-void find_one_way_faces(const GridLayout& grid, Velocity& velocity) {
+void find_one_way_faces(const GridLayout& grid, GridVelocity& velocity) {
   constexpr int Q = face_points(Dim);
-  const Index stride = grid.moment_stride(velocity);
+  const Index stride = velocity.stride;
   velocity.one_way.resize(stride / max_lanes);
   for (int axis = 0; axis < Dim; ++axis) {
     const Index to_upper = velocity.uniform ? 0 : grid.directions[direction_of(axis, Dim)].stride;
@@ -99,7 +103,7 @@ void find_one_way_faces(const GridLayout& grid, Velocity& velocity) {
 }
 
 template <int Dim>
-void summarise(const GridLayout& grid, Velocity& velocity) {
+void summarise(const GridLayout& grid, GridVelocity& velocity) {
   constexpr int Q = face_points(Dim);
   std::fill(velocity.crosses.begin() + Dim, velocity.crosses.end(), false);
   find_one_way_faces<Dim>(grid, velocity);
@@ -135,14 +139,15 @@ template <int Dim>
 void rates_along_row(const GridLayout& grid, const Law& law, const Position& p, std::span<CellRates> rates) {
   std::array<CellFaces<Dim>, max_terms> faces;
   const int n_terms = static_cast<int>(law.terms.size());
-  for (int m = 0; m < n_terms; ++m) faces.at(m) = {grid, *law.terms[m].velocity, p};
+  for (int m = 0; m < n_terms; ++m) faces.at(m) = {grid, grid_velocity(law.terms[m]), p};
   for (Index x = 0; x < std::ssize(rates); ++x) {
     CellRates rate{};
     double fastest_axis = 0;
     for (int axis = 0; axis < Dim; ++axis) {
       double both_sides = 0;
       for (int side = 0; side < 2; ++side) {
-        const double lambda = law.fastest_wave([&](int m) { return faces[m].at_points(axis, side, x); });
+        const double lambda =
+            fastest_wave<face_points(Dim)>(law, [&](int m) { return faces[m].at_points(axis, side, x); });
         both_sides += lambda;
         rate.speed = std::max(rate.speed, lambda);
       }
@@ -156,7 +161,7 @@ void rates_along_row(const GridLayout& grid, const Law& law, const Position& p, 
 
 // What the means add to the stage's own ∮ w v·n.
 template <int Dim>
-void store_spreading(const GridLayout& grid, const double* mean, Velocity& velocity) {
+void store_spreading(const GridLayout& grid, const double* mean, GridVelocity& velocity) {
   velocity.spreading = Buffer(grid.n_slots * Dim);
   for_each_position(grid.owned(), [&](const Position& p) {
     const CellFaces<Dim> faces(grid, velocity, p);
@@ -172,52 +177,72 @@ void store_spreading(const GridLayout& grid, const double* mean, Velocity& veloc
   });
 }
 
+class GridVelocityFormat final : public VelocityFormat {
+ public:
+  explicit GridVelocityFormat(const GridLayout& grid) : grid_(grid) {}
+
+  [[nodiscard]] std::shared_ptr<Velocity> blank() const override { return std::make_shared<GridVelocity>(); }
+
+  [[nodiscard]] std::shared_ptr<Velocity> from_faces(std::span<const double> normal_velocity,
+                                                     int /*threads*/) const override {
+    Index faces = 0;
+    for (int axis = 0; axis < grid_.dim; ++axis) {
+      const Index cells = grid_.directions[direction_of(axis, grid_.dim)].cells;
+      faces += std::ssize(grid_.slots) / cells * (cells + 1);
+    }
+    require_size(normal_velocity, faces * face_points(grid_.dim));
+    const auto velocity = zeros(grid_.n_slots);
+    with_dimension(grid_.dim, [&](auto d) {
+      store_moments<d>(grid_, normal_velocity.data(), *velocity);
+      summarise<d>(grid_, *velocity);
+    });
+    return velocity;
+  }
+
+  [[nodiscard]] std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v,
+                                                  int /*threads*/) const override {
+    const auto velocity = zeros(round_up(grid_.directions[2].cells, max_lanes) + Profile::margin);
+    velocity->uniform = true;
+    for (int axis = 0; axis < grid_.dim; ++axis) {
+      std::fill_n(velocity->moments(grid_, axis, {0, 0, -max_lanes}), velocity->stride, v[axis]);
+      velocity->crosses[axis] = v[axis] != 0;
+    }
+    with_dimension(grid_.dim, [&](auto d) { summarise<d>(grid_, *velocity); });
+    return velocity;
+  }
+
+  void set_cell_means(Velocity& velocity, std::span<const double> means) const override {
+    require_size(means, std::ssize(grid_.slots) * grid_.dim);
+    with_dimension(grid_.dim, [&](auto d) {
+      store_spreading<d>(grid_, means.data(), static_cast<GridVelocity&>(velocity));
+    });
+  }
+
+  void cell_rates(const Law& law, Index begin, std::span<CellRates> rates) const override {
+    for (Index done = 0; done < std::ssize(rates);) {
+      const Position p = grid_.position(begin + done);
+      const Index count = std::min(std::ssize(rates) - done, grid_.directions[2].cells - p[2]);
+      with_dimension(grid_.dim,
+                     [&](auto d) { rates_along_row<d>(grid_, law, p, rates.subspan(done, count)); });
+      done += count;
+    }
+  }
+
+ private:
+  [[nodiscard]] std::shared_ptr<GridVelocity> zeros(Index stride) const {
+    auto velocity = std::make_shared<GridVelocity>();
+    velocity->stride = stride;
+    velocity->values = Buffer(stride * grid_.dim * face_points(grid_.dim));
+    return velocity;
+  }
+
+  const GridLayout& grid_;
+};
+
 }  // namespace
 
-Index GridLayout::n_faces() const {
-  Index count = 0;
-  for (int axis = 0; axis < dim; ++axis) {
-    const Index cells = directions[direction_of(axis, dim)].cells;
-    count += std::ssize(slots) / cells * (cells + 1);
-  }
-  return count;
-}
-
-Velocity GridLayout::velocity(std::span<const double> normal_velocity, int /*threads*/) const {
-  require_size(normal_velocity, n_faces() * face_points(dim));
-  Velocity velocity;
-  velocity.values = Buffer(n_slots * dim * face_points(dim));
-  with_dimension(dim, [&](auto d) {
-    store_moments<d>(*this, normal_velocity.data(), velocity);
-    summarise<d>(*this, velocity);
-  });
-  return velocity;
-}
-
-Velocity GridLayout::uniform_velocity(const std::array<double, 3>& v, int /*threads*/) const {
-  Velocity velocity;
-  velocity.uniform = true;
-  velocity.values = Buffer(moment_stride(velocity) * dim * face_points(dim));
-  for (int axis = 0; axis < dim; ++axis) {
-    std::fill_n(moments(velocity, axis, {0, 0, -max_lanes}), moment_stride(velocity), v[axis]);
-    velocity.crosses[axis] = v[axis] != 0;
-  }
-  with_dimension(dim, [&](auto d) { summarise<d>(*this, velocity); });
-  return velocity;
-}
-
-void GridLayout::set_cell_means(Velocity& velocity, std::span<const double> means) const {
-  require_size(means, std::ssize(slots) * dim);
-  with_dimension(dim, [&](auto d) { store_spreading<d>(*this, means.data(), velocity); });
-}
-
-void GridLayout::cell_rates(const Law& law, Index begin, std::span<CellRates> rates) const {
-  for (Index done = 0; done < std::ssize(rates);) {
-    const Position p = position(begin + done);
-    const Index count = std::min(std::ssize(rates) - done, directions[2].cells - p[2]);
-    with_dimension(dim, [&](auto d) { rates_along_row<d>(*this, law, p, rates.subspan(done, count)); });
-    done += count;
-  }
+std::unique_ptr<VelocityFormat> velocity_format(const GridLayout& grid) {
+  return std::make_unique<GridVelocityFormat>(grid);
 }
 
 }  // namespace dglimit

@@ -9,18 +9,13 @@ std::array<Slot, 8> MeshLayout::nodes_at_corners(Index cell) const {
   const auto given = mesh.nodes(cell);
   std::array<Slot, 8> nodes{};
   std::ranges::fill(std::ranges::copy(given, nodes.begin()).out, nodes.end(), given.back());
-  const auto vertex = [&](int corner) { return mesh.vertex_of_node[nodes[corner]]; };
-  for (int next = 1; simplices && next <= dim; ++next) {
-    for (int c = next; c > 0 && vertex(c) < vertex(c - 1); --c) std::swap(nodes[c], nodes[c - 1]);
-  }
   return nodes;
 }
 
-// Numbers the nodes in the order of their first cells, and returns the view's number for each.
-std::vector<Slot> MeshLayout::list_corners() {
+std::vector<Slot> MeshLayout::list_corners(Index n_cells) {
   std::vector<Slot> renumbered(mesh.vertex_of_node.size(), -1);
   std::vector<Slot> nodes;
-  corners.assign((simplices ? n_slots : swept_slots) * max_corners, 0);
+  corners.assign(n_slots * max_corners, 0);
   const auto add_cell = [&](Index cell, Index slot) {
     const std::array<Slot, 8> given = nodes_at_corners(cell);
     for (Index c = 0; c < max_corners; ++c) {
@@ -33,9 +28,9 @@ std::vector<Slot> MeshLayout::list_corners() {
     }
   };
   for (Index slot = 0; slot < mesh.n_owned; ++slot) add_cell(cell_of_slot[slot], slot);
-  for (Index cell = mesh.n_owned; simplices && cell < mesh.n_cells(); ++cell)
-    add_cell(cell, slot_of_cell[cell]);
+  for (Index cell = mesh.n_owned; cell < n_cells; ++cell) add_cell(cell, slot_of_cell[cell]);
   n_nodes = std::ssize(nodes);
+  list_around_nodes(nodes);
   return nodes;
 }
 

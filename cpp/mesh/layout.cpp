@@ -2,9 +2,6 @@
 #include "mesh/layout.hpp"
 
 #include <algorithm>
-#include <limits>
-
-#include "core/instruction_set.hpp"
 
 namespace dglimit {
 namespace {
@@ -43,23 +40,18 @@ void sort_unique(std::vector<Slot>& values) {
 
 }  // namespace
 
-MeshLayout::MeshLayout(const MeshView& view, int threads) : mesh(view) {
+MeshLayout::MeshLayout(const MeshView& view, Index tile_size, FaceOrder order, int points, int threads)
+    : mesh(view), stored_points(points) {
   dim = mesh.dim;
-  if (has_only_simplices()) simplices = std::make_unique<Simplices>();
-  stored_points = simplices ? dim : face_points(dim);
-  order_cells();
+  order_cells(tile_size);
   list_sides();
   list_ghosts();
-  list_tile_faces();
-  const std::vector<Slot> nodes = list_corners();
-  list_around_nodes(nodes);
-  if (simplices) store_simplices(nodes, threads);
-  store_face_geometry(threads);
-  store_cell_geometry(threads);
+  list_tile_faces(order);
+  store_face_areas(threads);
+  store_reconstruction(threads);
 }
 
-void MeshLayout::order_cells() {
-  const Index tile_size = simplices ? simplex_tile_size(dim) : dim == 3 ? 1024 : 512;
+void MeshLayout::order_cells(Index tile_size) {
   std::vector<Located> cells(mesh.n_owned);
   for (Slot cell = 0; cell < mesh.n_owned; ++cell) {
     std::copy_n(&mesh.centroids[Index{cell} * dim], dim, cells[cell].centroid.begin());
@@ -82,21 +74,22 @@ void MeshLayout::order_cells() {
 }
 
 void MeshLayout::list_sides() {
-  sides_ = grouped(mesh.n_owned, [&](const auto& add) {
+  sides = grouped(mesh.n_owned, [&](const auto& add) {
     for (Slot side = 0; side < 2 * mesh.n_faces(); ++side) {
       const Slot cell = mesh.face_cells[side];
       if (cell >= 0 && cell < mesh.n_owned) add(cell, side);
     }
   });
   for (Index cell = 0; cell < mesh.n_owned; ++cell) {
-    max_faces = std::max(max_faces, std::ssize(sides_[cell]));
+    max_faces = std::max(max_faces, std::ssize(sides[cell]));
     max_corners = std::max(max_corners, std::ssize(mesh.nodes(cell)));
   }
 }
 
 void MeshLayout::list_ghosts() {
+  first_ghost = static_cast<Slot>(n_slots);
   slot_of_ghost.assign(mesh.n_faces(), -1);
-  with_geometry(mesh, [&](const auto& geometry) {
+  with_vectors(mesh, [&](const auto& geometry) {
     for (Slot face = 0; face < mesh.n_faces(); ++face) {
       if (!mesh.on_boundary(face)) continue;
       slot_of_ghost[face] = static_cast<Slot>(n_slots++);
@@ -109,7 +102,7 @@ void MeshLayout::list_ghosts() {
         ghost.dual[k] = normal[k] / dense::dot(normal, to_face);
       }
       ghosts.push_back(ghost);
-      ghost_faces_.push_back(face);
+      ghost_faces.push_back(face);
     }
   });
 }
@@ -119,22 +112,19 @@ Slot MeshLayout::slot_across(Slot side) const {
   return cell < 0 ? slot_of_ghost[side / 2] : slot_of_cell[cell];
 }
 
-// Faces keep the mesh's order within a tile, so a cell adds up its fluxes in the same order however the
-// mesh is divided among tiles and processes. Simplices add them up by corner, so their faces can follow the
-// cells.
-void MeshLayout::list_tile_faces() {
-  place_of_face_.assign(mesh.n_faces(), -1);
+void MeshLayout::list_tile_faces(FaceOrder order) {
+  place_of_face.assign(mesh.n_faces(), -1);
   std::vector<Slot> faces;
   for (MeshTile& tile : tiles) {
     faces.clear();
     for (Index slot = tile.first_slot; slot < tile.end_slot; ++slot) {
-      for (const Slot side : sides_[cell_of_slot[slot]]) {
-        Slot& place = place_of_face_[side / 2];
+      for (const Slot side : sides[cell_of_slot[slot]]) {
+        Slot& place = place_of_face[side / 2];
         if (place < std::ssize(links)) faces.push_back(side / 2);
         place = static_cast<Slot>(links.size());
       }
     }
-    if (!simplices) std::ranges::sort(faces);
+    if (order == FaceOrder::of_mesh) std::ranges::sort(faces);
     const auto ghost_place = static_cast<std::uint16_t>(tile.padded_size());
     const auto other_place = static_cast<std::uint16_t>(ghost_place + 1);
     tile.first_face = std::ssize(links);
@@ -151,11 +141,11 @@ void MeshLayout::list_tile_faces() {
         link.local[1] = ghost_place;
         tile.boundary_places.push_back(static_cast<Slot>(links.size()));
         tile.ghosts.push_back(
-            static_cast<Slot>(std::ranges::lower_bound(ghost_faces_, face) - ghost_faces_.begin()));
+            static_cast<Slot>(std::ranges::lower_bound(ghost_faces, face) - ghost_faces.begin()));
       }
       for (Index k = 0; k < dim; ++k)
         tile.reach = std::max(tile.reach, std::abs(mesh.face_shift[(Index{face} * dim) + k]));
-      place_of_face_[face] = static_cast<Slot>(links.size());
+      place_of_face[face] = static_cast<Slot>(links.size());
       links.push_back(link);
       face_at.push_back(face);
     }
@@ -171,7 +161,7 @@ void MeshLayout::list_tile_faces() {
 Lists MeshLayout::stencil_lists(const Stencil& stencil, View labels) const {
   // A face lies across an axis if its normal is within 45° of it.
   const auto is_across_axis = [&](Slot face) {
-    return with_geometry(mesh, [&](const auto& geometry) {
+    return with_vectors(mesh, [&](const auto& geometry) {
       const auto normal = geometry.total_normal(face);
       return normal[stencil.axis] * normal[stencil.axis] > (0.5 - 1e-9) * dense::dot(normal, normal);
     });
@@ -182,7 +172,7 @@ Lists MeshLayout::stencil_lists(const Stencil& stencil, View labels) const {
     if (slot >= mesh.n_owned) continue;
     found.clear();
     if (stencil.kind == Stencil::Kind::face || stencil.kind == Stencil::Kind::axis) {
-      for (const Slot side : sides_[cell_of_slot[slot]]) {
+      for (const Slot side : sides[cell_of_slot[slot]]) {
         if (stencil.kind == Stencil::Kind::face || is_across_axis(side / 2))
           found.push_back(slot_across(side));
       }
@@ -203,10 +193,6 @@ Field MeshLayout::allocate(int components) const {
   Field field{Buffer((n_slots + 1) * record_width(components)), {}};
   field.view = {field.buffer.data(), record_width(components), 1, components};
   return field;
-}
-
-std::unique_ptr<Kernels> MeshLayout::kernels(int threads) const {
-  return chosen_instruction_set().mesh_kernels(*this, threads);
 }
 
 }  // namespace dglimit

@@ -3,8 +3,8 @@
 
 #include <span>
 
-#include "core/field.hpp"
-#include "mesh/small_matrix.hpp"
+#include "base/field.hpp"
+#include "geometry/shapes.hpp"
 
 namespace dglimit {
 
@@ -37,17 +37,13 @@ struct MeshView {
 
 // The same, as small vectors.
 template <std::size_t Dim>
-struct MeshGeometry {
+struct MeshVectors {
   static constexpr int Q = face_points(Dim);
   using Vector = dense::Vector<Dim>;
 
   const MeshView& mesh;
 
-  static Vector row(std::span<const double> array, Index index) {
-    Vector v;
-    std::copy_n(&array[index * Dim], Dim, v.begin());
-    return v;
-  }
+  static Vector row(std::span<const double> table, Index index) { return dense::row<Dim>(table, index); }
 
   [[nodiscard]] dense::Matrix<Dim> covariance(Index cell) const {
     dense::Matrix<Dim> matrix;
@@ -57,25 +53,19 @@ struct MeshGeometry {
 
   // From the left centroid to the right one, which may be a ghost's.
   [[nodiscard]] Vector shift(Index face) const {
-    Vector v = row(mesh.face_shift, face);
-    for (double& component : v) component *= mesh.on_boundary(face) ? 2 : 1;
-    return v;
+    return (mesh.on_boundary(face) ? 2 : 1) * row(mesh.face_shift, face);
   }
 
   // From the centroid on `side` to a quadrature point.
   [[nodiscard]] Vector offset(Index face, int side, int q) const {
-    Vector v = row(mesh.face_offsets, (face * Q) + q);
-    for (std::size_t k = 0; k < Dim; ++k) v[k] -= side * mesh.face_shift[(face * Dim) + k];
-    return v;
+    return row(mesh.face_offsets, (face * Q) + q) - (side * row(mesh.face_shift, face));
   }
 
   [[nodiscard]] Vector normal(Index face, int q) const { return row(mesh.face_normals, (face * Q) + q); }
 
   [[nodiscard]] Vector total_normal(Index face) const {
     Vector total{};
-    for (int q = 0; q < Q; ++q) {
-      for (std::size_t k = 0; k < Dim; ++k) total[k] += normal(face, q)[k];
-    }
+    for (int q = 0; q < Q; ++q) total += normal(face, q);
     return total;
   }
 
@@ -87,8 +77,8 @@ struct MeshGeometry {
 };
 
 template <class Work>
-decltype(auto) with_geometry(const MeshView& mesh, const Work& work) {
-  return with_dimension(mesh.dim, [&](auto d) { return work(MeshGeometry<std::size_t{d}>{mesh}); });
+decltype(auto) with_vectors(const MeshView& mesh, const Work& work) {
+  return with_dimension(mesh.dim, [&](auto d) { return work(MeshVectors<std::size_t{d}>{mesh}); });
 }
 
 }  // namespace dglimit

@@ -6,15 +6,15 @@
 namespace dglimit::DGLIMIT_ISA {
 
 // Whether the tile and the cells around it hold one constant that is steady.
-template <int Dim>
-bool rests(const MeshTile& tile, const StageFields& fields) {
+template <int Width>
+bool rests(const MeshTile& tile, const TracerFields& fields) {
   const View in = fields.in;
   const double value = in(tile.first_slot, 0);
   const double negligible = fields.stillness.negligible;
   const double flat = negligible / tile.reach;
   const auto is_constant = [&](Index slot) {
     bool constant = std::abs(in(slot, 0) - value) <= negligible;
-    DGLIMIT_UNROLL for (int k = 1; k <= Dim; ++k) constant = constant && std::abs(in(slot, k)) <= flat;
+    DGLIMIT_UNROLL for (int k = 1; k < Width; ++k) constant = constant && std::abs(in(slot, k)) <= flat;
     return constant;
   };
   if (!fields.stillness.holds_for(value)) return false;
@@ -25,12 +25,13 @@ bool rests(const MeshTile& tile, const StageFields& fields) {
 }
 
 // The stage on such a tile. Returns the flux out through the boundary.
-template <int Dim, class FluxLaw>
-double keep_resting(const MeshTile& tile, const Stage& stage, const StageFields& fields, const FluxLaw& law) {
-  const SspStage<Dim, true> ssp(stage, fields);
+template <int Dim, int Width, class FluxLaw>
+double keep_resting(const MeshTile& tile, const Stage& stage, const TracerFields& fields,
+                    const FluxLaw& law) {
+  const CellUpdate<Width, true> update(stage, fields);
   for (Index slot = tile.first_slot; slot < tile.end_slot; slot += lanes) {
     const MeshCells cells{slot};
-    cells.store(fields.out, ssp.finish(cells, cells.load<1 + Dim>(fields.in)));
+    cells.store(fields.out, update.finish(cells, cells.load<Width>(fields.in)));
   }
   double outflow = 0;
   for (int m = 0; m < law.n_terms(); ++m) {

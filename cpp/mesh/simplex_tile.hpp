@@ -2,70 +2,30 @@
 #pragma once
 
 #include "mesh/ranges.hpp"
+#include "mesh/simplex_layout.hpp"
+#include "method/residual_simplex.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
-// A face's point q has the barycentric coordinate `shared + own` for the face's corner q, and `shared` for
-// its others.
-template <int Dim>
-struct PointWeights {
-  static constexpr double own = Dim == 2 ? std::numbers::inv_sqrt3 : 0.5;
-  static constexpr double shared = (1 - own) / Dim;
-};
-
-constexpr int corner_of_point(int face, int q) { return q < face ? q : q + 1; }
-
-// From corner 0 to each of the others.
-template <int Dim>
-using Edges = Few<Reals<Dim>, Dim>;
-
-// u_h − U at the corners. Two tiles that share a face must get the same bits for it, so the compiler has no
-// choice of what to fuse.
-template <int Dim>
-DGLIMIT_INLINE Reals<1 + Dim> corner_rises(const Edges<Dim>& edges, const State<Dim>& u) {
-  Reals<1 + Dim> rise{};
-  DGLIMIT_UNROLL for (int a = 1; a <= Dim; ++a) {
-    DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) rise[a] = multiply_add(edges[a - 1][k], u[1 + k], rise[a]);
-  }
-  Real total = rise[1];
-  DGLIMIT_UNROLL for (int a = 2; a <= Dim; ++a) total += rise[a];
-  DGLIMIT_UNROLL for (int a = 0; a <= Dim; ++a) rise[a] =
-      multiply_add(total, splat(-1.0 / (1 + Dim)), rise[a]);
-  return rise;
-}
-
-// The faces at `lanes` consecutive places. See method/advection.hpp for what a face offers.
 template <int Dim, int Terms>
-class SimplexFace {
+class SimplexFace : public MeshFace<Dim, Terms> {
  public:
   static constexpr int Q = Dim;
-  static constexpr int first_term = 0;
+  using MeshFace<Q, Terms>::place;
 
-  SimplexFace(const MeshLayout& mesh, const Law& law, const StageFields& fields, const double* records)
-      : mesh_(mesh), links_(mesh.simplices->links.data()), records_(records), room_(fields.room.data) {
-    for (std::size_t m = 0; m < Terms && m < law.terms.size(); ++m)
-      velocities_[m] = law.terms[m].velocity->values.data();
-  }
-
-  Index place = 0;
+  SimplexFace(const SimplexLayout& mesh, const Law& law, const TracerFields& fields, const double* records)
+      : MeshFace<Q, Terms>(mesh, law, fields), record_links_(mesh.record_links.data()), records_(records) {}
 
   DGLIMIT_INLINE void prefetch_ahead() const {
-    prefetch<Reuse::none, lanes, Q>(velocities_[0], place + (2 * prefetch_distance));
-    prefetch<Reuse::none, lanes, 1>(links_, place + (4 * prefetch_distance));
+    prefetch<Reuse::none, lanes, Q>(this->velocities_[0], place + (2 * prefetch_distance));
+    prefetch<Reuse::none, lanes, 1>(record_links_, place + (4 * prefetch_distance));
   }
 
-  [[nodiscard]] static constexpr bool carries(int /*m*/) { return true; }
-  [[nodiscard]] DGLIMIT_INLINE Reals<Q> velocity(int m) const {
-    return load_blocked<Q>(velocities_[m], place, Q);
-  }
   [[nodiscard]] DGLIMIT_INLINE FaceStates<Q> states() const {
     return {of_cell<1>(0, 2)[0], of_cell<1>(1, 2)[0], rises(0), rises(1)};
   }
   [[nodiscard]] DGLIMIT_INLINE Range left_bounds() const { return bounds(0); }
   [[nodiscard]] DGLIMIT_INLINE Range right_bounds() const { return bounds(1); }
-  [[nodiscard]] DGLIMIT_INLINE Range left_room() const { return room(0); }
-  [[nodiscard]] DGLIMIT_INLINE Range right_room() const { return room(1); }
-  [[nodiscard]] DGLIMIT_INLINE Real area() const { return load(&mesh_.face_areas[place]); }
 
  private:
   [[nodiscard]] DGLIMIT_INLINE const double* record_at(Index offset) const {
@@ -73,38 +33,33 @@ class SimplexFace {
   }
   template <int N>
   [[nodiscard]] DGLIMIT_INLINE Reals<N> of_cell(int side, int first) const {
-    return gather<N>(
-        [&](int lane) DGLIMIT_INLINE_LAMBDA { return record_at(links_[place + lane].cell[side]) + first; });
+    return gather<N>([&](int lane) DGLIMIT_INLINE_LAMBDA {
+      return record_at(record_links_[place + lane].cell[side]) + first;
+    });
   }
   [[nodiscard]] DGLIMIT_INLINE Reals<Q> rises(int side) const {
-    return gather<Q>([&](int lane)
-                         DGLIMIT_INLINE_LAMBDA { return record_at(links_[place + lane].rises[side]); });
+    return gather<Q>(
+        [&](int lane) DGLIMIT_INLINE_LAMBDA { return record_at(record_links_[place + lane].rises[side]); });
   }
   [[nodiscard]] DGLIMIT_INLINE Range bounds(int side) const {
     const Reals<2> pair = of_cell<2>(side, 0);
     return {-pair[0], pair[1]};
   }
-  [[nodiscard]] DGLIMIT_INLINE Range room(int side) const {
-    return as_range(gather<2>([&](int lane) DGLIMIT_INLINE_LAMBDA {
-      return room_ + (Index{2} * mesh_.links[place + lane].slot[side]);
-    }));
-  }
 
-  const MeshLayout& mesh_;
-  const SimplexLink* links_;
-  const double *records_, *room_;
-  Few<const double*, Terms> velocities_{};
+  const SimplexLink* record_links_;
+  const double* records_;
 };
 
-// The cells' records (see simplices.hpp), their edges, and a record of `Results` values from each face.
+// The cells' records (see simplex_layout.hpp), their edges, and a record of `Results` values from each face.
 template <int Dim, int Results>
 class SimplexTile {
  public:
+  static constexpr int n_corners = simplex_corners(Dim);
   static constexpr Index results_pitch = round_up(Results, 2);
 
   // `node_ranges` are the range pairs from which to find the bounds, if the fields hold none. They may be
   // null too.
-  SimplexTile(const MeshLayout& mesh, const MeshTile& tile, const StageFields& fields,
+  SimplexTile(const SimplexLayout& mesh, const MeshTile& tile, const TracerFields& fields,
               const double* node_ranges)
       : mesh_(mesh), tile_(tile) {
     const Index edge_values = tile.padded_size() * Dim * Dim;
@@ -136,13 +91,13 @@ class SimplexTile {
 
     [[nodiscard]] DGLIMIT_INLINE Reals<Results> results_of(int face) const {
       return gather<Results>([&](int lane) DGLIMIT_INLINE_LAMBDA {
-        return results + (faces[((slot + lane) * (1 + Dim)) + face] * results_pitch);
+        return results + (faces[((slot + lane) * n_corners) + face] * results_pitch);
       });
     }
     // 1 where the face's normal points out of the cell, and −1 where it points in.
     [[nodiscard]] DGLIMIT_INLINE Real outward(int face) const {
       const Index lane = lanes == max_lanes ? 0 : slot % max_lanes;
-      return load(&signs[on_right[((slot >> 2) * (1 + Dim)) + face]][lane]);
+      return load(&signs[on_right[((slot >> 2) * n_corners) + face]][lane]);
     }
     [[nodiscard]] DGLIMIT_INLINE Edges<Dim> edges() const {
       Edges<Dim> found;
@@ -153,9 +108,7 @@ class SimplexTile {
   };
 
   [[nodiscard]] Cells first_cells() const {
-    const Simplices& simplices = *mesh_.simplices;
-    return {simplices.faces.data(), simplices.on_right.data(), results_, edges_,
-            tile_.first_slot,       tile_.first_slot};
+    return {mesh_.faces.data(), mesh_.on_right.data(), results_, edges_, tile_.first_slot, tile_.first_slot};
   }
 
  private:
@@ -168,22 +121,22 @@ class SimplexTile {
     return by_bits;
   }();
 
-  [[gnu::noinline]] void fill_records(const StageFields& fields, const double* node_ranges) const {
-    const Slot* corners = &mesh_.corners[tile_.first_slot * (1 + Dim)];
-    const double* positions = mesh_.simplices->positions.data();
+  [[gnu::noinline]] void fill_records(const TracerFields& fields, const double* node_ranges) const {
+    const Slot* corners = &mesh_.corners[tile_.first_slot * n_corners];
+    const double* positions = mesh_.positions.data();
     const double* state = fields.in.data;
     const double* bounds = fields.bounds.data;
     double* records = records_;
     const auto fill = [&](const auto& slot_of) DGLIMIT_INLINE_LAMBDA {
       const auto node = [&](int lane, int corner)
-                            DGLIMIT_INLINE_LAMBDA -> Index { return corners[(lane * (1 + Dim)) + corner]; };
+                            DGLIMIT_INLINE_LAMBDA -> Index { return corners[(lane * n_corners) + corner]; };
       const auto position = [&](int corner) DGLIMIT_INLINE_LAMBDA {
         return gather<Dim>([&](int lane) DGLIMIT_INLINE_LAMBDA {
           return positions + (node(lane, corner) * record_width(Dim));
         });
       };
       const auto state_of = [&](int lane) DGLIMIT_INLINE_LAMBDA {
-        return state + (slot_of(lane) * record_width(1 + Dim));
+        return state + (slot_of(lane) * record_width(state_width(Dim)));
       };
       const Reals<Dim> origin = position(0);
       Edges<Dim> edges;
@@ -191,7 +144,7 @@ class SimplexTile {
         const Reals<Dim> end = position(a);
         DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) edges[a - 1][k] = end[k] - origin[k];
       }
-      store_rises(corner_rises<Dim>(edges, gather<1 + Dim>(state_of)), records);
+      store_rises(corner_rises<Dim>(edges, gather<state_width(Dim)>(state_of)), records);
 
       DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) {
         Pair range{};
@@ -206,8 +159,8 @@ class SimplexTile {
         records[(lane * record_pitch) + 2] = *state_of(lane);
       }
       records += lanes * record_pitch;
-      corners += lanes * (1 + Dim);
-      prefetch<Reuse::none, lanes, 1 + Dim>(corners, 2 * prefetch_distance);
+      corners += lanes * n_corners;
+      prefetch<Reuse::none, lanes, n_corners>(corners, 2 * prefetch_distance);
       return edges;
     };
 
@@ -216,7 +169,7 @@ class SimplexTile {
       const Edges<Dim> edges = fill([slot](int lane) DGLIMIT_INLINE_LAMBDA { return slot + lane; });
       DGLIMIT_UNROLL for (int i = 0; i < Dim * Dim; ++i, kept += lanes) store(kept, edges[i / Dim][i % Dim]);
     }
-    corners = mesh_.simplices->outer_corners[&tile_ - mesh_.tiles.data()].data();
+    corners = mesh_.outer_corners[&tile_ - mesh_.tiles.data()].data();
     for (const Slot *outer = tile_.outer.data(), *end = outer + tile_.outer.size(); outer < end;
          outer += lanes) {
       fill([outer](int lane) DGLIMIT_INLINE_LAMBDA -> Index { return outer[lane]; });
@@ -224,7 +177,7 @@ class SimplexTile {
   }
 
   // The rises at a face's corners add up to minus that at the opposite one.
-  static DGLIMIT_INLINE void store_rises(const Reals<1 + Dim>& at_corner, double* records) {
+  static DGLIMIT_INLINE void store_rises(const AtCorners<Dim>& at_corner, double* records) {
     DGLIMIT_UNROLL for (int face = 0; face <= Dim; ++face) {
       const Real shared = -PointWeights<Dim>::shared * at_corner[face];
       Reals<Dim> at_point;
@@ -236,7 +189,7 @@ class SimplexTile {
     }
   }
 
-  const MeshLayout& mesh_;
+  const SimplexLayout& mesh_;
   const MeshTile& tile_;
   double *edges_, *records_, *results_;
 };

@@ -1,18 +1,17 @@
 // Linear advection, as the traversals see a law. NonlinearLaw has the same members.
 //
-// A `Face` gives velocity(m), states(), left_bounds(), right_bounds(), left_room(), right_room(), area()
-// and carries(m), where m counts the law's terms from its `first_term`. The bounds and rooms are read only if
-// the limiter asks for them.
+// A `Face` gives velocity(m), states(), left_bounds(), right_bounds(), left_room(), right_room(), area(),
+// left_is_ghost(), right_is_ghost() and carries(m), where m counts the law's terms from its `first_term`.
+// The bounds and rooms are read only if the limiter asks for them.
 #pragma once
 
-#include "core/kernels.hpp"
 #include "method/blend.hpp"
+#include "method/cell_update.hpp"
 #include "method/fc_limiter.hpp"
 #include "method/fct.hpp"
 #include "method/flux_tables.hpp"
 #include "method/llf.hpp"
 #include "method/mcl.hpp"
-#include "method/ssp_stage.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
@@ -22,11 +21,9 @@ DGLIMIT_INLINE Range flux_bounds(FluxLimiter limiter, const Face& face, const Ba
   return mcl_flux_bounds(bar, face.left_bounds(), face.right_bounds());
 }
 
-DGLIMIT_INLINE Mask is_ghost(Range bounds) { return bounds.upper == unbounded; }
-
 template <class Face>
 DGLIMIT_INLINE Mask on_boundary(const Face& face) {
-  return is_ghost(face.left_bounds()) | is_ghost(face.right_bounds());
+  return face.left_is_ghost() | face.right_is_ghost();
 }
 
 // F*_ij.

@@ -1,8 +1,8 @@
 // Evaluating a tabulated function.
 #pragma once
 
-#include "core/law.hpp"
-#include "method/records.hpp"
+#include "base/records.hpp"
+#include "inputs/law.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

@@ -1,7 +1,7 @@
 // Slope limiting under derivative constraints, directly (ansisSL) and by a penalty (SLviaP).
 #pragma once
 
-#include "method/simd.hpp"
+#include "base/simd.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

@@ -1,7 +1,7 @@
 // The entropy correction: condition (condES) on faces and (eprodmax) in cells.
 #pragma once
 
-#include "method/simd.hpp"
+#include "base/simd.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

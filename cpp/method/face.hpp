@@ -2,7 +2,7 @@
 // velocities and wave speeds carry the weights of the Q quadrature points, so a sum is an integral.
 #pragma once
 
-#include "method/simd.hpp"
+#include "base/simd.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

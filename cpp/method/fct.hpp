@@ -2,7 +2,7 @@
 // own |K|/|∂K|, so that α_ij = α_ji between cells of different sizes.
 #pragma once
 
-#include "method/simd.hpp"
+#include "base/simd.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

@@ -1,8 +1,8 @@
 // Godunov's flux for one term v g(u): the least of v g between the states if they rise, else the greatest.
 #pragma once
 
-#include "core/law.hpp"
-#include "method/simd.hpp"
+#include "base/simd.hpp"
+#include "inputs/law.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

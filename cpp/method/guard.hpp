@@ -2,7 +2,7 @@
 // shock outrun the fan behind it. So cells at an inflection point or a shock get a stricter vertex limiter.
 #pragma once
 
-#include "core/kernels.hpp"
+#include "inputs/stage.hpp"
 #include "method/sc_limiter.hpp"
 #include "method/wave_speed.hpp"
 

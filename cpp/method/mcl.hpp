@@ -11,11 +11,4 @@ DGLIMIT_INLINE Range mcl_flux_bounds(const BarStates& bar, Range left, Range rig
   return {min(lower, Real{}), max(upper, Real{})};
 }
 
-// The same where advection crosses a face one way, as bounds on how far the mean trace may lie above the
-// upwind average. They hold zero if each cell's stencil holds the other cell.
-DGLIMIT_INLINE Range mcl_rise_bounds(Real upwind_average, Range upwind, Range downwind) {
-  return {max(upwind_average - upwind.upper, downwind.lower - upwind_average),
-          min(upwind_average - upwind.lower, downwind.upper - upwind_average)};
-}
-
 }  // namespace dglimit::DGLIMIT_ISA

@@ -7,12 +7,7 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
-// Whether a stage is of the kind that the kernels compile apart, if only one term crosses each face.
-inline bool is_usual(const Stage& stage) {
-  return stage.law->numerical_flux == NumericalFlux::godunov && stage.law->entropy.variable.rows.empty() &&
-         stage.limiter == FluxLimiter::mcl && !stage.steady;
-}
-
+// `Usual` is for Variant::usual_nonlinear.
 template <bool Usual>
 class NonlinearLaw {
  public:
@@ -59,7 +54,7 @@ class NonlinearLaw {
       const Range term = speed_range(tables().g(m), table(m).inflections, u);
       for (int q = 0; q < Q; ++q) {
         speeds[q] = add_speeds(speeds[q], v[q], term);
-        fastest += abs(v[q]) * table(m).max_speed;
+        fastest += SpeedBound{}.of_term(v[q], table(m));
       }
     }
     Real inward{};
@@ -92,7 +87,7 @@ class NonlinearLaw {
     SlopeFactors beta =
         fc_factors(fc_nonlinear_part<Q>(flux.speed, u.left_rise, -1),
                    fc_nonlinear_part<Q>(flux.speed, u.right_rise, 1), flux_bounds(limiter(), face, flux.bar));
-    if (!is_godunov() && fixed_speed() == 0) {  // λ holds for traces within the bounds only
+    if (has_local_speed()) {  // λ holds for traces within the bounds only
       DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
         beta.left = min(beta.left, point_factor(u.left, u.left_rise[q], bounds));
         beta.right = min(beta.right, point_factor(u.right, u.right_rise[q], bounds));
@@ -114,16 +109,17 @@ class NonlinearLaw {
 
   [[nodiscard]] FluxLimiter limiter() const { return Usual ? FluxLimiter::mcl : stage_->limiter; }
   [[nodiscard]] bool is_godunov() const { return sampler_.is_godunov(); }
-  [[nodiscard]] double fixed_speed() const { return Usual ? 0 : law_->fixed_speed; }
+  [[nodiscard]] SpeedBound speed_bound() const { return {Usual ? 0 : law_->fixed_speed}; }
+  [[nodiscard]] bool has_local_speed() const { return !is_godunov() && speed_bound().fixed == 0; }
   [[nodiscard]] const FluxTable& table(int m) const { return sampler_.table(m); }
 
   template <int Q, class Face>
   static DGLIMIT_INLINE Range bounds_of_both(const Face& face, const FaceStates<Q>& u) {
-    const auto with = [](Range total, Range bounds) DGLIMIT_INLINE_LAMBDA {
-      return hull(total, Range{is_ghost(bounds) ? total.lower : bounds.lower,
-                               is_ghost(bounds) ? total.upper : bounds.upper});
+    const auto with = [](Range total, Range bounds, Mask is_ghost) DGLIMIT_INLINE_LAMBDA {
+      return hull(total, Range{is_ghost ? total.lower : bounds.lower, is_ghost ? total.upper : bounds.upper});
     };
-    return with(with(hull(u.left, u.right), face.left_bounds()), face.right_bounds());
+    const Range left = with(hull(u.left, u.right), face.left_bounds(), face.left_is_ghost());
+    return with(left, face.right_bounds(), face.right_is_ghost());
   }
 
   template <int Q, class Face>
@@ -162,7 +158,7 @@ class NonlinearLaw {
   [[nodiscard]] DGLIMIT_INLINE Waves<Q> add_up(const Face& face, const FaceStates<Q>& u, Range speed_states,
                                                const SamplesOfTerm& samples_of) const {
     const Real jump = u.right - u.left;
-    const bool local_speed = !is_godunov() && fixed_speed() == 0;
+    const bool local_speed = has_local_speed();
 
     Waves<Q> waves;
     waves.conserving = empty_sum();
@@ -189,15 +185,13 @@ class NonlinearLaw {
         const Range slopes = speed_range(tables().g(m), table(m).inflections, speed_states);
         DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) speeds[q] = add_speeds(speeds[q], v[q], slopes);
       } else {
-        DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-          flux.speed[q] += fixed_speed() > 0 ? v[q] * v[q] : abs(v[q]) * table(m).max_speed;
-        }
+        DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) flux.speed[q] += speed_bound().of_term(v[q], table(m));
       }
     }
 
     DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
-      if (local_speed) flux.speed[q] = max(-speeds[q].lower, speeds[q].upper);
-      if (fixed_speed() > 0) flux.speed[q] = fixed_speed() * sqrt(flux.speed[q]);
+      flux.speed[q] =
+          local_speed ? max(-speeds[q].lower, speeds[q].upper) : speed_bound().total(flux.speed[q]);
       if (!is_godunov()) {
         flux.low[q] = llf(flux.low[q], flux.speed[q], jump);
         high[q] = llf(high[q], flux.speed[q], trace_jump(u, q));

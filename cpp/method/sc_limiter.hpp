@@ -1,7 +1,7 @@
 // Slope limiting under solution constraints: the vertex-based factor (betadef).
 #pragma once
 
-#include "method/simd.hpp"
+#include "base/simd.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

@@ -1,7 +1,7 @@
 // Steepening of fronts. The flux limiter keeps the averages in bounds whatever the slopes are.
 #pragma once
 
-#include "method/simd.hpp"
+#include "base/simd.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 

@@ -7,8 +7,8 @@
 #include <numeric>
 #include <vector>
 
-#include "core/stepper.hpp"
 #include "grid/layout.hpp"
+#include "time/stepper.hpp"
 
 int main() {
   using namespace dglimit;
@@ -21,7 +21,7 @@ int main() {
   const Integrator& integrator = integrator_named("ssp33");
 
   Stepper stepper(grid, Scheme{}, integrator.name, /*n_tracers=*/1, threads);
-  stepper.law.terms.push_back({std::make_shared<Velocity>(grid->uniform_velocity({1, 0, 0}, threads)), {}});
+  stepper.law.terms.push_back({velocity_format_of(*grid)->uniform({1, 0, 0}, threads), {}});
 
   std::vector<double> initial(cells), slopes(cells);
   std::fill_n(initial.begin() + (cells / 4), cells / 2, 1.0);

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _meshing
+from .. import _core
 from .._arrays import Floats, Integers, read_only
 from .._errors import known_name, warn
 from ._boundaries import name_faces
@@ -156,8 +156,8 @@ class Mesh(Domain):
         return read_only(self._arrays.face_centroids(_ALL))
 
     @cached_property
-    def _locator(self) -> _meshing.Locator:
-        return _meshing.Locator(self.points, self._arrays.cell_start, self._arrays.cell_nodes)
+    def _locator(self) -> _core.Locator:
+        return _core.Locator(self.points, self._arrays.cell_start, self._arrays.cell_nodes)
 
     def _locate(self, points: Floats) -> Integers:
         return self._locator.locate(np.ascontiguousarray(points, np.float64))

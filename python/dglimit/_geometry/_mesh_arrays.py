@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _meshing
+from .. import _core
 from .._arrays import Floats, Integers, read_only
 from .._errors import DGLimitError
 from ._indices import Indices, marked
@@ -67,8 +67,8 @@ def _restore(arrays: dict[str, Any]) -> MeshArrays:
 def build_arrays(cells: Cells) -> MeshArrays:
     """The arrays before any periodic join, still writable. The boundary faces come last."""
     try:
-        arrays = _meshing.build_geometry(*cells)
-    except _meshing.MeshError as error:
+        arrays = _core.build_geometry(*cells)
+    except _core.MeshError as error:
         raise DGLimitError(str(error)) from None
     vertices = number_vertices(cells.cell_nodes, np.arange(len(cells.points)))
     return MeshArrays(points=cells.points, cell_start=cells.cell_start, vertex_of_node=vertices, **arrays)

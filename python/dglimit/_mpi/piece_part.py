@@ -30,7 +30,7 @@ class PiecePart(SharedPart, MeshPart):
 
     @cached_property
     def layout(self) -> _core.MeshLayout:
-        return _core.MeshLayout(self._arrays, self.dim, self.size, 1)
+        return self._new_layout(1)
 
     @property
     def extent(self) -> float:

@@ -37,6 +37,7 @@ class Flow:
         self._boundary = boundary
         self._threads = threads
         self._evaluate = evaluate
+        self._format = _core.VelocityFormat(part.layout)
         self.cell_means: Callable[[float], Floats] | None = None  # if the conservative form needs them
         self._fields: dict[float, _core.Velocity] = {}
 
@@ -66,9 +67,9 @@ class Flow:
     def _make(self, key: float) -> _core.Velocity:
         face_velocity = self._evaluate(key)
         self._part.close(face_velocity, self._boundary.walls)
-        field = self._part.layout.velocity(face_velocity, self._threads)
+        field = self._format.from_faces(face_velocity, self._threads)
         if self.cell_means is not None and relative_divergence(field, self._part.team) > _SPREADS:
-            self._part.layout.set_cell_means(field, self.cell_means(key))
+            self._format.set_cell_means(field, self.cell_means(key))
         return field
 
 
@@ -84,7 +85,7 @@ class ConstantFlow(Flow):
         super().__init__(
             part, boundary, threads, lambda _: part.velocity_of_function(lambda x: list(np.array(vector)))
         )
-        self._uniform = part.layout.uniform_velocity((*vector, 0.0, 0.0)[:3], threads)
+        self._uniform = self._format.uniform((*vector, 0.0, 0.0)[:3], threads)
 
     def open_field(self, key: float) -> _core.Velocity:
         """What a wall holds back piles up in the cell, so its faces count toward the time step."""
@@ -133,7 +134,7 @@ class RecordedFlow(Flow):
         super().__init__(part, boundary, threads, evaluate)
         self._times = data.times if len(data.times) > 1 else np.array([0.0, math.inf])
         self._steady = len(data.times) == 1
-        self._blended = _core.Velocity()
+        self._blended = self._format.blank()
 
     def keys(self, t: float) -> tuple[float, ...]:
         first = min(int(np.searchsorted(self._times, t, side="right")), len(self._times) - 1) - 1

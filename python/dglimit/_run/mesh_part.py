@@ -33,10 +33,14 @@ class MeshPart(Part):
     @cached_property
     def layout(self) -> _core.MeshLayout:
         if self._mesh not in _layouts:
-            _layouts[self._mesh] = _core.MeshLayout(
-                self._arrays, self.dim, self.size, _core.default_threads()
-            )
+            _layouts[self._mesh] = self._new_layout(_core.default_threads())
         return _layouts[self._mesh]
+
+    def _new_layout(self, threads: int) -> _core.MeshLayout:
+        kind = (
+            _core.SimplexLayout if _core.has_only_simplices(self._arrays, self.dim) else _core.GeneralLayout
+        )
+        return kind(self._arrays, self.dim, self.size, threads)
 
     @property
     def extent(self) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._advection import Advection
 from .._arrays import Floats
 from .._errors import DGLimitError, warn
@@ -185,7 +186,7 @@ class Model:
         law = self.stepper.law
         law.set_velocities([self.flow.open_field(key), *(flow.open_field(0) for flow in self._other_flows)])
         capacity = _NONE if self.capacity is None else self.capacity
-        return self.part.layout.step_limits(law, integrator, capacity, local, self.threads)
+        return _core.step_limits(self.part.layout, law, integrator, capacity, local, self.threads)
 
     def _limits_of(self, key: float) -> Limits:
         entry = (key, None if self.flux is None else self.flux.range)

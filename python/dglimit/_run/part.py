@@ -172,7 +172,7 @@ class Part(ABC):
 
     def state(self, stepper: _core.Stepper, tracer: int) -> tuple[Floats, Floats]:
         """A tracer's averages and slopes."""
-        averages, slopes = np.empty(self.size), np.empty((self.size, self.dim))
+        averages, slopes = np.empty(self.size), np.empty((self.size, stepper.width - 1))
         stepper.get_state(tracer, averages, slopes)
         return averages, slopes
 

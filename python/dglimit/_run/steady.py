@@ -59,10 +59,11 @@ def _review(model: Model) -> list[tuple[float, float]]:
         model.flux.cover(hull(*ranges))
     capacity = 1.0 if model.capacity is None else model.capacity
     longest = _LONGEST_CROSSING * model.part.extent / (model.limits(0.0).speed or math.ulp(0))
-    steps = np.minimum(model.local_steps(0.0, model.integrator) / capacity, longest)
-    steps = np.minimum(steps, model.longest_piling_step(0.0) / capacity)
+    steps = np.minimum(model.local_steps(0.0, model.integrator), model.longest_piling_step(0.0))
     if model.source is not None:
-        steps = np.minimum(steps, model.source.longest_step(0.0, averages) / capacity)
-    model.stepper.set_pace(np.where(np.isfinite(steps), steps, 1.0))
+        steps = np.minimum(steps, model.source.longest_step(0.0, averages))
+    with np.errstate(over="ignore"):
+        steps = np.minimum(steps, longest * capacity)
+    model.stepper.set_local_steps(np.where(np.isfinite(steps), steps, capacity))
     model.prepare(0.0)
     return ranges

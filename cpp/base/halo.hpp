@@ -1,0 +1,48 @@
+// Filling halo slots, from this process or from others.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "base/field.hpp"
+
+namespace dglimit {
+
+// The link to other processes. The library itself links no MPI.
+class Network {
+ public:
+  virtual ~Network() = default;
+  // Both are [slot of the halo's list][width]. `incoming` must be filled when `finish` returns.
+  virtual void start(std::span<double> outgoing, std::span<double> incoming, int width) = 0;
+  virtual void finish() = 0;
+  virtual double sum(double value) = 0;
+};
+
+struct Copy {
+  Slot to, from;
+};
+
+class Halo {
+ public:
+  explicit Halo(std::span<const Copy> copies) : copies_(copies) {}
+
+  void connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received);
+
+  // Starts to fill the fields' halos, and `wait` completes them.
+  void post(std::vector<View> fields);
+  void wait();
+  [[nodiscard]] bool in_flight() const { return !pending_.empty(); }
+  [[nodiscard]] double sum(double value) const { return network_ ? network_->sum(value) : value; }
+
+ private:
+  void copy_locally();
+
+  std::span<const Copy> copies_;
+  std::shared_ptr<Network> network_;
+  std::vector<Slot> sent_, received_;
+  std::vector<double> outgoing_, incoming_;
+  std::vector<View> pending_;
+};
+
+}  // namespace dglimit

@@ -1,0 +1,119 @@
+// The stepper, its time steps, and what it runs on.
+#include <pybind11/functional.h>
+
+#include "base/threads.hpp"
+#include "bindings/bindings.hpp"
+#include "time/stepper.hpp"
+
+namespace dglimit::bindings {
+namespace {
+
+class PythonNetwork final : public Network {
+ public:
+  explicit PythonNetwork(py::object link) : link_(std::move(link)) {}
+
+  void start(std::span<double> outgoing, std::span<double> incoming, int width) override {
+    const py::gil_scoped_acquire gil;
+    const auto view = [&](std::span<double> values) {
+      return Doubles({std::ssize(values) / width, Index{width}}, values.data(), link_);
+    };
+    link_.attr("start")(view(outgoing), view(incoming));
+  }
+  void finish() override {
+    const py::gil_scoped_acquire gil;
+    link_.attr("finish")();
+  }
+  double sum(double value) override {
+    const py::gil_scoped_acquire gil;
+    return link_.attr("sum")(value).cast<double>();
+  }
+
+ private:
+  py::object link_;
+};
+
+void bind_stepper(py::module_& module) {
+  py::class_<Stepper>(module, "Stepper")
+      .def(py::init<std::shared_ptr<Layout>, Scheme, const std::string&, int, int>(), py::keep_alive<1, 2>())
+      .def_property_readonly("width", &Stepper::width)
+      .def_readwrite("law", &Stepper::law)
+      .def_readwrite("constants_stay", &Stepper::constants_stay)
+      .def_readwrite("gamma", &Stepper::gamma)
+      .def_readwrite("t", &Stepper::t)
+      .def_readwrite("steps", &Stepper::steps)
+      .def_readwrite("before_stage", &Stepper::before_stage)
+      .def("connect",
+           [](Stepper& stepper, py::object link, const Array<Slot>& sent, const Array<Slot>& received) {
+             stepper.connect(std::make_shared<PythonNetwork>(std::move(link)), vector_of(sent),
+                             vector_of(received));
+           })
+      .def("set_records",
+           [](Stepper& stepper, std::shared_ptr<Velocity> first, std::shared_ptr<Velocity> second,
+              double first_time, double second_time) {
+             stepper.records = {std::move(first), std::move(second), first_time, second_time};
+           })
+      .def("set_state",
+           [](Stepper& stepper, int tracer, const Doubles& averages, const Doubles& slopes) {
+             stepper.set_state(tracer, span_of(averages), span_of(slopes));
+           })
+      .def("get_state",
+           [](const Stepper& stepper, int tracer, Doubles averages, Doubles slopes) {
+             stepper.get_state(tracer, writable(averages), writable(slopes));
+           })
+      .def("set_source",
+           [](Stepper& stepper, int tracer, const Doubles& averages, const Doubles& slopes) {
+             stepper.set_source(tracer, span_of(averages), span_of(slopes));
+           })
+      .def("set_boundary",
+           [](Stepper& stepper, int tracer, const Array<std::uint8_t>& given, const Doubles& states) {
+             stepper.set_boundary(tracer, {vector_of(given), vector_of(states)});
+           })
+      .def("set_local_steps",
+           [](Stepper& stepper, const Doubles& steps) { stepper.set_local_steps(span_of(steps)); })
+      .def("set_capacity",
+           [](Stepper& stepper, const Doubles& averages, const Doubles& slopes) {
+             stepper.set_capacity(span_of(averages), span_of(slopes));
+           })
+      .def("set_sharpening",
+           [](Stepper& stepper, const Doubles& gain) { stepper.set_sharpening(span_of(gain)); })
+      .def("get_budget",
+           [](Stepper& stepper, int tracer) {
+             return std::pair(stepper.budget(tracer).outflow, stepper.budget(tracer).supplied);
+           })
+      .def("set_budget", [](Stepper& stepper, int tracer, double outflow,
+                            double supplied) { stepper.budget(tracer) = {outflow, supplied}; })
+      .def("set_negligible", &Stepper::set_negligible)
+      .def("reconstruct_slopes", &Stepper::reconstruct_slopes, WithoutGil())
+      .def("bound_slopes", &Stepper::bound_slopes, WithoutGil())
+      .def("advance", &Stepper::advance, WithoutGil())
+      .def("relax", &Stepper::relax, WithoutGil())
+      .def("first_bad_cell", &Stepper::first_bad_cell, WithoutGil());
+}
+
+}  // namespace
+
+void bind_time(py::module_& module) {
+  bind_stepper(module);
+  module.def("step_limits", [](const Layout& layout, const Law& law, const std::string& integrator,
+                               const Doubles& capacity, Doubles local, int threads) {
+    const std::span<double> steps = writable(local);
+    const py::gil_scoped_release release;
+    const StepLimits limits =
+        step_limits(layout, law, integrator_named(integrator), span_of(capacity), steps, threads);
+    return std::tuple(limits.bounded, limits.automatic, limits.cell, limits.speed);
+  });
+  module.def("default_threads", default_threads);
+  module.def("instruction_set", chosen_instruction_set);
+  module.def("instruction_sets", available_instruction_sets);
+  module.def("stage_times", [] {
+    py::dict times;
+    for (const Integrator& integrator : integrators()) {
+      py::list list;
+      for (const StageWeights& stage : integrator.stages) list.append(stage.time);
+      times[integrator.name.c_str()] = list;
+    }
+    return times;
+  });
+}
+
+}  // namespace dglimit::bindings

@@ -1,0 +1,86 @@
+// The conservation law, with the flux written as a sum of terms v_m(x, t) g_m(u).
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <memory>
+#include <vector>
+
+#include "base/field.hpp"
+
+namespace dglimit {
+
+// A velocity field as its layout stores it. Every value is linear in the velocity, so fields blend.
+struct Velocity {
+  Buffer values;
+  Buffer boundary_flow;  // [ghost][point]: weighted v·n out of the domain
+  Buffer spreading;      // optional: the slopes' residual per unit of g, from the gradient of div v
+  std::array<bool, 3> crosses{true, true, true};  // false if zero on all of a grid's faces along that axis
+  double divergence = 0;                          // the largest |div v|
+  double turnover = 0;                            // the largest Σ|S v·n| / |K|, to compare it with
+};
+
+// Two records between which the first term's velocity is linear in time.
+struct VelocityRecords {
+  std::shared_ptr<Velocity> first, second;
+  double first_time = 0, second_time = 0;
+};
+
+// A piecewise cubic on uniform knots. The end rows are straight lines, so that any u is safe.
+struct Cubics {
+  double lower = 0;
+  double spacing = 1;
+  std::vector<std::array<double, 4>> rows;
+};
+
+// An interval of u, often a point, in which g' has a local extremum.
+struct Inflection {
+  double from, to, least_speed, greatest_speed;
+};
+
+struct Extremum {
+  double u, g;
+};
+
+struct FluxTable {
+  Cubics g;
+  Cubics psi;  // the entropy potential ∫ η'' g du, on the same knots
+  std::vector<Inflection> inflections;
+  std::vector<Extremum> extrema;
+  double max_speed = 1;
+  bool starts_rising = true;  // before the first extremum; maxima and minima then alternate
+};
+
+inline constexpr int max_terms = 3;
+
+struct Term {
+  std::shared_ptr<Velocity> velocity;
+  FluxTable table;  // unused in linear advection, where g(u) = u
+};
+
+enum class NumericalFlux : std::uint8_t { llf, godunov };
+
+struct EntropyCorrection {
+  bool face = false;
+  bool cell = false;
+  bool guard = false;
+  // The guard acts on jumps above this as well as at inflections. Infinite if n·f has no inflection.
+  double strong_jump = std::numeric_limits<double>::infinity();
+  Cubics variable;  // η'(u); no rows for the square entropy
+};
+
+struct Law {
+  std::vector<Term> terms;
+  bool nonlinear = false;
+  bool advective = false;  // u_t + v·∇u = 0
+  NumericalFlux numerical_flux = NumericalFlux::llf;
+  double fixed_speed = 0;  // if positive, a bound on |(g_m')| that replaces the local wave speed
+  double data_range = 1;   // the width of the tables: the scale against which a jump in u is small
+  EntropyCorrection entropy;
+
+  [[nodiscard]] bool needs_guard() const { return entropy.guard && std::isfinite(entropy.strong_jump); }
+};
+
+}  // namespace dglimit

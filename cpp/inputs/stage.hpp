@@ -1,0 +1,81 @@
+// What one Runge–Kutta stage is given.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+#include "inputs/law.hpp"
+#include "inputs/scheme.hpp"
+
+namespace dglimit {
+
+class Activity;
+
+// A cell's state is its average, then a slope for each axis, then any higher moments.
+constexpr int state_width(int dim, int degree = 1) {
+  return degree == 0 ? 1 : state_width(dim, degree - 1) * (dim + degree) / degree;
+}
+
+// A bound that limits nothing. It is finite, since it meets zeros.
+inline constexpr double unbounded = 1e200;
+
+struct BoundaryData {
+  std::vector<std::uint8_t> given;  // [ghost]
+  std::vector<double> states;       // [ghost][state's width], with no slope along `to_face`
+};
+
+// Which constant states of a tracer a stage leaves alone. Regions that hold one may be skipped.
+struct Stillness {
+  double negligible = 0;  // the most by which values may differ and still count as one constant
+  bool zero = false;
+  bool any_constant = false;
+
+  [[nodiscard]] bool holds_for(double value) const {
+    return any_constant || (zero && std::abs(value) <= negligible);
+  }
+};
+
+// One tracer's fields in a stage. Optional ones are null.
+struct TracerFields {
+  View in, out;  // `out` may be `start`
+  View start;    // uⁿ
+  View bounds;   // of the averages. A ghost's limit nothing, so only the inner cell limits a boundary flux
+  View room;     // FCT: what a unit of face area may take from the cell and give to it
+  View target;   // the slopes toward which the penalty pulls
+  View source;
+  const Activity* activity = nullptr;
+  Stillness stillness;
+  double outflow = 0;  // the stage adds the flux out through the boundary
+};
+
+// The forms in which each kernel is compiled. time/plan.cpp chooses among them.
+enum class Variant : std::uint8_t {
+  any_advection,
+  mcl_advection,    // limited by MCL, in real time
+  plain_advection,  // the same, with nothing but Δt and the fluxes
+  any_nonlinear,
+  usual_nonlinear,  // Godunov's flux, MCL and the square entropy, in real time, with one term on each face
+};
+
+struct Stage {
+  const Law* law = nullptr;
+  Variant variant = Variant::any_advection;
+  FluxLimiter limiter = FluxLimiter::none;
+  bool finds_bounds = false;  // the kernel does so as it goes, and is given none
+  double dt = 0;
+  double keep = 0;
+  double gamma = 0;
+  bool steady = false;  // the step is one in pseudo-time
+  bool moves_slopes = true;
+  bool speed_from_bounds = false;  // FC-N needs a wave speed that limiting does not change
+  View tilt;                       // optional: a state whose slopes are those of the capacity κ, over κ
+  View dt_factor;                  // optional: a cell's own step over its capacity, in units of `dt`
+};
+
+struct VertexLimiting {
+  bool everywhere = true;
+  const Law* guarded = nullptr;  // if given, its nonconvex cells are limited more strictly
+};
+
+}  // namespace dglimit

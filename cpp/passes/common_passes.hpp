@@ -1,0 +1,124 @@
+// The passes that look at no neighbour, and so are the same on grids and meshes.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "base/batches.hpp"
+#include "base/threads.hpp"
+#include "method/guard.hpp"
+#include "method/nonlinear.hpp"
+#include "passes/ghosts.hpp"
+#include "passes/passes.hpp"
+
+namespace dglimit::DGLIMIT_ISA {
+
+template <class FluxLaw>
+inline constexpr int terms_of = FluxLaw::nonlinear ? max_terms : 1;
+
+template <class FluxLaw>
+double flux_of_constant(const FluxLaw& law, int term, double u) {
+  return lane_of(law.cell_flux(term, splat(u), Real{}).value, 0);
+}
+
+// Calls work(law) with a law that serves any limiter.
+template <class Work>
+void with_any_law(const Stage& stage, const Work& work) {
+  if (stage.law->nonlinear) {
+    work(NonlinearLaw<false>(stage));
+  } else {
+    work(AdvectionLaw<false>(stage));
+  }
+}
+
+// Calls work(law, plain) for the stage's variant.
+template <class Work>
+void with_variant(const Stage& stage, const Work& work) {
+  switch (stage.variant) {
+    case Variant::any_advection:
+      return work(AdvectionLaw<false>(stage), std::false_type{});
+    case Variant::mcl_advection:
+      return work(AdvectionLaw<true>(stage), std::false_type{});
+    case Variant::plain_advection:
+      return work(AdvectionLaw<true>(stage), std::true_type{});
+    case Variant::any_nonlinear:
+      return work(NonlinearLaw<false>(stage), std::false_type{});
+    case Variant::usual_nonlinear:
+      return work(NonlinearLaw<true>(stage), std::false_type{});
+  }
+}
+
+// `Cells{slot}` loads and stores the values of `lanes` consecutive slots.
+template <int Dim, int Width, class Cells>
+class CommonPasses : public Passes {
+ public:
+  CommonPasses(const Layout& layout, int threads) : threads_(threads), layout_(&layout) {}
+
+  [[nodiscard]] int width() const final { return Width; }
+
+  void fill_ghosts(const Law& law, const BoundaryData& data, View state) final {
+    parallel_chunks(
+        std::ssize(layout_->ghosts), threads_,
+        [&](Index begin, Index end) {
+          const GhostFiller<Dim, Width> ghosts(*layout_, law, data, state);
+          if (law.nonlinear) return ghosts.fill_for_nonlinear(begin, end);
+          ghosts.fill_for_advection(begin, end);
+        },
+        chunk_size / 4);
+  }
+
+  void fct_room(const Stage& stage, View thickness, View low_order, View bounds, View room) final {
+    for_all_cells([&](Cells cells) {
+      const Real dt =
+          stage.dt_factor ? stage.dt * cells.template load<1>(stage.dt_factor)[0] : splat(stage.dt);
+      const Range result =
+          fct_cell_room(as_range(cells.template load<2>(bounds)), cells.template load<Width>(low_order)[0],
+                        cells.template load<1>(thickness)[0], dt);
+      cells.store(room, Reals<2>{result.lower, result.upper});
+    });
+  }
+
+  void blend(const Velocity& first, const Velocity& second, double weight, Velocity& out) override {
+    for (const auto part : {&Velocity::values, &Velocity::boundary_flow}) {
+      if ((out.*part).size() != (first.*part).size()) out.*part = Buffer((first.*part).size());
+      const double* from = (first.*part).data();
+      const double* to = (second.*part).data();
+      double* blended = (out.*part).data();
+      parallel_chunks((first.*part).size(), threads_, [=](Index begin, Index end) {
+        Index i = begin;
+        for (; i + lanes <= end; i += lanes)
+          store(blended + i, (1 - weight) * load(from + i) + weight * load(to + i));
+        for (; i < end; ++i) blended[i] = ((1 - weight) * from[i]) + (weight * to[i]);
+      });
+    }
+  }
+
+ protected:
+  template <class Work>
+  void for_all_cells(const Work& work) const {
+    parallel_chunks(layout_->swept_slots, threads_, [&](Index begin, Index end) {
+      for (Index slot = begin; slot < end; slot += lanes) work(Cells{slot});
+    });
+  }
+
+  // Adds up the outflows that run(tile's number, tracer's number) returns. Every tracer has its turn while
+  // the tile's geometry is in cache.
+  template <class Tile, class Run>
+  void add_outflows(const std::vector<Tile>& tiles, std::span<TracerFields> tracers, Region region,
+                    const Run& run) const {
+    const Index n_tracers = std::ssize(tracers);
+    std::vector<double> outflows(tiles.size() * tracers.size());
+    parallel_for(std::ssize(tiles), threads_, [&](Index t) {
+      if (region != Region::all && tiles[t].reads_halo != (region == Region::rim)) return;
+      for (Index i = 0; i < n_tracers; ++i) outflows[(t * n_tracers) + i] = run(t, i);
+    });
+    for (Index i = 0; i < std::ssize(outflows); ++i) tracers[i % n_tracers].outflow += outflows[i];
+  }
+
+  int threads_;
+
+ private:
+  const Layout* layout_;
+};
+
+}  // namespace dglimit::DGLIMIT_ISA

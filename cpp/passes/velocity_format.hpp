@@ -1,0 +1,35 @@
+// How a layout stores a velocity: making one, and reading the rates that it sets.
+#pragma once
+
+#include <span>
+
+#include "inputs/law.hpp"
+
+namespace dglimit {
+
+// What limits the time step in a cell, before division by its capacity.
+struct CellRates {
+  double bounds;     // Σ|S|λ / |K|, of condition (cfl)
+  double stability;  // the largest eigenvalue of the flux's damping of the slopes
+  double speed;      // the largest λ
+};
+
+class VelocityFormat {
+ public:
+  virtual ~VelocityFormat() = default;
+
+  // For `Passes::blend` to fill.
+  [[nodiscard]] virtual std::shared_ptr<Velocity> blank() const { return std::make_shared<Velocity>(); }
+  // `normal_velocity` is [face][point]; each layout says in which order and with which weights.
+  [[nodiscard]] virtual std::shared_ptr<Velocity> from_faces(std::span<const double> normal_velocity,
+                                                             int threads) const = 0;
+  [[nodiscard]] virtual std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v,
+                                                          int threads) const = 0;
+  // Face values alone do not show how div v varies within a cell. The means of v, [cell][dim], do.
+  virtual void set_cell_means(Velocity& velocity, std::span<const double> means) const = 0;
+
+  // Of the owned cells from `begin` on, one for each element of `rates`.
+  virtual void cell_rates(const Law& law, Index begin, std::span<CellRates> rates) const = 0;
+};
+
+}  // namespace dglimit

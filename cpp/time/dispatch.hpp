@@ -1,0 +1,25 @@
+// What serves each kind of layout. Its passes are compiled once for each instruction set.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "passes/layout.hpp"
+#include "passes/measures.hpp"
+#include "passes/passes.hpp"
+#include "passes/velocity_format.hpp"
+
+namespace dglimit {
+
+// Those that are built in and that this processor has, the widest first.
+std::vector<std::string> available_instruction_sets();
+// The one that DGLIMIT_ISA names, or else the widest.
+std::string chosen_instruction_set();
+
+// The layout must outlive these.
+std::unique_ptr<Measures> measures_of(const Layout& layout);
+std::unique_ptr<VelocityFormat> velocity_format_of(const Layout& layout);
+std::unique_ptr<Passes> passes_of(const Layout& layout, int threads);
+
+}  // namespace dglimit

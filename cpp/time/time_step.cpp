@@ -1,0 +1,69 @@
+#include "time/time_step.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <stdexcept>
+
+#include "base/threads.hpp"
+#include "time/dispatch.hpp"
+
+namespace dglimit {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+
+// In 1D the slopes are damped at the rate 6|v|/h.
+constexpr double damping_per_courant = 6;
+constexpr double stability_margin = 0.98;
+
+}  // namespace
+
+const std::vector<Integrator>& integrators() {
+  constexpr double third = 1.0 / 3;
+  static const std::vector<Integrator> all{
+      {"ssp22", {{0, 1, 0}, {0.5, 1, 1}}, third},
+      {"ssp32", {{0, 0.5, 0}, {0, 0.5, 0.5}, {third, 0.5, 1}}, 0.588},
+      {"ssp42", {{0, third, 0}, {0, third, third}, {0, third, 2 * third}, {0.25, third, 1}}, 0.76},
+      {"ssp33", {{0, 1, 0}, {0.75, 1, 1}, {third, 1, 0.5}}, 0.408},
+      {"ssp43", {{0, 0.5, 0}, {0, 0.5, 0.5}, {2 * third, 0.5, 1}, {0, 0.5, 0.5}}, 0.59},
+  };
+  return all;
+}
+
+const Integrator& integrator_named(const std::string& name) {
+  const auto found = std::ranges::find(integrators(), name, &Integrator::name);
+  if (found == integrators().end()) throw std::invalid_argument("unknown integrator " + name);
+  return *found;
+}
+
+StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator,
+                       std::span<const double> capacity, std::span<double> local, int threads) {
+  const double bound_limit = 1 / integrator.stages.front().fraction;
+  const double stability_limit = stability_margin * damping_per_courant * integrator.stable_courant;
+  const auto tighten = [](StepLimits& limits, const StepLimits& other) {
+    if (other.automatic < limits.automatic) limits.cell = other.cell;
+    limits.bounded = std::min(limits.bounded, other.bounded);
+    limits.automatic = std::min(limits.automatic, other.automatic);
+    limits.speed = std::max(limits.speed, other.speed);
+  };
+  const std::unique_ptr<VelocityFormat> format = velocity_format_of(layout);
+  const Index n_cells = std::ssize(layout.slots);
+  StepLimits limits{infinity, infinity, 0, 0};
+  std::vector<StepLimits> by_chunk(chunk_count(n_cells), limits);
+  parallel_chunks(n_cells, threads, [&](Index begin, Index end) {
+    std::vector<CellRates> rates(end - begin);
+    format->cell_rates(law, begin, rates);
+    for (Index cell = begin; cell < end; ++cell) {
+      const CellRates& rate = rates[cell - begin];
+      const double kappa = capacity.empty() ? 1 : capacity[cell];
+      const double bounded = kappa * bound_limit / rate.bounds;
+      const double automatic = std::min(bounded, kappa * stability_limit / rate.stability);
+      if (!local.empty()) local[cell] = automatic;
+      tighten(by_chunk[begin / chunk_size], {bounded, automatic, cell, rate.speed});
+    }
+  });
+  for (const StepLimits& chunk : by_chunk) tighten(limits, chunk);
+  return limits;
+}
+
+}  // namespace dglimit

@@ -1,0 +1,38 @@
+// The SSP Runge–Kutta methods, and the time steps that they allow.
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "inputs/law.hpp"
+#include "passes/layout.hpp"
+
+namespace dglimit {
+
+// u ← keep·uⁿ + (1 − keep)·(u + fraction·Δt·L(u, tⁿ + time·Δt))
+struct StageWeights {
+  double keep, fraction, time;
+};
+
+struct Integrator {
+  std::string name;
+  std::vector<StageWeights> stages;
+  double stable_courant;  // of DG-P1 in 1D, by von Neumann analysis
+};
+
+const std::vector<Integrator>& integrators();
+const Integrator& integrator_named(const std::string& name);
+
+struct StepLimits {
+  double bounded;    // the largest step that meets condition (cfl)
+  double automatic;  // one that is also linearly stable
+  Index cell;        // the cell that sets `automatic`
+  double speed;      // the largest wave speed
+};
+
+// `capacity` is empty or has a value per owned cell; `local`, if not empty, gets each cell's own step.
+StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator,
+                       std::span<const double> capacity, std::span<double> local, int threads);
+
+}  // namespace dglimit
