@@ -38,20 +38,23 @@ test: $(VENV)/has-extra-test ## run the tests, the examples and the manual's cod
 mpi: $(VENV)/has-extra-mpi ## install MPICH, so that `make test` covers MPI too
 	$(PIP) mpich
 
-lint: $(VENV)/has-linters $(VENV)/has-extra-test $(VENV)/has-extra-mpi ## check style and types, then `tidy`
+lint: $(VENV)/has-linters $(VENV)/has-extra-test $(VENV)/has-extra-mpi ## check style, types and layers, then `tidy`
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	PYTHONPATH=python $(BIN)/lint-imports --no-cache
 	@$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
 	@$(MAKE) --no-print-directory tidy
 
-# The wheel of clang-tidy has no omp.h, so it borrows the compiler's.
+# The wheel of clang-tidy has no omp.h, so it borrows the compiler's. The passes are read as vector code.
+tidy_flags = -std=c++20 -fopenmp -Icpp -isystem build/tidy \
+             $(if $(filter cpp/grid/%passes.cpp cpp/mesh/%passes.cpp,$(1)),-DDGLIMIT_ISA=baseline -DDGLIMIT_LANES=2)
 tidy: $(VENV)/has-linters ## run clang-tidy, on all the C++ or on TIDY_FILES
 	@mkdir -p build/tidy
 	@ln -sf "$$($(CXX) -print-file-name=include)/omp.h" build/tidy/
-	@printf '%s\n' $(TIDY_FILES) | xargs -P "$${CMAKE_BUILD_PARALLEL_LEVEL:-$$(nproc)}" -I FILE \
-	  $(BIN)/clang-tidy --quiet FILE -- -std=c++20 -fopenmp -Icpp -isystem build/tidy \
-	  -DDGLIMIT_ISA=baseline -DDGLIMIT_LANES=2 $$($(BIN)/python -m pybind11 --includes | sed 's/-I\//-isystem \//g')
+	@includes=$$($(BIN)/python -m pybind11 --includes | sed 's/-I\//-isystem \//g'); \
+	  printf '%s\n' $(foreach file,$(TIDY_FILES),"$(file) -- $(call tidy_flags,$(file)) $$includes") | \
+	  xargs -P "$${CMAKE_BUILD_PARALLEL_LEVEL:-$$(nproc)}" -L 1 $(BIN)/clang-tidy --quiet
 
 bench: override OPTIONS += SCALAR PROGRAMS
 bench: $(VENV)/has-extra-bench mpi ## measure the kernels, and dglimit beside its peers (needs gfortran)

@@ -9,8 +9,8 @@ import sys
 
 import numpy as np
 import pytest
-from dglimit._checkpoint_file import Chunked, read_checkpoint, write_checkpoint
-from dglimit._errors import DGLimitError
+from dglimit._base import DGLimitError
+from dglimit._io.checkpoint import Chunked, read_checkpoint, write_checkpoint
 from full_disk import files_limited_to
 
 
@@ -119,7 +119,7 @@ def test_a_link_and_the_permissions_survive(path):
 def test_a_kill_during_the_write_keeps_the_last_checkpoint(path):
     script = """
 import os, signal, sys, numpy
-from dglimit._checkpoint_file import Chunked, write_checkpoint
+from dglimit._io.checkpoint import Chunked, write_checkpoint
 def chunks():
     yield numpy.zeros(50_000)
     os.kill(os.getpid(), signal.SIGKILL)

@@ -7,7 +7,7 @@ from functools import partial
 
 import dglimit as dg
 import pytest
-from dglimit import _case_runs, _cli, _reproduce
+from dglimit._cli import case_runs, main, reproduce
 from PIL import Image
 
 
@@ -16,7 +16,7 @@ def command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def run(line):
-        status = _cli.main(line.split())
+        status = main.main(line.split())
         return (status, *capsys.readouterr())
 
     return run
@@ -43,7 +43,7 @@ def test_compare_ranks_the_schemes(command, tmp_path):
 
 
 def test_table_1_stands_beside_the_papers_values(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(_case_runs, "solve_steady", partial(dg.solve_steady, max_steps=1000))
+    monkeypatch.setattr(case_runs, "solve_steady", partial(dg.solve_steady, max_steps=1000))
     status, out, err = command("reproduce table --quick --output new/folder")
     rows = re.findall(r"^(\S+) +32 +(\S+) +(\S+) +(?:not )?converged", out, re.MULTILINE)
     assert (status, err) == (0, "")
@@ -55,8 +55,8 @@ def test_table_1_stands_beside_the_papers_values(command, tmp_path, monkeypatch)
 
 
 def test_reproduce_draws_the_six_figures(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(_reproduce._Setup, "cells_per_unit", 6)
-    monkeypatch.setattr(_case_runs, "solve_steady", partial(dg.solve_steady, max_steps=100))
+    monkeypatch.setattr(reproduce._Setup, "cells_per_unit", 6)
+    monkeypatch.setattr(case_runs, "solve_steady", partial(dg.solve_steady, max_steps=100))
     status, _, err = command("reproduce anisotropic rotation circular kpp --quick")
     assert (status, err) == (0, "")
     assert sorted(path.name[:7] for path in tmp_path.glob("figures/*.png")) == [
@@ -88,7 +88,7 @@ def test_interrupt_leaves_no_traceback(command, monkeypatch):
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_cli, "run_case", interrupt)
+    monkeypatch.setattr(main, "run_case", interrupt)
     assert command("run burgers") == (130, "", "dglimit: interrupted\n")
 
 

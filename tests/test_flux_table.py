@@ -6,9 +6,9 @@ import pickle
 
 import numpy as np
 import pytest
-from dglimit._equations import KPP, BuckleyLeverett, Burgers, Flux
-from dglimit._errors import DGLimitError, DGLimitWarning
-from dglimit._flux_table import entropy_of, fit_flux
+from dglimit._base import DGLimitError, DGLimitWarning
+from dglimit._formulas.flux_table import entropy_of, fit_flux
+from dglimit._problem import KPP, BuckleyLeverett, Burgers, Flux
 from scipy.interpolate import CubicSpline, interp1d
 
 

@@ -8,9 +8,9 @@ import meshio
 import numpy as np
 import pytest
 import xarray as xr
-from dglimit._errors import DGLimitError
+from dglimit._base import DGLimitError
 from dglimit._geometry import Grid, Mesh
-from dglimit._output import TimeSeries, write, write_pvtu
+from dglimit._io.results import TimeSeries, write, write_pvtu
 from full_disk import files_limited_to
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter

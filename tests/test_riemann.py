@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from dglimit._equations import KPP, BuckleyLeverett, Burgers, Flux
-from dglimit._errors import DGLimitError
-from dglimit._riemann import riemann_solution
+from dglimit._base import DGLimitError
+from dglimit._problem import KPP, BuckleyLeverett, Burgers, Flux
+from dglimit._problem.riemann import riemann_solution
 from scipy.interpolate import interp1d
 
 X = np.linspace(-4, 4, 100_000)

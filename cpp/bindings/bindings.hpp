@@ -21,10 +21,6 @@ std::span<const T> span_of(const Array<T>& array) {
   return {array.data(), static_cast<std::size_t>(array.size())};
 }
 
-inline std::span<double> writable(Doubles& array) {
-  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
-}
-
 template <class T>
 std::vector<T> vector_of(const Array<T>& array) {
   return {array.data(), array.data() + array.size()};
@@ -35,4 +31,26 @@ void bind_inputs(py::module_& module);
 void bind_layouts(py::module_& module);
 void bind_time(py::module_& module);
 
+// An array as a span. One that is written to must need no conversion.
+template <class T>
+struct SpanCaster {
+  using Values = Array<std::remove_const_t<T>>;
+  PYBIND11_TYPE_CASTER(std::span<T>, py::detail::const_name("numpy.ndarray"));
+
+  bool load(py::handle source, bool /*convert*/) {
+    if (!std::is_const_v<T> && !Values::check_(source)) return false;
+    array = Values::ensure(source);
+    if (!array || (!std::is_const_v<T> && !array.writeable())) return false;
+    value = {const_cast<T*>(array.data()), static_cast<std::size_t>(array.size())};
+    return true;
+  }
+  Values array;
+};
+
 }  // namespace dglimit::bindings
+
+template <>
+struct pybind11::detail::type_caster<std::span<double>> : dglimit::bindings::SpanCaster<double> {};
+template <>
+struct pybind11::detail::type_caster<std::span<const double>> : dglimit::bindings::SpanCaster<const double> {
+};

@@ -4,7 +4,6 @@
 #include "inputs/scheme.hpp"
 
 namespace dglimit::bindings {
-
 namespace {
 
 template <class Row>
@@ -52,28 +51,28 @@ void bind_law(py::module_& module) {
       });
 }
 
+template <class Enum, class Names>
+Enum named(const std::string& name, const Names& names) {
+  const auto found = std::find(names.begin(), names.end(), name);
+  if (found == names.end()) throw std::invalid_argument("unknown name " + name);
+  return static_cast<Enum>(found - names.begin());
+}
+
 void bind_scheme(py::module_& module) {
-  py::enum_<SlopeLimiter>(module, "SlopeLimiter")
-      .value("zero", SlopeLimiter::zero)
-      .value("none", SlopeLimiter::none)
-      .value("fc", SlopeLimiter::fc)
-      .value("sc", SlopeLimiter::sc)
-      .value("dc", SlopeLimiter::dc)
-      .value("dc_penalty", SlopeLimiter::dc_penalty);
-  py::enum_<FluxLimiter>(module, "FluxLimiter")
-      .value("none", FluxLimiter::none)
-      .value("mcl", FluxLimiter::mcl)
-      .value("fct", FluxLimiter::fct);
-  using Kind = Stencil::Kind;
+  using namespace py::literals;
+  module.attr("FLUX_LIMITERS") = flux_limiter_names;
   py::class_<Stencil>(module, "Stencil")
-      .def_static("vertex", [] { return Stencil{}; })
-      .def_static("face", [] { return Stencil{Kind::face, 0, {}}; })
-      .def_static("axis", [](int axis) { return Stencil{Kind::axis, axis, {}}; })
-      .def_static("layers", [](const Doubles& labels) { return Stencil{Kind::layer, 0, vector_of(labels)}; })
-      .def_static("between",
-                  [](double lower, double upper) { return Stencil{Kind::global, 0, {}, lower, upper}; });
+      .def(py::init([](const std::string& kind, int axis, const Doubles& labels, double lower, double upper) {
+             return Stencil{named<Stencil::Kind>(kind, Stencil::kind_names), axis, vector_of(labels), lower,
+                            upper};
+           }),
+           "kind"_a, "axis"_a = 0, "labels"_a = py::list(), "lower"_a = 0, "upper"_a = 0);
   py::class_<Scheme>(module, "Scheme")
-      .def(py::init<SlopeLimiter, FluxLimiter, Stencil, std::array<Stencil, 3>>());
+      .def(py::init([](const std::string& slopes, const std::string& fluxes, const Stencil& bounds,
+                       const std::array<Stencil, 3>& slope_bounds) {
+        return Scheme{named<SlopeLimiter>(slopes, slope_limiter_names),
+                      named<FluxLimiter>(fluxes, flux_limiter_names), bounds, slope_bounds};
+      }));
 }
 
 }  // namespace

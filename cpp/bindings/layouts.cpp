@@ -6,7 +6,6 @@
 #include "time/dispatch.hpp"
 
 namespace dglimit::bindings {
-
 namespace {
 
 // The layout keeps pointers into these arrays, so they must need no conversion.
@@ -79,15 +78,9 @@ void bind_layouts(py::module_& module) {
   py::class_<VelocityFormat>(module, "VelocityFormat")
       .def(py::init(&velocity_format_of), py::keep_alive<1, 2>())
       .def("blank", &VelocityFormat::blank)
-      .def("from_faces",
-           [](const VelocityFormat& format, const Doubles& normal_velocity, int threads) {
-             const py::gil_scoped_release release;
-             return format.from_faces(span_of(normal_velocity), threads);
-           })
+      .def("from_faces", &VelocityFormat::from_faces, WithoutGil())
       .def("uniform", &VelocityFormat::uniform, WithoutGil())
-      .def("set_cell_means", [](const VelocityFormat& format, Velocity& velocity, const Doubles& means) {
-        format.set_cell_means(velocity, span_of(means));
-      });
+      .def("set_cell_means", &VelocityFormat::set_cell_means);
 }
 
 }  // namespace dglimit::bindings

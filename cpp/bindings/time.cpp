@@ -52,30 +52,16 @@ void bind_stepper(py::module_& module) {
               double first_time, double second_time) {
              stepper.records = {std::move(first), std::move(second), first_time, second_time};
            })
-      .def("set_state",
-           [](Stepper& stepper, int tracer, const Doubles& averages, const Doubles& slopes) {
-             stepper.set_state(tracer, span_of(averages), span_of(slopes));
-           })
-      .def("get_state",
-           [](const Stepper& stepper, int tracer, Doubles averages, Doubles slopes) {
-             stepper.get_state(tracer, writable(averages), writable(slopes));
-           })
-      .def("set_source",
-           [](Stepper& stepper, int tracer, const Doubles& averages, const Doubles& slopes) {
-             stepper.set_source(tracer, span_of(averages), span_of(slopes));
-           })
+      .def("set_state", &Stepper::set_state)
+      .def("get_state", &Stepper::get_state)
+      .def("set_source", &Stepper::set_source)
       .def("set_boundary",
            [](Stepper& stepper, int tracer, const Array<std::uint8_t>& given, const Doubles& states) {
              stepper.set_boundary(tracer, {vector_of(given), vector_of(states)});
            })
-      .def("set_local_steps",
-           [](Stepper& stepper, const Doubles& steps) { stepper.set_local_steps(span_of(steps)); })
-      .def("set_capacity",
-           [](Stepper& stepper, const Doubles& averages, const Doubles& slopes) {
-             stepper.set_capacity(span_of(averages), span_of(slopes));
-           })
-      .def("set_sharpening",
-           [](Stepper& stepper, const Doubles& gain) { stepper.set_sharpening(span_of(gain)); })
+      .def("set_local_steps", &Stepper::set_local_steps)
+      .def("set_capacity", &Stepper::set_capacity)
+      .def("set_sharpening", &Stepper::set_sharpening)
       .def("get_budget",
            [](Stepper& stepper, int tracer) {
              return std::pair(stepper.budget(tracer).outflow, stepper.budget(tracer).supplied);
@@ -95,11 +81,10 @@ void bind_stepper(py::module_& module) {
 void bind_time(py::module_& module) {
   bind_stepper(module);
   module.def("step_limits", [](const Layout& layout, const Law& law, const std::string& integrator,
-                               const Doubles& capacity, Doubles local, int threads) {
-    const std::span<double> steps = writable(local);
+                               std::span<const double> capacity, std::span<double> local, int threads) {
     const py::gil_scoped_release release;
     const StepLimits limits =
-        step_limits(layout, law, integrator_named(integrator), span_of(capacity), steps, threads);
+        step_limits(layout, law, integrator_named(integrator), capacity, local, threads);
     return std::tuple(limits.bounded, limits.automatic, limits.cell, limits.speed);
   });
   module.def("default_threads", default_threads);

@@ -2,7 +2,7 @@
 // the row's upper faces and its cells. What the lower faces gave is kept from the rows and cells before.
 #pragma once
 
-#include "base/lookahead.hpp"
+#include "base/prefetch.hpp"
 #include "grid/face.hpp"
 #include "grid/layer_bounds.hpp"
 

@@ -10,6 +10,7 @@ template <int Dim, int Terms>
 class GeneralFace : public MeshFace<face_points(Dim), Terms> {
  public:
   static constexpr int Q = face_points(Dim);
+  static constexpr int width = state_width(Dim);
   using MeshFace<Q, Terms>::place;
 
   GeneralFace(const GeneralLayout& mesh, const Law& law, const TracerFields& fields)
@@ -28,8 +29,8 @@ class GeneralFace : public MeshFace<face_points(Dim), Terms> {
 
   DGLIMIT_INLINE void gather_sides(Sides& into) const {
     DGLIMIT_UNROLL for (int side = 0; side < 2; ++side) {
-      const State<Dim> state = this->template from<state_width(Dim)>(state_, side);
-      DGLIMIT_UNROLL for (int c = 0; c < state_width(Dim); ++c) into.state[side][c] = state[c];
+      const State<Dim> state = this->template from<width>(state_, side);
+      DGLIMIT_UNROLL for (int c = 0; c < width; ++c) into.state[side][c] = state[c];
       if (bounds_ == nullptr) continue;
       const Reals<2> bounds = this->template from<2>(bounds_, side);
       DGLIMIT_UNROLL for (int c = 0; c < 2; ++c) into.bounds[side][c] = bounds[c];

@@ -3,7 +3,6 @@
 #include "mesh/passes.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
-
 namespace {
 
 template <int Dim>

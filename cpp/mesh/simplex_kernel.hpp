@@ -1,7 +1,6 @@
 // A Runge–Kutta stage on one tile of a SimplexLayout.
 #pragma once
 
-#include "base/lookahead.hpp"
 #include "mesh/simplex_tile.hpp"
 
 namespace dglimit::DGLIMIT_ISA {

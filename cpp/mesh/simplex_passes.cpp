@@ -3,7 +3,6 @@
 #include "mesh/simplex_kernel.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
-
 namespace {
 
 template <int Dim>

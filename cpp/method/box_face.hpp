@@ -43,10 +43,10 @@ DGLIMIT_INLINE Values points_to_moments(const Values& values, int points) {
 }
 
 // u − U at the points of a face across `Axis`, if it is `to_face` at the face's centre.
-template <int Dim, int Axis>
-DGLIMIT_INLINE Reals<face_points(Dim)> box_rises(const State<Dim>& u, Real to_face) {
-  Reals<face_points(Dim)> rise;
-  DGLIMIT_UNROLL for (int q = 0; q < face_points(Dim); ++q) {
+template <int Dim, int Axis, int Q = face_points(Dim)>
+DGLIMIT_INLINE Reals<Q> box_rises(const State<Dim>& u, Real to_face) {
+  Reals<Q> rise;
+  DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
     rise[q] = to_face;
     DGLIMIT_UNROLL for (int l = 0; l < Dim; ++l) {
       if (l == Axis) continue;

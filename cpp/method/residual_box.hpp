@@ -39,8 +39,8 @@ DGLIMIT_INLINE void add_volume_terms(State<Dim>& residual, const State<Dim>& u, 
     residual[1 + l] += (upper[m] - lower[m]) * g.value;
   }
   if (advective) {
-    DGLIMIT_UNROLL for (int c = 0; c < state_width(Dim); ++c) residual[c] +=
-        divergence * u[c] * (c == 0 ? 1 : slope_mass);
+    residual[0] += divergence * u[0];
+    DGLIMIT_UNROLL for (int k = 1; k <= Dim; ++k) residual[k] += divergence * u[k] * slope_mass;
   }
 }
 

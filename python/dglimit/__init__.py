@@ -1,18 +1,22 @@
 """Bound-preserving discontinuous Galerkin solver for scalar conservation laws, u_t + div f(u) = 0."""
 
 from . import cases, plot
-from ._advection import Advection, FaceFlux, StreamFunction
-from ._equations import KPP, BuckleyLeverett, Burgers, Flux
-from ._errors import DGLimitError, DGLimitWarning
+from ._base import DGLimitError, DGLimitWarning
+from ._base.old_pickles import keep_old_pickles_readable
 from ._geometry import Grid, Mesh
-from ._gridded import read_velocity
-from ._output import TimeSeries
-from ._problem import Problem
-from ._readers import read_mesh
-from ._scheme import Entropy, Scheme
-from ._solution import Solution
-from ._solve import solve, solve_steady
-from ._solver import Solver
+from ._io.mesh_files import read_mesh
+from ._io.model_output import read_velocity
+from ._io.results import TimeSeries
+from ._problem.advection import Advection, FaceFlux, StreamFunction
+from ._problem.equations import KPP, BuckleyLeverett, Burgers, Flux
+from ._problem.problem import Problem
+from ._problem.scheme import Entropy, Scheme
+from ._run.solution import Solution
+from ._run.solve import solve, solve_steady
+from ._run.solver import Solver
+
+keep_old_pickles_readable()
+del keep_old_pickles_readable
 
 __version__ = "0.1.0"
 

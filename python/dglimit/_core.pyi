@@ -1,11 +1,11 @@
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Floats, Integers
-from ._flux_table import Cubics, FluxTable
+from ._base import Floats, Integers
+from ._formulas.flux_table import Cubics, FluxTable
 from ._geometry import MeshArrays
 
 class MeshError(Exception): ...
@@ -63,34 +63,16 @@ class VelocityFormat:
     def uniform(self, v: Sequence[float], threads: int, /) -> Velocity: ...
     def set_cell_means(self, velocity: Velocity, means: Floats, /) -> None: ...
 
-class SlopeLimiter:
-    zero: ClassVar[SlopeLimiter]
-    none: ClassVar[SlopeLimiter]
-    fc: ClassVar[SlopeLimiter]
-    sc: ClassVar[SlopeLimiter]
-    dc: ClassVar[SlopeLimiter]
-    dc_penalty: ClassVar[SlopeLimiter]
-
-class FluxLimiter:
-    none: ClassVar[FluxLimiter]
-    mcl: ClassVar[FluxLimiter]
-    fct: ClassVar[FluxLimiter]
+FLUX_LIMITERS: list[str]  # the first is "none"
 
 class Stencil:
-    @staticmethod
-    def vertex() -> Stencil: ...
-    @staticmethod
-    def face() -> Stencil: ...
-    @staticmethod
-    def axis(axis: int, /) -> Stencil: ...
-    @staticmethod
-    def layers(labels: Floats, /) -> Stencil: ...
-    @staticmethod
-    def between(lower: float, upper: float, /) -> Stencil: ...
+    def __init__(
+        self, kind: str, axis: int = 0, labels: Floats = ..., lower: float = 0, upper: float = 0
+    ) -> None: ...
 
 class Scheme:
     def __init__(
-        self, slopes: SlopeLimiter, fluxes: FluxLimiter, bounds: Stencil, slope_bounds: Sequence[Stencil], /
+        self, slopes: str, fluxes: str, bounds: Stencil, slope_bounds: Sequence[Stencil], /
     ) -> None: ...
 
 class Stepper:

@@ -14,14 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _exact
-from ._advection import Advection, StreamFunction
-from ._equations import KPP, BuckleyLeverett, Burgers
-from ._errors import DGLimitError, known_name
+from ._base import DGLimitError, known_name
 from ._geometry import Grid
-from ._problem import Problem
-from ._riemann import riemann_solution
-from ._scheme import Scheme
+from ._problem import KPP, Advection, BuckleyLeverett, Burgers, Problem, Scheme, StreamFunction
+from ._problem import exact as solutions
+from ._problem.riemann import riemann_solution
 
 __all__ = ["Case", "get", "names", "riemann_solution"]
 
@@ -76,27 +73,27 @@ def _grid(cells: _Cells, default: tuple[int, ...], **options: Any) -> Grid:
 
 def _anisotropic(cells: _Cells) -> _Parts:
     grid = _grid(cells, (128, 128), periodic=(False, True))
-    return Problem(grid, Advection((0.0, 1.0)), _exact.anisotropic), 0.4, _exact.anisotropic
+    return Problem(grid, Advection((0.0, 1.0)), solutions.anisotropic), 0.4, solutions.anisotropic
 
 
 def _rotation(cells: _Cells, exact: _Exact) -> _Parts:
-    problem = Problem(_grid(cells, (128, 128)), Advection(_exact.rotation_velocity), exact, boundary=0.0)
+    problem = Problem(_grid(cells, (128, 128)), Advection(solutions.rotation_velocity), exact, boundary=0.0)
     return problem, 2 * math.pi, exact
 
 
 def _circular(cells: _Cells, exact: _Exact) -> _Parts:
-    problem = Problem(_grid(cells, (128, 128)), Advection(_exact.circular_velocity), 0.0, boundary=exact)
+    problem = Problem(_grid(cells, (128, 128)), Advection(solutions.circular_velocity), 0.0, boundary=exact)
     return problem, None, exact
 
 
 def _kpp(cells: _Cells) -> _Parts:
     grid = _grid(cells, (256, 256), lower=(-2.0, -2.5), upper=(2.0, 1.5))
-    return Problem(grid, KPP(), _exact.kpp_initial, boundary=math.pi / 4), 1.0, None
+    return Problem(grid, KPP(), solutions.kpp_initial, boundary=math.pi / 4), 1.0, None
 
 
 def _burgers(cells: _Cells) -> _Parts:
-    problem = Problem(_grid(cells, (400,), periodic=True), Burgers(), _exact.burgers_wave)
-    return problem, 0.3, _exact.burgers_wave
+    problem = Problem(_grid(cells, (400,), periodic=True), Burgers(), solutions.burgers_wave)
+    return problem, 0.3, solutions.burgers_wave
 
 
 def _buckley_leverett(cells: _Cells) -> _Parts:
@@ -106,17 +103,17 @@ def _buckley_leverett(cells: _Cells) -> _Parts:
 
 
 def _swirl(cells: _Cells) -> _Parts:
-    equation = Advection(StreamFunction(_exact.swirl_stream))
-    problem = Problem(_grid(cells, (128, 128)), equation, _exact.swirling_bodies, boundary="wall")
-    return problem, _exact.SWIRL_PERIOD, _exact.swirling_bodies
+    equation = Advection(StreamFunction(solutions.swirl_stream))
+    problem = Problem(_grid(cells, (128, 128)), equation, solutions.swirling_bodies, boundary="wall")
+    return problem, solutions.SWIRL_PERIOD, solutions.swirling_bodies
 
 
 _BUILDERS: dict[str, Callable[[_Cells], _Parts]] = {
     "anisotropic": _anisotropic,
-    "rotation": lambda cells: _rotation(cells, _exact.rotating_bodies),
-    "bump": lambda cells: _rotation(cells, _exact.rotating_bump),
-    "circular": lambda cells: _circular(cells, _exact.circular_bands),
-    "circular-smooth": lambda cells: _circular(cells, _exact.circular_gaussian),
+    "rotation": lambda cells: _rotation(cells, solutions.rotating_bodies),
+    "bump": lambda cells: _rotation(cells, solutions.rotating_bump),
+    "circular": lambda cells: _circular(cells, solutions.circular_bands),
+    "circular-smooth": lambda cells: _circular(cells, solutions.circular_gaussian),
     "kpp": _kpp,
     "burgers": _burgers,
     "buckley-leverett": _buckley_leverett,

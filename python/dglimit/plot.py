@@ -15,16 +15,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Floats, finite_array
-from ._errors import DGLimitError, positive_number
-from ._files import PathLike
+from ._base import DGLimitError, Floats, PathLike, finite_array, positive_number
 
 # The parts in `_plotting` load Matplotlib, so each function imports them when it is called.
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ._plotting.layout import Labelled, Solutions
-    from ._solution import Solution
+    from ._plotting.arrangement import Labelled, Solutions
+    from ._run.solution import Solution
 
 __all__ = ["animate", "compare", "convergence", "cut", "solution"]
 
@@ -33,10 +31,10 @@ def solution(
     u: Solution, path: PathLike | None = None, *, title: str | None = None, **options: Any
 ) -> Figure | None:
     """Draw a solution, with one panel per tracer. The options are those of `compare`."""
-    from ._plotting import layout
+    from ._plotting import arrangement
 
-    entries = layout.labelled([u])
-    return compare(dict(entries), path, title=layout.describe(u) if title is None else title, **options)
+    entries = arrangement.labelled([u])
+    return compare(dict(entries), path, title=arrangement.describe(u) if title is None else title, **options)
 
 
 def compare(
@@ -57,14 +55,14 @@ def compare(
     axis, at: the plane of a slice. The default is "z", through the middle.
     exact: a function of x (and t), drawn with a line plot.
     """
-    from ._plotting import canvas, layout
+    from ._plotting import arrangement, canvas
 
     with _gathered(solutions) as entries:
         if not entries:
             return None
-        style = layout.choose_style([u for _, u in entries], options)
+        style = arrangement.choose_style([u for _, u in entries], options)
         with canvas.new_figure(path, title) as figure:
-            layout.draw_solutions(figure, entries, style)
+            arrangement.draw_solutions(figure, entries, style)
         return figure
 
 
@@ -78,7 +76,7 @@ def cut(
     title: str | None = None,
 ) -> Figure | None:
     """Draw vertex-limited solutions along the line from `start` to `end`, with gaps outside the mesh."""
-    from ._plotting import canvas, layout
+    from ._plotting import arrangement, canvas
 
     with _gathered(solutions) as entries:
         if not entries:
@@ -88,7 +86,7 @@ def cut(
         if first.shape != (dim,) or last.shape != (dim,) or (first == last).all():
             raise DGLimitError(f"start and end must be two different points with {dim} coordinate(s) each.")
         with canvas.new_figure(path, title) as figure:
-            layout.draw_cut(figure, entries, first, last, exact)
+            arrangement.draw_cut(figure, entries, first, last, exact)
         return figure
 
 
@@ -139,18 +137,18 @@ def animate(
 
     `solutions` may be `Solver.snapshots(times)`.
     """
-    from ._plotting import canvas, layout
+    from ._plotting import arrangement, canvas
 
     # Drawing from `solutions` may run the solver, so first check all that can be checked.
     target, fps = canvas.picture_path(path, (".gif",)), positive_number(fps, "fps")
-    layout.check_option_names(options)
+    arrangement.check_option_names(options)
     with _gathered(solutions) as entries:
         if not entries:
             return
-        style = layout.choose_style([u for _, u in entries], options)
+        style = arrangement.choose_style([u for _, u in entries], options)
         frames = (
             canvas.render_frame(
-                partial(layout.draw_solutions, solutions=[(u.scheme.name, u)], style=style),
+                partial(arrangement.draw_solutions, solutions=[(u.scheme.name, u)], style=style),
                 f"{u.scheme.name if title is None else title}, t = {u.t:.6g}",
             )
             for _, u in entries
@@ -161,9 +159,9 @@ def animate(
 @contextmanager
 def _gathered(solutions: Solutions) -> Iterator[Labelled]:
     """The whole solutions on rank 0, and none on the other ranks, which wait to hear of any error."""
-    from ._plotting import layout
+    from ._plotting import arrangement
 
-    entries = layout.labelled(solutions)
+    entries = arrangement.labelled(solutions)
     team = max((u._team for _, u in entries), key=lambda team: team.size)
     with team.together():
         whole = [(label, u.gather()) for label, u in entries]

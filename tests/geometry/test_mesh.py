@@ -3,9 +3,9 @@ import pickle
 
 import numpy as np
 import pytest
-from dglimit._errors import DGLimitError, DGLimitWarning
+from dglimit._base import DGLimitError, DGLimitWarning
 from dglimit._geometry import Grid, Mesh
-from dglimit._geometry._quadrature import _shapes
+from dglimit._geometry.quadrature import _shapes
 from meshes import DIMENSIONS, KINDS, perturbed_cells, perturbed_mesh, renumbered
 from numpy.testing import assert_allclose, assert_array_equal
 

@@ -4,10 +4,10 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from dglimit._errors import DGLimitError
-from dglimit._functions import PositionFunction
+from dglimit._base import DGLimitError
+from dglimit._formulas.position import PositionFunction
 from dglimit._geometry import Grid, Mesh, project
-from dglimit._geometry._quadrature import base_rule, fine_rule
+from dglimit._geometry.quadrature import base_rule, fine_rule
 from meshes import DIMENSIONS, KINDS, perturbed_cells, perturbed_mesh, renumbered
 from numpy.testing import assert_allclose, assert_array_equal
 

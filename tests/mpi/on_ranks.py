@@ -14,9 +14,9 @@ from unittest import mock
 import dglimit as dg
 import numpy as np
 import pytest
-from dglimit._mpi import part
+from dglimit._parallel import halo, part
+from dglimit._parallel.sharing import team_of
 from dglimit._run import resources
-from dglimit._run.team import team_of
 from meshes import perturbed_cells, perturbed_mesh
 from mpi4py import MPI
 
@@ -345,7 +345,7 @@ def forgotten():
 def interrupted():
     solver = dg.Solver(moving(dg.Grid((8, 8))), comm=COMM)
     if LAST:
-        solver._model.part._halo.start = mock.Mock(side_effect=MemoryError("nothing left"))
+        halo.Halo.start = mock.Mock(side_effect=MemoryError("nothing left"))
     solver.advance(0.1)
 
 

@@ -12,7 +12,7 @@ import struct
 import zlib
 
 import numpy as np
-from dglimit._readers import read_mesh
+from dglimit._io.mesh_files import read_mesh
 
 POINTS = [(x, y, 0.0) for y in (0.0, 1.5) for x in (0.0, 1.0, 3.0, 3.5)]
 CELLS = [(0, 1, 5), (0, 5, 4), (1, 2, 6, 5), (2, 3, 7), (2, 7, 6)]

@@ -10,8 +10,8 @@ import zlib
 
 import numpy as np
 import pytest
-from dglimit._errors import DGLimitError, DGLimitWarning
-from dglimit._readers import read_mesh
+from dglimit._base import DGLimitError, DGLimitWarning
+from dglimit._io.mesh_files import read_mesh
 from readers import samples
 from readers.samples import FILES, read
 

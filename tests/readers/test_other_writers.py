@@ -6,8 +6,8 @@ import warnings
 import meshio
 import numpy as np
 import pytest
-from dglimit._errors import DGLimitError, DGLimitWarning
-from dglimit._readers import read_mesh
+from dglimit._base import DGLimitError, DGLimitWarning
+from dglimit._io.mesh_files import read_mesh
 from readers import samples
 from readers.samples import BOTTOM, CELLS, LEFT, POINTS, TOP, assert_is_sample, boundary_sizes
 

@@ -5,6 +5,7 @@ import itertools
 import dglimit as dg
 import numpy as np
 import pytest
+from dglimit._run.steppers import to_gradients, to_slopes
 
 SCHEMES = ("p0", "p1", "fc", "sc", "dc", "dc-m")
 EVERY_SCHEME = [*map(dg.Scheme, SCHEMES), dg.Scheme("dc", flux_limiter="fct")]
@@ -38,7 +39,7 @@ def drift(dim):
 def set_state(solver, averages, gradients):
     """No public call sets arbitrary slopes."""
     model = solver._model
-    slopes = model.part.scale_slopes(np.array(gradients, order="C"), to_gradients=False)
+    slopes = to_slopes(model.part, np.array(gradients, order="C"))
     model.stepper.set_state(0, np.ascontiguousarray(averages), slopes)
 
 
@@ -58,8 +59,8 @@ def euler_stages(solver, dt):
     assert model.integrator == "ssp42"
 
     def record(_):
-        averages, slopes = model.part.state(model.stepper, 0)
-        states.append((averages, model.part.scale_slopes(slopes, to_gradients=True)))
+        averages, slopes = model.state(0)
+        states.append((averages, to_gradients(model.part, slopes)))
 
     model.prepare(solver.t)
     model.stepper.before_stage = record

@@ -11,6 +11,7 @@ import dglimit as dg
 import numpy as np
 import pytest
 from meshes import perturbed_mesh
+from scripts import ROOT
 from solver.support import ball, wavy
 
 PATIENCE = 60  # seconds; only a hang takes this long
@@ -107,6 +108,14 @@ def test_problems_schemes_and_solutions_survive_copying(duplicate, domain):
         assert np.array_equal(other["salt"].averages, u["salt"].averages)
         assert other["dye"].sample(point) == value
         assert other.report.mass == u.report.mass
+
+
+def test_what_an_earlier_release_pickled_still_loads():
+    scheme, runs = pickle.loads((ROOT / "tests/stored/objects-0.1.0.pickle").read_bytes())
+    for problem, stored in runs:
+        u = dg.solve(problem, stored.t, scheme)
+        np.testing.assert_allclose(u.bounded().gradients, stored.bounded().gradients, rtol=0, atol=1e-12)
+        assert (u.report.steps, u.mass) == (stored.report.steps, pytest.approx(stored.mass))
 
 
 def test_a_solver_that_cannot_be_pickled_points_to_checkpoints():

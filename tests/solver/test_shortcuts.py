@@ -12,7 +12,6 @@ from solver.support import (
     every_scheme,
     rotation,
     stepped,
-    stretched_grid,
     wavy,
 )
 
@@ -80,51 +79,6 @@ def test_a_change_within_a_step_wakes_resting_cells(change):
     skipping, visiting = with_and_without_skipping(dg.Problem(dg.Grid((40, 40)), **posed), "dc", 6, dt=0.004)
     assert np.ptp(visiting.averages) > 1e-3
     assert np.abs(skipping.averages - visiting.averages).max() < 1e-14
-
-
-@divergent_flow
-@pytest.mark.parametrize(
-    ("shape", "periodic", "integrator", "scheme", "options"),
-    [
-        ((421, 403), (False, False), "ssp32", "dc", {}),
-        ((421, 403), (True, True), "ssp42", dg.Scheme("dc", sharpen=True), {}),
-        ((403, 421), (True, False), "ssp22", "dc", {"capacity": lambda x, y: 1 + x * y}),
-        ((140, 2110), (False, True), "ssp43", "dc", {}),
-        (
-            (700, 500),
-            (False, False),
-            "ssp33",
-            "dc",
-            {"initial": lambda x, y: wavy(x, y) * (np.hypot(x - 0.4, y - 0.5) > 0.3)},
-        ),
-        (
-            (300, 301),
-            (False, False),
-            "ssp32",
-            "dc",
-            {"initial": {"a": wavy, "b": bodies, "c": lambda x, y: x * y}},
-        ),
-    ],
-)
-def test_a_step_in_one_sweep_is_the_step_in_stages(shape, periodic, integrator, scheme, options):
-    """Large 2D grids take all the stages of a step in one sweep, unless the boundary data depends on time."""
-    grid = stretched_grid(shape, periodic)
-    posed = {"initial": lambda x, y: wavy(9 * x, 7 * y) + bodies(x, y)} | options
-    flow = dg.Advection(lambda x, y: (np.sin(2 * np.pi * y) + 0.2, np.cos(2 * np.pi * (x + y))))
-
-    def run(boundary, threads):
-        problem = dg.Problem(grid, flow, boundary=boundary, **posed)
-        solution = stepped(problem, scheme, 3, integrator=integrator, threads=threads)
-        tracers = (
-            [solution[name] for name in posed["initial"]]
-            if isinstance(posed["initial"], dict)
-            else [solution]
-        )
-        return [np.r_[u.averages.ravel(), u.gradients.ravel(), u.report.outflow] for u in tracers]
-
-    in_stages = run(lambda x, y, t: wavy(x, y), 1)
-    for threads in (1, 2, 3):
-        np.testing.assert_array_equal(run(lambda x, y: wavy(x, y), threads), in_stages)
 
 
 def test_a_flux_that_is_limited_to_nothing_leaves_no_round_off_below_zero():

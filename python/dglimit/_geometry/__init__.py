@@ -1,9 +1,7 @@
 """Grids and meshes, and the projection of functions onto their cells."""
 
-from ._domain import CellBlock, Domain
-from ._grid import Grid
-from ._mesh import Mesh
-from ._mesh_arrays import MeshArrays
-from ._projection import Projection, project
-
-__all__ = ["CellBlock", "Domain", "Grid", "Mesh", "MeshArrays", "Projection", "project"]
+from .domain import CellBlock, Domain
+from .grid import Grid
+from .mesh import Mesh
+from .mesh_arrays import MeshArrays
+from .projection import Projection, project

@@ -11,8 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .._errors import DGLimitError
-from .._files import PathLike, atomic_write, output_path
+from .._base import DGLimitError, PathLike, atomic_write, output_path
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
 _PICTURE_DPI, _FRAME_DPI = 150, 90

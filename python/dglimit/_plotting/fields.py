@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Floats, Integers
-from .._errors import DGLimitError
-from .._functions import format_point
+from .._base import DGLimitError, Floats, Integers
+from .._formulas.position import format_point
 from .._geometry import Domain, Grid
 
 if TYPE_CHECKING:
-    from .._solution import Solution
+    from .._run.solution import Solution
 
 # The centre of mass of a corner's hat function lies this far from the centroid towards the corner.
 # It is exact for triangles and parallelograms.

@@ -10,14 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 
-from .._arrays import Floats
-from .._errors import DGLimitError
-from .._functions import AXES
+from .._base import DGLimitError, Floats
+from .._formulas.position import AXES
 from .._geometry import Grid
 from .fields import bounding_box, lumped_projection
 
 if TYPE_CHECKING:
-    from .._solution import Solution
+    from .._run.solution import Solution
 
 _SLICE_PIXELS = 300
 _SURFACE_FACETS = 256  # along each axis; more take long to draw and cannot be seen

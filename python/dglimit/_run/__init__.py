@@ -1,1 +1,1 @@
-"""The machinery behind `Solver`: what turns a problem into calls of the compiled stepper."""
+"""`Solver` and `Solution`: setting a problem up on the compiled stepper, and reading it out."""

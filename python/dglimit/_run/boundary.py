@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _core
-from .._arrays import Floats, Integers
-from .._errors import DGLimitError
-from .._functions import PositionFunction
+from .._base import DGLimitError, Floats, Integers
+from .._formulas.position import PositionFunction
+from .._parallel.part import Part
 from .._problem import Condition, Problem
-from .part import Flags, Part
+from .faces import BoundaryFaces, Flags
 
 
 class TracerBoundary:
-    def __init__(self, part: Part, conditions: dict[str, Condition]) -> None:
-        self._faces = part.boundary
+    def __init__(self, faces: BoundaryFaces, conditions: dict[str, Condition]) -> None:
+        self._faces = faces
         rule = np.zeros(len(self._faces.points), np.int32)
         for number, name in enumerate(conditions):
             if name != "default":
@@ -24,16 +24,16 @@ class TracerBoundary:
         self._constant = np.zeros(self._faces.points.shape[:2])
         self._functions: list[tuple[Integers, PositionFunction]] = []
         for number, (name, condition) in enumerate(conditions.items()):
-            faces = np.flatnonzero(rule == number)
+            chosen = np.flatnonzero(rule == number)
             if isinstance(condition, str):
-                self.walls[faces] = condition == "wall"
+                self.walls[chosen] = condition == "wall"
                 continue
-            self.given[faces] = True
+            self.given[chosen] = True
             if callable(condition):
                 what = "The boundary function" + ("" if name == "default" else f" on {name!r}")
-                self._functions.append((faces, PositionFunction(condition, what)))
+                self._functions.append((chosen, PositionFunction(condition, what)))
             else:
-                self._constant[faces] = condition
+                self._constant[chosen] = condition
         self.depends_on_time = any(function.depends_on_time for _, function in self._functions)
 
     def values(self, t: float) -> Floats:
@@ -55,9 +55,9 @@ class TracerBoundary:
 class Boundary:
     """The conditions of all tracers."""
 
-    def __init__(self, problem: Problem, part: Part) -> None:
+    def __init__(self, problem: Problem, part: Part, faces: BoundaryFaces) -> None:
         self._part = part
-        self._tracers = [TracerBoundary(part, problem._conditions(name)) for name in problem._names]
+        self._tracers = [TracerBoundary(faces, problem._conditions(name)) for name in problem._names]
         self.walls = self._tracers[0].walls
         self.has_walls = bool(part.team.max(float(self.walls.any())))
         if any((tracer.walls != self.walls).any() for tracer in self._tracers):

@@ -10,8 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _core
-from .._arrays import Floats
-from .._errors import DGLimitError
+from .._base import DGLimitError, Floats
 from .flux import Range, hull
 from .model import Limits, Model
 from .progress import Progress

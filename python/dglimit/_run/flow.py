@@ -4,20 +4,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
-from .._advection import FaceFlux, StreamFunction, checked_velocity
-from .._arrays import Floats
-from .._errors import DGLimitError
-from .._functions import PositionFunction
-from .._gridded import GriddedVelocity
+from .._base import DGLimitError, Floats
+from .._formulas.position import PositionFunction
+from .._parallel.part import Part
+from .._parallel.team import Team
+from .._problem import FaceFlux, StreamFunction, VelocityRecords, checked_velocity
 from .boundary import Boundary
-from .part import Part
-from .team import Team
+from .cell_quadrature import CellQuadrature
+from .faces import Faces
 
 _SPREADS = 1e-6  # divergence, as a fraction of the flow through a cell, whose gradient is worth finding
+
+
+class Site(NamedTuple):
+    """Where a flow's fields are made."""
+
+    part: Part
+    faces: Faces
+    quadrature: CellQuadrature
+    boundary: Boundary
+    format: _core.VelocityFormat
+    threads: int
 
 
 class Flow:
@@ -30,14 +42,9 @@ class Flow:
     changes_within_steps = False  # so that Python must supply each stage's field
     _fields_kept = 2
 
-    def __init__(
-        self, part: Part, boundary: Boundary, threads: int, evaluate: Callable[[float], Floats]
-    ) -> None:
-        self._part = part
-        self._boundary = boundary
-        self._threads = threads
+    def __init__(self, site: Site, evaluate: Callable[[float], Floats]) -> None:
+        self._site = site
         self._evaluate = evaluate
-        self._format = _core.VelocityFormat(part.layout)
         self.cell_means: Callable[[float], Floats] | None = None  # if the conservative form needs them
         self._fields: dict[float, _core.Velocity] = {}
 
@@ -66,33 +73,31 @@ class Flow:
 
     def _make(self, key: float) -> _core.Velocity:
         face_velocity = self._evaluate(key)
-        self._part.close(face_velocity, self._boundary.walls)
-        field = self._format.from_faces(face_velocity, self._threads)
-        if self.cell_means is not None and relative_divergence(field, self._part.team) > _SPREADS:
-            self._format.set_cell_means(field, self.cell_means(key))
+        self._site.faces.close(face_velocity, self._site.boundary.walls)
+        field = self._site.format.from_faces(face_velocity, self._site.threads)
+        if self.cell_means is not None and relative_divergence(field, self._site.part.team) > _SPREADS:
+            self._site.format.set_cell_means(field, self.cell_means(key))
         return field
 
 
 class ConstantFlow(Flow):
     is_constant = True
 
-    def __init__(self, part: Part, boundary: Boundary, threads: int, vector: tuple[float, ...]) -> None:
-        if len(vector) != part.dim:
+    def __init__(self, site: Site, vector: tuple[float, ...]) -> None:
+        if len(vector) != site.part.dim:
             raise DGLimitError(
-                f"The velocity has {len(vector)} component(s), but the mesh has {part.dim} dimension(s). "
-                "Give one per axis."
+                f"The velocity has {len(vector)} component(s), but the mesh has {site.part.dim} "
+                "dimension(s). Give one per axis."
             )
-        super().__init__(
-            part, boundary, threads, lambda _: part.velocity_of_function(lambda x: list(np.array(vector)))
-        )
-        self._uniform = self._format.uniform((*vector, 0.0, 0.0)[:3], threads)
+        super().__init__(site, lambda _: site.faces.velocity_of_function(lambda x: list(np.array(vector))))
+        self._uniform = site.format.uniform((*vector, 0.0, 0.0)[:3], site.threads)
 
     def open_field(self, key: float) -> _core.Velocity:
         """What a wall holds back piles up in the cell, so its faces count toward the time step."""
         return self._uniform
 
     def _make(self, key: float) -> _core.Velocity:
-        return super()._make(key) if self._boundary.has_walls else self._uniform
+        return super()._make(key) if self._site.boundary.has_walls else self._uniform
 
 
 class FormulaFlow(Flow):
@@ -106,18 +111,18 @@ class FormulaFlow(Flow):
 
 
 class CoupledFlow(Flow):
-    def __init__(self, part: Part, boundary: Boundary, threads: int, flux: FaceFlux) -> None:
-        super().__init__(part, boundary, threads, lambda _: part.velocity_of_fluxes(self._values))
+    def __init__(self, site: Site, flux: FaceFlux) -> None:
+        super().__init__(site, lambda _: site.faces.velocity_of_fluxes(self._values))
         self._flux = flux
         self._values = np.empty(0)
         self._version = 0
 
     def keys(self, t: float) -> tuple[float, ...]:
         if self._flux.values is not self._values:
-            if len(self._flux.values) != self._part.domain.n_faces:
+            if len(self._flux.values) != self._site.part.domain.n_faces:
                 raise DGLimitError(
                     f"FaceFlux has {len(self._flux.values)} values, but the mesh has "
-                    f"{self._part.domain.n_faces} faces. Give one for each row of mesh.face_normals."
+                    f"{self._site.part.domain.n_faces} faces. Give one for each row of mesh.face_normals."
                 )
             self._values = self._flux.values
             self._version += 1
@@ -127,14 +132,14 @@ class CoupledFlow(Flow):
 class RecordedFlow(Flow):
     """Linear in time between records. Steps end on the records' times."""
 
-    def __init__(self, part: Part, boundary: Boundary, threads: int, data: GriddedVelocity) -> None:
+    def __init__(self, site: Site, data: VelocityRecords) -> None:
         def evaluate(record: float) -> Floats:
-            return part.velocity_of_fluxes(data._face_fluxes(int(record), part.domain))
+            return site.faces.velocity_of_fluxes(data._face_fluxes(int(record), site.part.domain))
 
-        super().__init__(part, boundary, threads, evaluate)
+        super().__init__(site, evaluate)
         self._times = data.times if len(data.times) > 1 else np.array([0.0, math.inf])
         self._steady = len(data.times) == 1
-        self._blended = self._format.blank()
+        self._blended = site.format.blank()
 
     def keys(self, t: float) -> tuple[float, ...]:
         first = min(int(np.searchsorted(self._times, t, side="right")), len(self._times) - 1) - 1
@@ -162,18 +167,18 @@ def relative_divergence(field: _core.Velocity, team: Team) -> float:
     return team.max(field.divergence) / (team.max(field.turnover) or math.inf)
 
 
-def make_flow(given: object, part: Part, boundary: Boundary, threads: int, *, advective: bool) -> Flow:
+def make_flow(given: object, site: Site, *, advective: bool) -> Flow:
     velocity = checked_velocity(given)
     if isinstance(velocity, tuple):
-        return ConstantFlow(part, boundary, threads, velocity)
+        return ConstantFlow(site, velocity)
     if isinstance(velocity, FaceFlux):
-        return CoupledFlow(part, boundary, threads, velocity)
-    if isinstance(velocity, GriddedVelocity):
-        return RecordedFlow(part, boundary, threads, velocity)
+        return CoupledFlow(site, velocity)
+    if isinstance(velocity, VelocityRecords):
+        return RecordedFlow(site, velocity)
     if isinstance(velocity, StreamFunction):
-        if part.dim != 2:
+        if site.part.dim != 2:
             raise DGLimitError(
-                f"A StreamFunction needs a 2D mesh, not {part.dim}D. Give the velocity itself."
+                f"A StreamFunction needs a 2D mesh, not {site.part.dim}D. Give the velocity itself."
             )
         function = PositionFunction(velocity.psi, "The stream function")
     else:
@@ -181,10 +186,10 @@ def make_flow(given: object, part: Part, boundary: Boundary, threads: int, *, ad
 
     def evaluate(t: float) -> Floats:
         if isinstance(velocity, StreamFunction):
-            return part.velocity_of_stream(lambda x: function(x, t))
-        return part.velocity_of_function(lambda x: function.vector(x, t))
+            return site.faces.velocity_of_stream(lambda x: function(x, t))
+        return site.faces.velocity_of_function(lambda x: function.vector(x, t))
 
-    flow = (FormulaFlow if function.depends_on_time else Flow)(part, boundary, threads, evaluate)
+    flow = (FormulaFlow if function.depends_on_time else Flow)(site, evaluate)
     if not (advective or isinstance(velocity, StreamFunction)):
-        flow.cell_means = lambda t: part.cell_means(lambda x: function.vector(x, t))
+        flow.cell_means = lambda t: site.quadrature.means(lambda x: function.vector(x, t))
     return flow

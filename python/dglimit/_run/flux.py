@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from .. import _core
-from .._equations import Term
-from .._errors import DGLimitError
-from .._flux_table import FluxFit, fit_flux
-from .._scheme import Scheme
+from .._base import DGLimitError
+from .._formulas.flux_table import FluxFit, fit_flux
+from .._formulas.state import Term
+from .._problem import Scheme
 
 Range = tuple[float, float]
 

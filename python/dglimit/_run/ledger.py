@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import DGLimitError
-from .._flux_table import entropy_of
-from .._report import Report
-from .._solution import TracerState
+from .._base import DGLimitError, Floats
+from .._formulas.flux_table import entropy_of
 from .clock import Clock
 from .model import Model
+from .report import Report
+from .solution import TracerState
+from .steppers import to_gradients
 
 
 class Totals(NamedTuple):
@@ -36,10 +36,10 @@ class Ledger:
     def snapshot(self, convergence: tuple[bool, float] | None = None) -> dict[str, TracerState]:
         model, tracers = self._model, {}
         for number, name in enumerate(model.names):
-            averages, slopes = model.part.state(model.stepper, number)
-            gradients = model.part.scale_slopes(slopes, to_gradients=True)
+            averages, slopes = model.state(number)
+            gradients = to_gradients(model.part, slopes)
             if model.scheme.name == "sc" and model.stepper.steps:  # the stepper limits before a stage
-                gradients = model.part.vertex_limited(averages, gradients)
+                gradients = model.steppers.gradients(averages, gradients)
             tracers[name] = TracerState(averages, gradients, self._report(number, averages, convergence))
         return tracers
 

@@ -3,20 +3,11 @@
 from __future__ import annotations
 
 from .. import _core
-from .._errors import DGLimitError
-from .._functions import AXES
-from .._scheme import GlobalBounds, Scheme, Stencil
-from .part import Part
+from .._base import DGLimitError
+from .._formulas.position import AXES
+from .._parallel.part import Part
+from .._problem import GlobalBounds, Scheme, Stencil
 
-_SLOPE_LIMITERS = {
-    "p0": _core.SlopeLimiter.zero,
-    "p1": _core.SlopeLimiter.none,
-    "fc": _core.SlopeLimiter.fc,
-    "sc": _core.SlopeLimiter.sc,
-    "dc": _core.SlopeLimiter.dc,
-    "dc-m": _core.SlopeLimiter.dc_penalty,
-}
-_FLUX_LIMITERS = {None: _core.FluxLimiter.none, "mcl": _core.FluxLimiter.mcl, "fct": _core.FluxLimiter.fct}
 _FAR = 1e150  # stands for an infinite bound, which the kernels would multiply by zero
 
 
@@ -30,10 +21,12 @@ def compiled_scheme(scheme: Scheme, part: Part) -> _core.Scheme:
         )
     slopes = [_stencil(stencil, part) for stencil in (*slope_bounds, "vertex", "vertex")[:3]]
     if isinstance(scheme.bounds, GlobalBounds):
-        bounds = _core.Stencil.between(max(scheme.bounds.lower, -_FAR), min(scheme.bounds.upper, _FAR))
+        bounds = _core.Stencil(
+            "global", lower=max(scheme.bounds.lower, -_FAR), upper=min(scheme.bounds.upper, _FAR)
+        )
     else:
         bounds = _stencil(scheme.bounds, part)
-    return _core.Scheme(_SLOPE_LIMITERS[scheme.name], _FLUX_LIMITERS[scheme.flux_limiter], bounds, slopes)
+    return _core.Scheme(scheme.name, scheme.flux_limiter or "none", bounds, slopes)
 
 
 def require_within_global_bounds(scheme: Scheme, lowest: float, highest: float) -> None:
@@ -54,9 +47,9 @@ def _stencil(stencil: Stencil, part: Part) -> _core.Stencil:
                 f"The layer labels have shape {stencil.shape}, but the mesh's cells have shape "
                 f"{part.domain.shape}. Give one label per cell."
             )
-        return _core.Stencil.layers(part.own(stencil))
+        return _core.Stencil("layer", labels=part.own(stencil))
     if stencil not in AXES:
-        return _core.Stencil.vertex() if stencil == "vertex" else _core.Stencil.face()
+        return _core.Stencil(stencil)
     if AXES.index(stencil) >= part.dim:
         raise DGLimitError(f"A {part.dim}D mesh has no axis {stencil!r}. Choose another stencil.")
-    return _core.Stencil.axis(AXES.index(stencil))
+    return _core.Stencil("axis", AXES.index(stencil))

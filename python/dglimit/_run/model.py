@@ -8,18 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._advection import Advection
-from .._arrays import Floats
-from .._errors import DGLimitError, warn
-from .._functions import PositionFunction
-from .._problem import CellData, Problem
-from .._scheme import Scheme
+from .._base import DGLimitError, Floats, warn
+from .._formulas.position import PositionFunction
+from .._parallel.grid_part import GridPart
+from .._parallel.mesh_part import MeshPart
+from .._parallel.part import Part
+from .._problem import Advection, CellData, Problem, Scheme
 from .boundary import Boundary
-from .flow import make_flow, relative_divergence
+from .cell_quadrature import CellQuadrature
+from .faces import Faces
+from .flow import Site, make_flow, relative_divergence
 from .flux import Range, TabulatedFlux, hull
+from .grid_faces import GridFaces
 from .limiters import compiled_scheme, require_within_global_bounds
-from .part import Part
+from .mesh_faces import MeshFaces
 from .source import Source
+from .steppers import Steppers, state_of, to_slopes
 
 _NONE = np.empty(0)
 _PAPER_GAMMA = 1000.0  # at unit speed on the unit square
@@ -39,13 +43,21 @@ class Limits(NamedTuple):
     where: str  # the cell that sets `automatic`
 
 
+def _faces_of(part: Part) -> Faces:
+    if isinstance(part, GridPart):
+        return GridFaces(part)
+    assert isinstance(part, MeshPart)
+    return MeshFaces(part)
+
+
 class Model:
     def __init__(self, problem: Problem, scheme: Scheme, integrator: str, part: Part, threads: int) -> None:
         self.problem, self.scheme, self.integrator = problem, scheme, integrator
         self.part, self.threads = part, threads
         self.names = problem._names
-        self.stepper = part.stepper(compiled_scheme(scheme, part), integrator, len(self.names), threads)
-        self.boundary = Boundary(problem, part)
+        self.steppers, self._quadrature, faces = Steppers(part), CellQuadrature(part), _faces_of(part)
+        self.stepper = self.steppers.new(compiled_scheme(scheme, part), integrator, len(self.names), threads)
+        self.boundary = Boundary(problem, part, faces.boundary())
         self.boundary.load(self.stepper, 0.0)
         self.capacity = self._capacity()
         initial = self._set_initial_state()
@@ -67,21 +79,25 @@ class Model:
             terms = equation._terms(part.dim, sum(data) / 2)
             velocities = [term.velocity for term in terms]
             mix = equation.max_speed is not None and (
-                equation._natural_range is not None or not part.is_axis_aligned
+                equation._natural_range is not None or not part.domain._traits.is_axis_aligned
             )
             self.flux = TabulatedFlux(terms, equation.max_speed, scheme, data, terms_mix=mix)
         # Only the first term's velocity can vary.
-        self.flow, *self._other_flows = (
-            make_flow(v, part, self.boundary, threads, advective=self.stepper.law.advective)
-            for v in velocities
+        site = Site(
+            part, faces, self._quadrature, self.boundary, _core.VelocityFormat(self.steppers.layout), threads
         )
-        self.source = None if problem.source is None else Source(problem, part, self.capacity, self.stepper)
+        self.flow, *self._other_flows = (
+            make_flow(v, site, advective=self.stepper.law.advective) for v in velocities
+        )
+        self.source = (
+            None if problem.source is None else Source(problem, self._quadrature, self.capacity, self.stepper)
+        )
 
         self._limits: dict[tuple[float, Range | None], Limits] = {}
         self._loaded_range: Range | None = None
         self._loaded_rates: object = None
         self._warned = False
-        self._extent = part.extent
+        self.extent = part.domain._traits.extent
         self.prepare(0.0)
 
     @property
@@ -102,8 +118,11 @@ class Model:
         for number, scale in enumerate(scales):
             self.stepper.set_negligible(number, _NEGLIGIBLE * scale)
 
+    def state(self, tracer: int) -> tuple[Floats, Floats]:
+        return state_of(self.part, self.stepper, tracer)
+
     def averages(self) -> dict[str, Floats]:
-        return {name: self.part.state(self.stepper, number)[0] for number, name in enumerate(self.names)}
+        return {name: self.state(number)[0] for number, name in enumerate(self.names)}
 
     def limits(self, t: float) -> Limits:
         """For the velocity at `t`; between two records, for both."""
@@ -137,7 +156,7 @@ class Model:
         if state != self._loaded_rates:
             self._loaded_rates = state
             if self.scheme.name == "dc-m":
-                self.stepper.gamma = self.scheme.gamma or _PAPER_GAMMA * self.limits(t).speed / self._extent
+                self.stepper.gamma = self.scheme.gamma or _PAPER_GAMMA * self.limits(t).speed / self.extent
             if self.scheme.sharpen:
                 # The strength is the gain over one step of SSP(3,2) at the cell's own limit.
                 self.stepper.set_sharpening(self.scheme.sharpen / self.local_steps(t, "ssp32"))
@@ -186,7 +205,7 @@ class Model:
         law = self.stepper.law
         law.set_velocities([self.flow.open_field(key), *(flow.open_field(0) for flow in self._other_flows)])
         capacity = _NONE if self.capacity is None else self.capacity
-        return _core.step_limits(self.part.layout, law, integrator, capacity, local, self.threads)
+        return _core.step_limits(self.steppers.layout, law, integrator, capacity, local, self.threads)
 
     def _limits_of(self, key: float) -> Limits:
         entry = (key, None if self.flux is None else self.flux.range)
@@ -203,9 +222,12 @@ class Model:
         if given is None:
             return None
         if callable(given):
-            capacity, gradients, *_ = part.project(PositionFunction(given, "The capacity"))
+            capacity, gradients, *_ = self._quadrature.project(PositionFunction(given, "The capacity"))
         else:
-            capacity, gradients = part.averages_of(given, "The capacity"), np.zeros((part.size, part.dim))
+            capacity, gradients = (
+                self._quadrature.averages_of(given, "The capacity"),
+                np.zeros((part.size, part.dim)),
+            )
         if (capacity <= 0).any():
             cell = int(capacity.argmin())
             raise DGLimitError(
@@ -213,9 +235,9 @@ class Model:
                 "leave dry or solid cells out of the mesh."
             )
         if callable(given):  # a cell that holds a jump keeps the mean alone
-            spread = np.linalg.norm((part.arms * gradients.T).sum(axis=1), axis=0)
+            spread = np.linalg.norm((self._quadrature.arms * gradients.T).sum(axis=1), axis=0)
             gradients[spread > _SMOOTH_CAPACITY * capacity] = 0
-        self.stepper.set_capacity(capacity, part.scale_slopes(gradients, to_gradients=False))
+        self.stepper.set_capacity(capacity, to_slopes(part, gradients))
         return capacity
 
     def _set_initial_state(self) -> list[Range]:
@@ -228,13 +250,15 @@ class Model:
     def _set_tracer(self, number: int, data: CellData, what: str) -> Range:
         part, limit = self.part, self.scheme.name != "p1"
         if callable(data):
-            averages, gradients, lowest, highest = part.project(PositionFunction(data, what), limit=limit)
+            averages, gradients, lowest, highest = self._quadrature.project(
+                PositionFunction(data, what), limit=limit
+            )
             found = lowest, highest
         else:
-            averages = part.averages_of(data, what)
+            averages = self._quadrature.averages_of(data, what)
             found = part.range_of(averages)
-            gradients = part.reconstructed(averages, limit=limit)
+            gradients = self.steppers.gradients(averages, limit=limit)
         if self.scheme.name == "p0":
             gradients[...] = 0
-        self.stepper.set_state(number, averages, part.scale_slopes(gradients, to_gradients=False))
+        self.stepper.set_state(number, averages, to_slopes(part, gradients))
         return found

@@ -6,7 +6,7 @@ import sys
 import time
 from typing import Any
 
-from .team import Team
+from .._parallel.team import Team
 
 _BURST_SECONDS = 0.1
 _QUIET_SECONDS = 1.0  # shorter runs get no bar

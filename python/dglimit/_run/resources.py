@@ -7,9 +7,9 @@ import os
 from pathlib import Path
 
 from .. import _core
-from .._errors import DGLimitError, positive_integer
+from .._base import DGLimitError, positive_integer
+from .._parallel.team import Team
 from .._problem import Problem
-from .team import Team
 
 _CELLS_PER_THREAD = 4096  # with fewer, a thread costs more than it does
 _MOST_THREADS = 1024

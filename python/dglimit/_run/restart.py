@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._checkpoint_file import Chunked, read_checkpoint, write_checkpoint
-from .._errors import DGLimitError, finite_number
-from .._files import PathLike
+from .._base import DGLimitError, Floats, PathLike, finite_number
+from .._io.checkpoint import read_checkpoint, write_checkpoint
 from .clock import Clock
 from .ledger import Ledger, Totals
 from .model import Model
@@ -30,13 +28,12 @@ def save(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
     }
     part, arrays = model.part, {}
     for number in range(len(model.names)):
-        state = map(part.stream, part.state(model.stepper, number))
+        state = map(part.stream, model.state(number))
         arrays[f"averages {number}"], arrays[f"slopes {number}"] = state
     if part.team.rank == 0:
         write_checkpoint(path, header, arrays)
         return
     for array in arrays.values():
-        assert isinstance(array, Chunked)
         for _ in array.chunks:  # each turn sends rank 0 this rank's share of a chunk
             pass
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._arrays import Floats
-from .._errors import DGLimitError, known_name
-from .._functions import Coordinates, PositionFunction, parameters_of
+from .._base import DGLimitError, Floats, known_name
+from .._formulas.position import Coordinates, PositionFunction, parameters_of
 from .._problem import CellData, Problem
-from .part import Part
+from .cell_quadrature import CellQuadrature
+from .steppers import state_of, to_gradients, to_slopes
 
 _LARGEST_CHANGE = 0.1  # of a tracer, by its source in one step
 
@@ -52,8 +52,10 @@ class SourceFunction:
 
 
 class Source:
-    def __init__(self, problem: Problem, part: Part, capacity: Floats | None, stepper: _core.Stepper) -> None:
-        self._part = part
+    def __init__(
+        self, problem: Problem, quadrature: CellQuadrature, capacity: Floats | None, stepper: _core.Stepper
+    ) -> None:
+        self._quadrature, self._part = quadrature, quadrature.part
         self._names = problem._names
         self._capacity = 1.0 if capacity is None else capacity
         self._stepper = stepper
@@ -68,11 +70,11 @@ class Source:
 
     def load(self, t: float) -> None:
         """Evaluate the functions on the stepper's present state."""
-        rates = self._rates(self._part.inner_points, t, self._values_at_points())
+        rates = self._rates(self._quadrature.inner_points, t, self._values_at_points())
         for number, name in enumerate(self._names):
             if name in self._fixed_rates:
                 continue
-            ahead, behind = rates.get(name, np.zeros_like(self._part.inner_points[0])).reshape(
+            ahead, behind = rates.get(name, np.zeros_like(self._quadrature.inner_points[0])).reshape(
                 2, self._part.dim, self._part.size
             )
             gradients = (self._duals * (0.5 * (ahead - behind))[:, None]).sum(axis=0).T
@@ -108,7 +110,9 @@ class Source:
         if not callable(data):
             for name in fed:
                 self._fix(
-                    name, self._part.averages_of(data, "source"), np.zeros((self._part.size, self._part.dim))
+                    name,
+                    self._quadrature.averages_of(data, "source"),
+                    np.zeros((self._part.size, self._part.dim)),
                 )
             return
         function = SourceFunction(data, fed, self._names, self._part.dim)
@@ -117,16 +121,14 @@ class Source:
             return
         for name in fed:
             one = PositionFunction(lambda *x, name=name: function(x, 0.0, {}).get(name, 0.0), "The source")
-            self._fix(name, *self._part.project(one, limit=True)[:2])
+            self._fix(name, *self._quadrature.project(one, limit=True)[:2])
 
     def _fix(self, name: str, averages: Floats, gradients: Floats) -> None:
         self._fixed_rates[name] = averages
         self._set(self._names.index(name), averages, gradients)
 
     def _set(self, number: int, averages: Floats, gradients: Floats) -> None:
-        self._stepper.set_source(
-            number, averages, self._part.scale_slopes(np.ascontiguousarray(gradients), to_gradients=False)
-        )
+        self._stepper.set_source(number, averages, to_slopes(self._part, np.ascontiguousarray(gradients)))
 
     def _rates(self, x: Coordinates, t: float, values: Values) -> Values:
         if not self._part.size:
@@ -146,10 +148,8 @@ class Source:
             return {}
         values = {}
         for number, name in enumerate(self._names):
-            averages, slopes = self._part.state(self._stepper, number)
-            rises = (self._part.arms * self._part.scale_slopes(slopes, to_gradients=True).T.copy()).sum(
-                axis=1
-            )
+            averages, slopes = state_of(self._part, self._stepper, number)
+            rises = (self._quadrature.arms * to_gradients(self._part, slopes).T.copy()).sum(axis=1)
             lo, hi = self._part.range_of(averages)
             room = np.minimum(averages - lo, hi - averages)
             rises = np.minimum(np.maximum(rises, -room), room)
@@ -158,8 +158,8 @@ class Source:
 
     @cached_property
     def _duals(self) -> Floats:
-        return np.ascontiguousarray(np.linalg.inv(self._part.arms.transpose(2, 0, 1)).T, np.float64)
+        return np.ascontiguousarray(np.linalg.inv(self._quadrature.arms.transpose(2, 0, 1)).T, np.float64)
 
     @cached_property
     def _centroids(self) -> list[Floats]:
-        return list(self._part.centroids_of(np.arange(self._part.size)).T)
+        return self._quadrature.centroids()

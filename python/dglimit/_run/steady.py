@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._errors import DGLimitError
+from .._base import DGLimitError
 from .clock import Clock
 from .flux import hull
 from .model import Model
@@ -58,7 +58,7 @@ def _review(model: Model) -> list[tuple[float, float]]:
     if model.flux is not None:
         model.flux.cover(hull(*ranges))
     capacity = 1.0 if model.capacity is None else model.capacity
-    longest = _LONGEST_CROSSING * model.part.extent / (model.limits(0.0).speed or math.ulp(0))
+    longest = _LONGEST_CROSSING * model.extent / (model.limits(0.0).speed or math.ulp(0))
     steps = np.minimum(model.local_steps(0.0, model.integrator), model.longest_piling_step(0.0))
     if model.source is not None:
         steps = np.minimum(steps, model.source.longest_step(0.0, averages))

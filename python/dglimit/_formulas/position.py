@@ -1,0 +1,92 @@
+"""Users' functions of position and time: calling them, and checking what they return."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base import DGLimitError, Floats, describe_nonfinite, real_array
+
+AXES = ("x", "y", "z")
+Coordinates = Sequence[Floats]  # one array per axis; they broadcast against each other
+
+
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
+
+
+def format_point(point: Sequence[float] | Floats) -> str:
+    return "(" + ", ".join(f"{value:.9g}" for value in point) + ")"
+
+
+class PositionFunction:
+    """A function of x, y, z, and of time if it has a parameter named `t`."""
+
+    def __init__(self, function: Callable[..., Any], what: str) -> None:
+        self._function = function
+        self._what = what
+        parameters = parameters_of(function)
+        self.depends_on_time = "t" in parameters
+        self._time_comes_first = next(iter(parameters), None) == "t"
+
+    def __call__(self, x: Coordinates, t: float = 0.0, **values: object) -> Floats:
+        """One finite value per point, in the broadcast shape of `x`."""
+        return self.checked(self.raw(x, t, **values), x)
+
+    def vector(self, x: Coordinates, t: float = 0.0) -> list[Floats]:
+        """One finite array per axis."""
+        result = self.raw(x, t)
+        points = np.broadcast_shapes(*(axis.shape for axis in x))
+        stacked = isinstance(result, np.ndarray) and result.ndim in (1, len(points) + 1)
+        if isinstance(result, tuple | list) or (stacked and result.shape != points):
+            components = list(result)
+        else:
+            components = [result]
+        if len(components) != len(x):
+            raise DGLimitError(
+                f"{self._what} must return {len(x)} components, one per axis, but returned the wrong "
+                f"shape ({len(components)} of them). Return a tuple such as (vx, vy)."
+            )
+        return [self.checked(component, x) for component in components]
+
+    def raw(self, x: Coordinates, t: float = 0.0, **values: object) -> Any:
+        """What the function returns, unchecked. It gets its own full-shaped copy of each axis."""
+        arguments: list[object] = [np.array(axis) for axis in np.broadcast_arrays(*x)]
+        if self._time_comes_first:
+            arguments.insert(0, t)
+        elif self.depends_on_time:
+            values["t"] = t
+        try:
+            with np.errstate(all="ignore"):
+                return self._function(*arguments, **values)
+        except (TypeError, ValueError) as error:
+            raise DGLimitError(
+                f"{self._what} failed with {type(error).__name__}: {error}. It is called with "
+                f"{len(x)} NumPy array(s) ({', '.join(AXES[: len(x)])}), and with the time if it has a "
+                "parameter named t. Use NumPy functions, and np.where in place of if."
+            ) from error
+
+    def checked(self, result: object, x: Coordinates) -> Floats:
+        points = np.broadcast_shapes(*(axis.shape for axis in x))
+        array = real_array(result, f"The result of {self._what}")
+        try:
+            array = np.broadcast_to(array, points)
+        except ValueError:
+            raise DGLimitError(
+                f"{self._what} returned shape {array.shape} for points of shape {points}. "
+                "Return one value per point, or a single number."
+            ) from None
+        if not np.isfinite(array).all():
+            index = tuple(np.argwhere(~np.isfinite(array))[0])
+            point = [np.broadcast_to(axis, points)[index] for axis in x]
+            raise DGLimitError(
+                f"{self._what} gives {describe_nonfinite(array[index])} at {format_point(point)}. "
+                "Make it finite on the whole domain."
+            )
+        return array

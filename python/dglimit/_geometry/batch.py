@@ -1,0 +1,100 @@
+"""A batch of cells of one kind, and the linear functions that best fit samples in them.
+
+Arrays have the cell last, so that NumPy's loops are long: d axes, k corners, q points, m cells.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .._base import Floats, Integers
+from .domain import CellGroup
+from .quadrature import Rule
+
+
+class Batch:
+    def __init__(self, group: CellGroup, members: Integers, rule: Rule) -> None:
+        self.members = members
+        self.cells, self.corners = group.select(members)
+        self._affine = group.affine
+        self._rule = rule
+        self._local = self.corners - self.corners[:, :1]  # small numbers, wherever the mesh lies
+
+    def points(self) -> Floats:
+        """The quadrature points, (d, q, m)."""
+        points = self._rule.shapes @ self._local
+        points += self.corners[:, :1]
+        return points
+
+    def fit(self, values: Floats) -> tuple[Floats, Floats]:
+        """The averages (m,) and gradients (d, m) of the L2 projection of (q, m) samples."""
+        rule = self._rule
+        deviations = values - values[0]  # exactly zero for a constant
+        if self._affine:
+            r = rule.points - rule.weights @ rule.points
+            weighted = r.T * rule.weights
+            mean = rule.weights @ deviations
+            slopes = np.linalg.solve(weighted @ r, weighted) @ deviations
+        else:
+            r = rule.shapes @ self._framed
+            r -= np.einsum("aqm,qm->am", r, self._weights)[:, None]
+            weighted = r * self._weights
+            mean = np.einsum("qm,qm->m", self._weights, deviations)
+            inverse_covariance = _inverse(np.einsum("aqm,bqm->abm", weighted, r))
+            slopes = np.einsum(
+                "abm,bm->am", inverse_covariance, np.einsum("aqm,qm->am", weighted, deviations)
+            )
+        averages = np.clip(values[0] + mean, values.min(axis=0), values.max(axis=0))
+        return averages, np.einsum("abm,am->bm", self._to_frame, slopes)
+
+    def limiting_factors(
+        self, averages: Floats, gradients: Floats, lowest: Floats | float, highest: Floats | float
+    ) -> Floats:
+        """The largest factors up to 1 on the gradients that keep the corner values in a range."""
+        rises = np.einsum("am,akm->km", gradients, self._local)
+        if self._affine:
+            rises -= rises.mean(axis=0)
+        else:
+            rises -= np.einsum("km,km->m", self._rule.shapes.T @ self._weights, rises)
+        factors = np.ones(len(averages))
+        for reach, room in ((rises.max(axis=0), highest - averages), (-rises.min(axis=0), averages - lowest)):
+            beyond = np.flatnonzero(reach > room)
+            factors[beyond] = np.minimum(factors[beyond], room[beyond] / reach[beyond])
+        return factors
+
+    @cached_property
+    def _to_frame(self) -> Floats:
+        """The inverse of the mean Jacobian, (d, d, m). In its frame no cell is thin, which saves digits."""
+        return _inverse((self._rule.weights @ self._rule.derivatives) @ self._local)
+
+    @cached_property
+    def _framed(self) -> Floats:
+        return np.asarray(np.einsum("abm,bkm->akm", self._to_frame, self._local))
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """The share of each point in the volume of a distorted cell, (q, m)."""
+        weights = self._rule.weights[:, None] * _determinant(self._rule.derivatives[:, None] @ self._framed)
+        return np.asarray(weights / weights.sum(axis=0))
+
+
+def _cofactor(matrix: Floats, i: int, j: int) -> Floats:
+    if len(matrix) == 1:
+        return np.ones_like(matrix[0, 0])
+    if len(matrix) == 2:
+        return np.asarray(matrix[1 - i, 1 - j] if i == j else -matrix[1 - i, 1 - j])
+    return np.asarray(
+        matrix[i - 2, j - 2] * matrix[i - 1, j - 1] - matrix[i - 2, j - 1] * matrix[i - 1, j - 2]
+    )
+
+
+def _determinant(matrix: Floats) -> Floats:
+    return np.asarray(sum(matrix[0, j] * _cofactor(matrix, 0, j) for j in range(len(matrix))))
+
+
+def _inverse(matrix: Floats) -> Floats:
+    """Of (d, d, m) matrices; many times faster than LAPACK on so many small ones."""
+    axes = range(len(matrix))
+    return np.array([[_cofactor(matrix, j, i) for j in axes] for i in axes]) / _determinant(matrix)

@@ -1,0 +1,209 @@
+"""Unstructured meshes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._base import Floats, Integers, known_name, read_only, warn
+from .boundaries import name_faces
+from .domain import CellBlock, CellGroup, Domain, Traits, digest
+from .indices import Indices
+from .mesh_arrays import MeshArrays, build_arrays
+from .mesh_input import Cells, checked_cells
+from .periodic import aligned_points, apply_joins, find_joins
+from .shapes import SHAPES, SIMPLICES, Shape
+
+Boundaries = Mapping[str, ArrayLike | Sequence[ArrayLike] | Callable[..., Any]]
+_ALL = slice(None)
+_FEW_CELLS = 8  # so many separate cells may be meant; more point to nodes that were never merged
+
+
+class Mesh(Domain):
+    """Intervals; triangles and quadrilaterals; or tetrahedra, pyramids, prisms and hexahedra.
+
+    `points` has one row per node. `cells` is an array with the node numbers of one cell per row, a dict
+    of such arrays by kind ("line", "triangle", "quad", "tetra", "pyramid", "wedge", "hexahedron"), or a
+    list of (kind, array) pairs. Corners are in VTK order, in either orientation. Cells are numbered in
+    the order given, leaving out blocks of lower dimension.
+
+    `boundaries` maps each name to an array with the nodes of one face per row, a list of such arrays, or
+    a function of position that is true at the centres of its faces. Faces inside the mesh are ignored.
+
+    `periodic` lists the joins, each of them one translation: a pair of boundary names, or an (m, 2) array
+    of paired nodes. Nodes that are slightly off their exact image are moved onto it.
+    """
+
+    _arrays: MeshArrays
+    _boundary_faces: dict[str, Integers]
+    _given_points: Floats
+    _paired_nodes: list[Indices]
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        cells: ArrayLike | Mapping[str, ArrayLike] | Sequence[tuple[str, ArrayLike]],
+        *,
+        boundaries: Boundaries | None = None,
+        periodic: Sequence[tuple[str, str] | ArrayLike] | None = None,
+    ) -> None:
+        self._build(checked_cells(points, cells), boundaries, periodic)
+        if self.n_cells > _FEW_CELLS and len(self._arrays.outer_faces()) == self.n_faces:
+            warn("No two cells of the mesh share a face, so nothing can flow. Merge its repeated points.")
+
+    def _build(self, cells: Cells, boundaries: object, periodic: object) -> None:
+        arrays = build_arrays(cells)
+        named = name_faces(arrays, boundaries)
+        joins = find_joins(arrays, named, periodic)
+        if joins:
+            points = aligned_points(cells.points, joins)
+            if points is not cells.points:
+                del arrays  # frees the memory first; the faces get the same numbers again
+                arrays = build_arrays(cells._replace(points=points))
+            arrays, removed = apply_joins(arrays, joins)
+            joined = np.concatenate([join.faces for join in joins])
+            for name, faces in named.items():
+                left = faces[~np.isin(faces, joined)]
+                named[name] = left - np.searchsorted(removed, left)
+        self.__setstate__((arrays.freeze(), named, cells.points, [join.nodes for join in joins]))
+
+    def with_boundaries(self, boundaries: Boundaries) -> Mesh:
+        """This mesh with more names for its boundary faces. A name that it has already is replaced."""
+        arrays, named, *rest = self.__getstate__()
+        mesh = Mesh.__new__(Mesh)
+        mesh.__setstate__((arrays, named | name_faces(arrays, boundaries), *rest))
+        return mesh
+
+    def with_periodic(self, a: str, b: str) -> Mesh:
+        """This mesh with boundary `a` joined to its translation `b`. Both names disappear."""
+        arrays = self._arrays
+        for name in (a, b):
+            known_name(name, self.boundary_names, "boundary")
+        boundaries = {}
+        for name, faces in self._boundary_faces.items():
+            nodes = arrays.face_nodes[faces]
+            padded = nodes[:, -1] < 0
+            boundaries[name] = [nodes[~padded], nodes[padded, :-1]]
+        mesh = Mesh.__new__(Mesh)
+        cells = Cells(self._given_points, arrays.cell_start, arrays.cell_nodes)
+        mesh._build(cells, boundaries, [*self._paired_nodes, (a, b)])
+        return mesh
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._arrays, self._boundary_faces, self._given_points, self._paired_nodes
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        arrays, named, points, pairs = state
+        named = {name: read_only(faces) for name, faces in named.items() if len(faces)}
+        vars(self).update(_arrays=arrays, _boundary_faces=named, _given_points=points, _paired_nodes=pairs)
+
+    def __repr__(self) -> str:
+        kinds = ", ".join(f"{group.size} {group.kind}" for group in self._cell_groups())
+        names = ", ".join(map(repr, self.boundary_names)) or "unnamed"
+        return (
+            f"<Mesh in {self.dim}D: {kinds}; boundaries {names}{'; periodic' if self._paired_nodes else ''}>"
+        )
+
+    @property
+    def dim(self) -> int:
+        return int(self.points.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.volumes),)
+
+    @property
+    def points(self) -> Floats:
+        """The nodes in the order given, unused ones too, with `dim` coordinates each."""
+        return self._arrays.points
+
+    @property
+    def volumes(self) -> Floats:
+        return self._arrays.volumes
+
+    @property
+    def centroids(self) -> Floats:
+        return self._arrays.centroids
+
+    @property
+    def boundary_names(self) -> tuple[str, ...]:
+        return tuple(self._boundary_faces)
+
+    @property
+    def n_faces(self) -> int:
+        return len(self.face_cells)
+
+    @property
+    def face_cells(self) -> Integers:
+        return self._arrays.face_cells
+
+    @cached_property
+    def face_normals(self) -> Floats:
+        return read_only(self._arrays.area_vectors(_ALL) / self.face_areas[:, None])
+
+    @cached_property
+    def face_areas(self) -> Floats:
+        return read_only(np.asarray(np.linalg.norm(self._arrays.area_vectors(_ALL), axis=1)))
+
+    @cached_property
+    def face_centroids(self) -> Floats:
+        return read_only(self._arrays.face_centroids(_ALL))
+
+    @cached_property
+    def _locator(self) -> _core.Locator:
+        return _core.Locator(self.points, self._arrays.cell_start, self._arrays.cell_nodes)
+
+    def _locate(self, points: Floats) -> Integers:
+        return self._locator.locate(np.ascontiguousarray(points, np.float64))
+
+    def _covariance(self) -> Floats:
+        return self._arrays.covariance
+
+    @cached_property
+    def _traits(self) -> Traits:
+        normals = np.abs(self._arrays.face_normals[:, 0])
+        return Traits(
+            float(np.ptp(self.points[self._arrays.vertex_of_node >= 0], axis=0).max()),
+            not np.any(normals.sum(axis=1) > (1 + 1e-12) * normals.max(axis=1)),
+            _core.has_only_simplices(self._arrays, self.dim),
+        )
+
+    def _cells_by_kind(self) -> list[tuple[Shape, Integers]]:
+        sizes = np.diff(self._arrays.cell_start)
+        kinds = [kind for kind in SHAPES.values() if kind.dim == self.dim and kind.corners in sizes]
+        return [(kind, np.arange(self.n_cells, dtype=np.int32)[sizes == kind.corners]) for kind in kinds]
+
+    def _corner_nodes(self, kind: Shape, cells: Integers) -> Indices:
+        starts = self._arrays.cell_start.take(cells)
+        return np.asarray(self._arrays.cell_nodes.take(starts[:, None] + np.arange(kind.corners)))
+
+    def _cell_blocks(self) -> tuple[Floats, list[CellBlock]]:
+        return self.points, [
+            CellBlock(kind.name, self._corner_nodes(kind, cells), cells)
+            for kind, cells in self._cells_by_kind()
+        ]
+
+    def _cell_groups(self) -> list[CellGroup]:
+        def group(kind: Shape, cells: Integers) -> CellGroup:
+            def select(members: Integers) -> tuple[Integers, Floats]:
+                corners = self.points.take(self._corner_nodes(kind, cells[members]), axis=0)
+                return cells[members], np.ascontiguousarray(corners.T)
+
+            return CellGroup(kind.name, len(cells), kind.name in SIMPLICES, select)
+
+        return [group(kind, cells) for kind, cells in self._cells_by_kind()]
+
+    def _fingerprint(self) -> str:
+        # Sorting removes every trace of how cells are oriented and faces are numbered inside.
+        parts: list[Any] = ["mesh", np.array(self.dim), self._given_points, self._arrays.cell_start]
+        parts += [np.sort(block.nodes) for block in self._cell_blocks()[1]]
+        for name, faces in sorted(self._boundary_faces.items()):
+            parts += [name, np.unique(np.sort(self._arrays.face_nodes[faces]), axis=0)]
+        if self._paired_nodes:
+            parts.append(np.unique(np.sort(np.concatenate(self._paired_nodes)), axis=0))
+        return digest(*parts)

@@ -1,0 +1,177 @@
+"""The L2 projection of a function of position onto a linear function in each cell."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import Floats, Integers, real_array
+from .._formulas.position import Coordinates, PositionFunction
+from .batch import Batch
+from .domain import CellGroup, Domain
+from .quadrature import Rule, base_rule, fine_rule
+
+_POINTS_PER_BATCH = 2**15
+# A cell has a jump or a kink if its samples miss every quadratic by more than these fractions
+_ROUGH_IN_CELL = 3e-3  # of their own range,
+_ROUGH_OVERALL = 1e-7  # of the range of all the data, which spares the tails of a smooth pulse,
+_ROUND_OFF = 8 * np.finfo(float).eps  # and of their size.
+_INSET = 1e-3  # of the way from a corner to the centre: far nearer the corner than any quadrature point
+
+
+class Projection(NamedTuple):
+    averages: Floats  # (n_cells,)
+    gradients: Floats  # (n_cells, d)
+    lowest: float  # of the samples
+    highest: float
+
+
+def project(
+    domain: Domain,
+    f: Callable[[Coordinates], Floats],
+    *,
+    limit: bool,
+    t: float = 0.0,
+    hull: Callable[[float, float], tuple[float, float]] = lambda lowest, highest: (lowest, highest),
+) -> Projection:
+    """Project `f`, with a fine rule in the cells where it has a jump or a kink.
+
+    With `limit`, each gradient is scaled so that the corner values lie in the range of the data: that
+    of the cell itself at a jump, and that of the whole domain elsewhere. A `PositionFunction` is
+    evaluated at time `t`, and need not be finite at the corners of cells. If `domain` is part of a larger
+    one, `hull` widens the range of its data to that of all parts.
+    """
+    data = _Sampler(f, t)
+    projector = _Projector(domain, data, limit)
+    # Each pass needs the range that the one before found in all groups.
+    surveys = [(group, *projector.survey(group)) for group in domain._cell_groups()]
+    lowest, highest = hull(data.lowest, data.highest)
+    rough = [
+        (group, projector.confirm_rough(group, suspects, highest - lowest)) for group, suspects, _ in surveys
+    ]
+    for group, members in rough:
+        projector.refine(group, members)
+    data.lowest, data.highest = hull(data.lowest, data.highest)
+    for group, _, overshooting in surveys:
+        projector.limit_to_data(group, overshooting)
+    return Projection(projector.averages, projector.gradients, data.lowest, data.highest)
+
+
+class _Sampler:
+    """Evaluates the function at (d, q, m) points, and keeps the range of all that it has seen."""
+
+    def __init__(self, f: Callable[[Coordinates], Floats], t: float) -> None:
+        self._f = f
+        self._t = t
+        self.lowest = math.inf
+        self.highest = -math.inf
+
+    def inside(self, points: Floats) -> Floats:
+        x = _flat(points)
+        values = self._f(x, self._t) if isinstance(self._f, PositionFunction) else self._f(x)
+        return self._record(np.broadcast_to(values, x[0].shape).reshape(points.shape[1:]))
+
+    def at_corners(self, points: Floats, fallback: Floats) -> Floats:
+        """With `fallback` where the value is not finite, as that of sin(x)/x is at zero."""
+        x = _flat(points)
+        result = self._f.raw(x, self._t) if isinstance(self._f, PositionFunction) else self._f(x)
+        values = np.broadcast_to(real_array(result, "A function's result"), x[0].shape)
+        values = values.reshape(points.shape[1:])
+        finite = np.isfinite(values)
+        return self._record(values if finite.all() else np.where(finite, values, fallback))
+
+    def _record(self, values: Floats) -> Floats:
+        self.lowest = min(self.lowest, float(values.min()))
+        self.highest = max(self.highest, float(values.max()))
+        return np.array(values, np.float64)  # the function may reuse its array
+
+
+class _Projector:
+    def __init__(self, domain: Domain, data: _Sampler, limit: bool) -> None:
+        self.averages = np.empty(domain.n_cells)
+        self.gradients = np.empty((domain.n_cells, domain.dim))
+        self.data = data
+        self._limit = limit
+
+    def survey(self, group: CellGroup) -> tuple[Integers, Integers]:
+        """Project with the base rule. Return the members that may be rough, and that may overshoot."""
+        suspects, overshooting = [_NO_MEMBERS], [_NO_MEMBERS]
+        for batch in _batches(group, range(group.size), base_rule(group.kind)):
+            values = self.data.inside(batch.points())
+            averages, gradients = batch.fit(values)
+            self._store(batch, averages, gradients)
+            suspects.append(batch.members[self._is_rough(group.kind, values, batch.corners)])
+            if self._limit:
+                factors = batch.limiting_factors(averages, gradients, self.data.lowest, self.data.highest)
+                overshooting.append(batch.members[factors < 1])
+        return np.concatenate(suspects), np.concatenate(overshooting)
+
+    def confirm_rough(self, group: CellGroup, suspects: Integers, scale: float) -> Integers:
+        """Look again from just inside the corners, which clears the cells beside a jump on a face."""
+        rough = [_NO_MEMBERS]
+        for batch in _batches(group, suspects, base_rule(group.kind)):
+            inset = batch.corners + _INSET * (batch.corners.mean(axis=1, keepdims=True) - batch.corners)
+            values = self.data.inside(batch.points())
+            rough.append(batch.members[self._is_rough(group.kind, values, inset, scale)])
+        return np.concatenate(rough)
+
+    def refine(self, group: CellGroup, members: Integers) -> None:
+        if not len(members):
+            return
+        for batch in _batches(group, members, fine_rule(group.kind)):
+            values = self.data.inside(batch.points())
+            averages, gradients = batch.fit(values)
+            if self._limit:
+                samples = np.vstack([values, self.data.at_corners(batch.corners, values[0])])
+                gradients *= batch.limiting_factors(
+                    averages, gradients, samples.min(axis=0), samples.max(axis=0)
+                )
+            self._store(batch, averages, gradients)
+
+    def limit_to_data(self, group: CellGroup, members: Integers) -> None:
+        for batch in _batches(group, members, base_rule(group.kind)):
+            averages, gradients = self.averages[batch.cells], self.gradients[batch.cells].T
+            factors = batch.limiting_factors(averages, gradients, self.data.lowest, self.data.highest)
+            self._store(batch, averages, gradients * factors)
+
+    def _store(self, batch: Batch, averages: Floats, gradients: Floats) -> None:
+        self.averages[batch.cells] = averages
+        self.gradients[batch.cells] = gradients.T
+
+    def _is_rough(self, kind: str, values: Floats, corners: Floats, scale: float = 0.0) -> Integers:
+        """The places in a batch of the cells whose samples show a jump or a kink."""
+        samples = np.vstack([values, self.data.at_corners(corners, values[0])])
+        samples -= values[0]
+        spread = np.ptp(samples, axis=0)
+        misfit = _beyond_quadratic(kind) @ samples
+        tolerance = _ROUGH_IN_CELL * spread + _ROUND_OFF * np.abs(values[0]) + _ROUGH_OVERALL * scale
+        misfit /= np.maximum(tolerance, np.finfo(float).tiny)
+        return np.flatnonzero(np.einsum("im,im->m", misfit, misfit) > 1)
+
+
+_NO_MEMBERS: Integers = np.empty(0, np.intp)
+
+
+def _flat(points: Floats) -> Coordinates:
+    return tuple(points.reshape(len(points), -1))
+
+
+def _batches(group: CellGroup, members: Integers | range, rule: Rule) -> Iterator[Batch]:
+    size = _POINTS_PER_BATCH // len(rule.weights)
+    for start in range(0, len(members), size):
+        part = members[start : start + size]
+        yield Batch(group, np.arange(part.start, part.stop) if isinstance(part, range) else part, rule)
+
+
+@cache
+def _beyond_quadratic(kind: str) -> Floats:
+    """Orthonormal rows that give zero for any quadratic, sampled at the base points and the corners."""
+    inside = base_rule(kind).shapes
+    shapes = np.vstack([inside, np.eye(inside.shape[1])])
+    quadratics = (shapes[:, :, None] * shapes[:, None, :]).reshape(len(shapes), -1)
+    basis, sizes, _ = np.linalg.svd(quadratics)
+    return np.ascontiguousarray(basis[:, np.count_nonzero(sizes > 1e-10) :].T)

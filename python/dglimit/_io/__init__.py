@@ -1,0 +1,1 @@
+"""Files: meshes and model output to read, results to write, and checkpoints."""

@@ -1,0 +1,179 @@
+"""Where a variable's points lie: its horizontal coordinates, put in order and cut to the region."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._base import DGLimitError, Floats, Integers, finite_number, known_name
+from .conventions import at_first_time, attribute, is_geographic, is_planar, rows_then_columns
+from .datasets import Variable, decoded
+from .quads import Flags
+from .request import Request
+
+REGION_HINT = "Pick a region, such as lon=(-130, -120), lat=(40, 50)."
+
+
+@dataclass(frozen=True)
+class Plane:
+    dims: tuple[str, str]  # of rows and of columns
+    rows: Integers  # those of the file that are in use, in order
+    columns: Integers
+    x: Floats  # (rows, columns), in the file's units
+    y: Floats
+    name: str  # of x
+    units: str
+    geographic: bool
+    rectilinear: bool
+    keywords: tuple[str, ...]  # that select a region
+
+    def window(self, rows: slice, columns: slice) -> Plane:
+        x, y = self.x[rows, columns], self.y[rows, columns]
+        return replace(self, rows=self.rows[rows], columns=self.columns[columns], x=x, y=y)
+
+
+def read_window(variable: Variable, rows: Integers, columns: Integers, fill: float | None = None) -> Floats:
+    """Read only the enclosing block of a variable whose dimensions are (rows, columns)."""
+    block = variable[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    return np.asarray(decoded(block, fill)[rows - rows.min()][:, columns - columns.min()])
+
+
+def find_plane(variable: Variable, variables: Mapping[str, Variable], request: Request) -> Plane:
+    x, y = _coordinates(variable, variables, request)
+    units = request.length_units or attribute(x, "units")
+    geographic = units.startswith("deg") if request.length_units else is_geographic(x, 0)
+    keywords = [(str(x.name), "lon" if geographic else "x"), (str(y.name), "lat" if geographic else "y")]
+    xs, ys = _values(x), _values(y)
+    if geographic and (np.abs(ys).max() > 90.001 or np.abs(xs).max() > 720):
+        raise DGLimitError(f'{x.name!r} and {y.name!r} are not in degrees. Pass length_units="m" or "km".')
+    within_x = _within(xs, keywords[0], request, periodic=geographic)
+    within_y = _within(ys, keywords[1], request, periodic=False)
+    if x.ndim == 1:
+        dims = (y.dims[0], x.dims[0])
+        if geographic:
+            within_y &= np.abs(ys) < 89.999  # a pole is a point, not a row of cells
+        rows = _ascending(ys, within_y, y.name)
+        columns = _eastward(xs, within_x) if geographic else _ascending(xs, within_x, x.name)
+        xs, ys = np.meshgrid(xs[columns], ys[rows])
+    else:
+        dims, within = x.dims, within_x & within_y
+        rows, columns = _span(np.nonzero(within)[0]), _span(np.nonzero(within)[1])
+        xs, ys = xs[rows][:, columns], ys[rows][:, columns]
+    if min(xs.shape) < 2:
+        raise DGLimitError(
+            f"{variable.name!r} has {len(columns)} by {len(rows)} points in the region, and needs at least "
+            f"2 by 2. Choose a larger region within {x.name} {_extent(x)}, {y.name} {_extent(y)}."
+        )
+    names = (*keywords[0], *keywords[1])
+    return Plane(dims, rows, columns, xs, ys, str(x.name), units, geographic, x.ndim == 1, names)
+
+
+def _coordinates(
+    variable: Variable, variables: Mapping[str, Variable], request: Request
+) -> tuple[Variable, Variable]:
+    tests: list[Callable[[Variable, int], bool]] = [is_geographic, is_planar]
+    if request.coordinates is not None:
+        names = [known_name(name, variables, "coordinate") for name in request.coordinates]
+        tests = [lambda candidate, axis: bool(candidate.name == names[axis])]
+    for test in tests:
+        x, y = (_coordinate(variable, [c for c in variables.values() if test(c, axis)]) for axis in (0, 1))
+        if x is None or y is None:
+            continue
+        if x.ndim == y.ndim == 1 and x.dims != y.dims:
+            return x, y
+        if x.ndim == 2 and set(x.dims) == set(y.dims):
+            dims = rows_then_columns(*(dim for dim in variable.dims if dim in x.dims))
+            return x.transpose(*dims), y.transpose(*dims)
+    raise DGLimitError(
+        f"Found no rectilinear or curvilinear grid for {variable.name!r}, of dimensions {variable.dims}. "
+        f'Pass coordinates=("lon", "lat") with two of {list(variables)}, or add the grid file to the list.'
+    )
+
+
+def _coordinate(variable: Variable, candidates: list[Variable]) -> Variable | None:
+    candidates = [c for c in map(at_first_time, candidates) if c.ndim in (1, 2) and c.name != variable.name]
+    fitting = [c for c in candidates if c.sizes.items() <= variable.sizes.items()]
+    fitting = [c for c in fitting if c.name in attribute(variable, "coordinates").split()] or fitting
+    if any(not np.array_equal(c.values, fitting[0].values) for c in fitting[1:]):
+        raise DGLimitError(
+            f"{variable.name!r} could lie at any of {[c.name for c in fitting]}. "
+            "Pass coordinates= with the names of the right x and y."
+        )
+    if fitting:
+        return fitting[0]
+    shifted = (_between_rho_points(c, variable) for c in candidates if str(c.name).endswith("_rho"))
+    return next((c for c in shifted if c is not None), None)
+
+
+def _between_rho_points(rho: Variable, variable: Variable) -> Variable | None:
+    """ROMS files may give only the cells' centres, between which u and v lie."""
+    shortfall = np.subtract(rho.shape, variable.shape[-2:]).tolist()
+    if rho.ndim != 2 or sorted(shortfall) != [0, 1]:
+        return None
+    axis, values = shortfall.index(1), _values(rho)
+    if is_geographic(rho, 0):
+        values = np.unwrap(values, period=360, axis=axis)
+    middle = np.delete(values, -1, axis) + np.diff(values, axis=axis) / 2
+    attributes = {key: attribute(rho, key) for key in ("units", "standard_name")}
+    return type(rho)(middle, dims=variable.dims[-2:], name=rho.name, attrs=attributes)
+
+
+def _values(coordinate: Variable) -> Floats:
+    plain = coordinate.copy(deep=False)
+    # Files often keep valid_range = (-180, 180) after their longitudes have been shifted.
+    plain.attrs = {key: value for key, value in coordinate.attrs.items() if not key.startswith("valid_")}
+    values = decoded(plain)
+    if not values.size or np.isnan(values).any():
+        raise DGLimitError(
+            f"The coordinate {coordinate.name!r} has missing values. Fill them in, or cut the Dataset "
+            "to a part that has none."
+        )
+    return values
+
+
+def _extent(coordinate: Variable) -> str:
+    values = _values(coordinate)
+    return f"{values.min():g} to {values.max():g}"
+
+
+def _within(values: Floats, keywords: tuple[str, str], request: Request, *, periodic: bool) -> Flags:
+    key = next((key for key in keywords if key in request.select), None)
+    if key is None:
+        return np.ones(values.shape, dtype=bool)
+    limits = request.select[key]
+    if isinstance(limits, slice) and limits.step is None:
+        limits = (limits.start, limits.stop)
+    if not isinstance(limits, tuple | list) or len(limits) != 2:
+        raise DGLimitError(f"{key} must be a range, such as {key}=(10, 20), not {limits!r}.")
+    first, last = (finite_number(limit, f"Each end of {key}") for limit in limits)
+    if periodic:
+        within = (values - first) % 360 <= (last - first if last >= first else (last - first) % 360)
+    else:
+        within = (min(first, last) <= values) & (values <= max(first, last))
+    return within
+
+
+def _ascending(values: Floats, within: Flags, name: str) -> Integers:
+    steps = np.diff(values)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        raise DGLimitError(f"The coordinate {name!r} must rise or fall throughout. Sort the Dataset by it.")
+    chosen = np.flatnonzero(within)
+    return chosen[np.argsort(values[chosen])]
+
+
+def _eastward(longitudes: Floats, within: Flags) -> Integers:
+    """From west to east, starting after the widest gap, wherever the numbers jump by 360."""
+    chosen = np.flatnonzero(within)
+    circle, first = np.unique(longitudes[chosen] % 360, return_index=True)
+    if len(circle) < 2:
+        return chosen[first]
+    gaps = np.diff(circle, append=circle[0] + 360)
+    if gaps.max() < 1.5 * np.sort(gaps)[-2]:
+        raise DGLimitError(f"The data go round the globe, and dglimit works on a plane. {REGION_HINT}")
+    return np.roll(chosen[first], -1 - gaps.argmax())
+
+
+def _span(indices: Integers) -> Integers:
+    return np.arange(indices.min(), indices.max() + 1) if indices.size else indices

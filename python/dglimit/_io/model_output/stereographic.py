@@ -1,0 +1,74 @@
+"""The stereographic map of a region. It is conformal, so one complex number turns and scales a vector."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base import DGLimitError, Floats
+from .plane import REGION_HINT
+from .quads import Points
+
+EARTH_RADIUS = 6_371_000.0
+_LEAST_SCALE = 0.998  # shrinking the centre a little spreads the distortion over the region
+_WIDEST_ANGLE = 75.0  # degrees from the centre
+
+
+@dataclass(frozen=True)
+class Stereographic:
+    lon: float
+    lat: float
+    central_scale: float = 1.0
+
+    @classmethod
+    def about(cls, lon: Floats, lat: Floats) -> Stereographic:
+        directions = _direction(lon, lat).reshape(-1, 3)
+        rough = cls(*map(float, _angles(directions.mean(axis=0))))
+        if (directions @ rough._frame()[1]).min() < np.cos(np.radians(_WIDEST_ANGLE)):
+            raise DGLimitError(f"The data span too much of the globe for one plane map. {REGION_HINT}")
+        z = rough.project(lon, lat)
+        middle = np.array(complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2)
+        centred = cls(*map(float, rough.unproject(middle)))
+        largest = float(centred.scale(centred.project(lon, lat)).max())
+        return cls(centred.lon, centred.lat, max(2 / (1 + largest), _LEAST_SCALE))
+
+    def project(self, lon: Floats, lat: Floats) -> Points:
+        plane, up = self._frame()
+        direction = _direction(lon, lat)
+        return np.asarray(self._diameter * (direction @ plane) / (1 + direction @ up))
+
+    def unproject(self, z: Points) -> tuple[Floats, Floats]:
+        plane, up = self._frame()
+        w = z[..., None] / self._diameter
+        return _angles(2 * (w * plane.conj()).real + (1 - np.abs(w) ** 2) * up)
+
+    def scale(self, z: Points) -> Floats:
+        """Metres on the map per metre on the sphere."""
+        return np.asarray(self.central_scale * (1 + np.abs(z / self._diameter) ** 2))
+
+    def east(self, lon: Floats, lat: Floats) -> Points:
+        """The unit vector on the map that points east."""
+        plane, up = self._frame()
+        direction, step = _direction(lon, lat), _direction(lon + 90, np.zeros_like(lat))
+        derivative = (step @ plane) * (1 + direction @ up) - (direction @ plane) * (step @ up)
+        return np.asarray(derivative / np.abs(derivative))
+
+    @property
+    def _diameter(self) -> float:
+        return 2 * EARTH_RADIUS * self.central_scale
+
+    def _frame(self) -> tuple[Points, Floats]:
+        """East + i north, and up, at the centre."""
+        east, north, up = _direction(self.lon + np.array([90, 0, 0]), np.array([0, self.lat + 90, self.lat]))
+        return east + 1j * north, up
+
+
+def _direction(lon: Floats, lat: Floats) -> Floats:
+    lon, lat = np.broadcast_arrays(np.radians(lon), np.radians(lat))
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def _angles(direction: Floats) -> tuple[Floats, Floats]:
+    x, y, z = np.moveaxis(direction, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))

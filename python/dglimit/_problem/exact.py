@@ -1,0 +1,108 @@
+"""Velocities and exact solutions of the standard problems."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._base import Floats
+
+SWIRL_PERIOD = 1.5
+
+
+def anisotropic(x: Floats, y: Floats, t: float = 0.0) -> Floats:
+    start = np.mod(y - t, 1.0)
+    return np.asarray(np.where((x >= 0.2) & (x <= 0.4), 2.0, 1.0) * 4 * start * (1 - start))
+
+
+def rotation_velocity(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    return 0.5 - y, x - 0.5
+
+
+def _rotated_back(x: Floats, y: Floats, t: float) -> tuple[Floats, Floats]:
+    cos, sin = math.cos(t), math.sin(t)
+    return 0.5 + cos * (x - 0.5) + sin * (y - 0.5), 0.5 - sin * (x - 0.5) + cos * (y - 0.5)
+
+
+def _bodies(x: Floats, y: Floats) -> Floats:
+    """LeVeque's hump, cone and slotted cylinder."""
+    hump, cone, cylinder = (np.hypot(x - a, y - b) / 0.15 for a, b in ((0.25, 0.5), (0.5, 0.25), (0.5, 0.75)))
+    solid = (cylinder <= 1) & ((np.abs(x - 0.5) >= 0.025) | (y >= 0.85))
+    return np.select([hump <= 1, cone <= 1, solid], [(1 + np.cos(np.pi * hump)) / 4, 1 - cone, 1.0], 0.0)
+
+
+def rotating_bodies(x: Floats, y: Floats, t: float = 0.0) -> Floats:
+    return _bodies(*_rotated_back(x, y, t))
+
+
+def rotating_bump(x: Floats, y: Floats, t: float = 0.0) -> Floats:
+    x, y = _rotated_back(x, y, t)
+    r = np.hypot(x - 0.5, y - 0.72)
+    return np.where(r < 0.2, np.cos(np.pi * r / 0.4) ** 4, 0.0)
+
+
+def circular_velocity(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    return y, -x
+
+
+def circular_bands(x: Floats, y: Floats) -> Floats:
+    r = np.hypot(x, y)
+    bands = [(r >= 0.15) & (r <= 0.45), (r >= 0.55) & (r <= 0.85)]
+    return np.select(bands, [1.0, np.cos(10 * np.pi * (r - 0.7) / 3) ** 2], 0.0)
+
+
+def circular_gaussian(x: Floats, y: Floats) -> Floats:
+    return np.exp(-100 * (np.hypot(x, y) - 0.7) ** 2)
+
+
+def kpp_initial(x: Floats, y: Floats) -> Floats:
+    return np.where(np.hypot(x, y) <= 1, 3.5 * np.pi, 0.25 * np.pi)
+
+
+def burgers_wave(x: Floats, t: float = 0.0) -> Floats:
+    """Burgers' equation from 1/2 + sin(2πx), before and after the shock forms at t = 1/(2π).
+
+    In the frame that moves at 1/2 the solution is odd, so the shock rests at ±1/2. Bisection finds the
+    foot of the one characteristic through a point that has not run into it.
+    """
+    moved = np.mod(x - 0.5 * t + 0.5, 1.0) - 0.5
+    foot = np.zeros_like(moved)
+    for halving in range(2, 54):
+        trial = foot + 0.5**halving
+        foot = np.where(trial + t * np.sin(2 * np.pi * trial) < np.abs(moved), trial, foot)
+    return np.asarray(0.5 + np.sign(moved) * np.sin(2 * np.pi * foot))
+
+
+def swirl_stream(x: Floats, y: Floats, t: float) -> Floats:
+    return (np.sin(np.pi * x) * np.sin(np.pi * y)) ** 2 * (math.cos(math.pi * t / SWIRL_PERIOD) / math.pi)
+
+
+def swirling_bodies(x: Floats, y: Floats, t: float = 0.0) -> Floats:
+    """The swirl is a steady flow whose clock runs at cos(πt/T), and its paths are known.
+
+    Along one, s = sin πx sin πy is constant, and a = cos πx and b = cos πy are multiples of Jacobi's
+    sn(2πs clock + phase | 1 - s²). The addition theorem of sn carries them back to the start.
+    """
+    clock = SWIRL_PERIOD / math.pi * math.sin(math.pi * t / SWIRL_PERIOD)
+    a, b, s = np.cos(np.pi * x), np.cos(np.pi * y), np.sin(np.pi * x) * np.sin(np.pi * y)
+    sn, cn, dn = _jacobi(2 * np.pi * s * clock, 1 - s * s)
+
+    def start(own: Floats, other: Floats) -> Floats:
+        cosine = (own * cn * dn + sn * other * (1 - own**2)) / (1 - (own * sn) ** 2)
+        return np.asarray(np.arccos(np.clip(cosine, -1, 1)) / np.pi)
+
+    return _bodies(start(a, b), start(b, -a))
+
+
+def _jacobi(w: Floats, m: Floats) -> tuple[Floats, Floats, Floats]:
+    """sn, cn and dn for |w| <= 3, by doubling the argument of a short series."""
+    doublings = 7
+    w = w / 2**doublings
+    sn = w * (1 - w * w * ((1 + m) / 6 - w * w * (1 + m * (14 + m)) / 120))
+    cn, dn = np.sqrt(1 - sn * sn), np.sqrt(1 - m * sn * sn)
+    for _ in range(doublings):
+        sn2, cn2, dn2 = sn * sn, cn * cn, dn * dn
+        scale = 1 / (1 - m * sn2 * sn2)
+        sn, cn, dn = 2 * sn * cn * dn * scale, (cn2 - sn2 * dn2) * scale, (dn2 - m * sn2 * cn2) * scale
+    return sn, cn, dn

@@ -1,0 +1,48 @@
+"""Integrating users' functions over a part's cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._base import Floats
+from .._formulas.position import Coordinates, PositionFunction
+from .._geometry import Projection, project
+from .._parallel.part import Part
+from .._problem import CellData
+
+
+class CellQuadrature:
+    def __init__(self, part: Part) -> None:
+        self.part = part
+
+    def project(self, function: PositionFunction, t: float = 0.0, *, limit: bool = False) -> Projection:
+        return project(self.part.cells, function, limit=limit, t=t, hull=self.part.team.hull)
+
+    def averages_of(self, data: CellData, what: str, t: float = 0.0) -> Floats:
+        if callable(data):
+            return self.project(PositionFunction(data, what), t).averages
+        return np.full(self.part.size, data) if isinstance(data, float) else self.part.own(data)
+
+    def centroids(self) -> list[Floats]:
+        return list(self.part.centroids_of(np.arange(self.part.size)).T)
+
+    @cached_property
+    def arms(self) -> Floats:
+        """(arm, axis, n): vectors whose outer products add up to each cell's covariance."""
+        return np.ascontiguousarray(np.linalg.cholesky(self.part.cells._covariance()).T, np.float64)
+
+    @cached_property
+    def inner_points(self) -> list[Floats]:
+        """For each axis, (2 d, n): each arm ahead of the centroid, then behind it. All are inside."""
+        axes = zip(self.centroids(), self.arms.swapaxes(0, 1), strict=True)
+        return [np.concatenate([x + arm, x - arm]) for x, arm in axes]
+
+    def means(self, vector: Callable[[Coordinates], list[Floats]]) -> Floats:
+        """(n, d), exact for quadratics: extrapolated from the centroid and from points inside the cell."""
+        if not self.part.size:  # users' functions are spared the empty arrays
+            return np.empty((0, self.part.dim))
+        centre, around = vector(self.centroids()), vector(self.inner_points)
+        return np.stack([c + 0.5 * (a - c).sum(axis=0) for c, a in zip(centre, around, strict=True)], axis=1)

@@ -1,0 +1,212 @@
+"""The state of a run at one time."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import DGLimitError, Floats, PathLike, known_name, read_only, real_array
+from .._geometry import Domain
+from .._io import results
+from .._parallel.part import Owned, Part
+from .._parallel.sharing import part_of
+from .._parallel.team import Team
+from .._problem import Scheme, cell_data
+from .cell_quadrature import CellQuadrature
+from .report import Report, combined
+from .steppers import Steppers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class TracerState(NamedTuple):
+    averages: Floats  # (n,)
+    gradients: Floats  # (n, d)
+    report: Report
+
+
+class Solution:
+    """A linear function in each cell, for each tracer. It does not change when its solver goes on.
+
+    Under MPI each rank holds the cells that it owns, and all ranks must call a method together.
+    """
+
+    def __init__(
+        self,
+        mesh: Domain,
+        t: float,
+        scheme: Scheme,
+        tracers: Mapping[str, TracerState],
+        shared: Part | None = None,
+    ) -> None:
+        self._mesh = mesh
+        self._t = t
+        self._scheme = scheme
+        self._tracers = dict(tracers)
+        self._shared = shared
+
+    @property
+    def mesh(self) -> Domain:
+        """The `Grid` or `Mesh`."""
+        return self._mesh
+
+    @property
+    def t(self) -> float:
+        """The time."""
+        return self._t
+
+    @property
+    def scheme(self) -> Scheme:
+        """The scheme that made it."""
+        return self._scheme
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The tracers' names; ("u",) if the problem gave none."""
+        return tuple(self._tracers)
+
+    @property
+    def owned(self) -> Owned:
+        """Which cells `averages` and `gradients` hold, as an index into the mesh's per-cell arrays.
+
+        That is all of them, except under MPI.
+        """
+        return self._part().owned
+
+    @property
+    def averages(self) -> Floats:
+        """The mean of each cell, read-only."""
+        return read_only(self._only().averages.reshape(self._shape))
+
+    @property
+    def gradients(self) -> Floats:
+        """The gradient in each cell, with the axis last, read-only."""
+        return read_only(self._only().gradients.reshape(*self._shape, self.mesh.dim))
+
+    @property
+    def mass(self) -> float:
+        """The integral of capacity × u."""
+        return self._only().report.mass
+
+    @property
+    def report(self) -> Report:
+        """Steps, time taken, range and mass balance. It prints as a table."""
+        return combined([tracer.report for tracer in self._tracers.values()])
+
+    def __getitem__(self, name: str) -> Solution:
+        """The solution of one tracer."""
+        return self._with({name: self._tracers[known_name(name, self._tracers, "tracer")]})
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tracers
+
+    def __repr__(self) -> str:
+        names = ", ".join(self.names)
+        return f"<Solution for {names} by {self.scheme.name} at t = {self.t:.9g} on {self.mesh!r}>"
+
+    def sample(self, points: ArrayLike) -> Floats:
+        """The values at points with the axis last, and NaN outside the mesh.
+
+        Values inside a cell may pass the bounds of the averages; those of `bounded()` do not.
+        """
+        with self._team.together():
+            dim = self.mesh.dim
+            array = real_array(points, "The points")
+            if dim == 1 and (array.ndim < 2 or array.shape[-1] != 1):
+                array = array[..., None]
+            if array.shape[-1:] != (dim,):
+                raise DGLimitError(
+                    f"The points have shape {array.shape}. Give {dim} coordinates along the last axis."
+                )
+            return self._values_at(array.reshape(-1, dim)).reshape(array.shape[:-1])[()]
+
+    def error(self, exact: Any, norm: str = "l1") -> float:
+        """The distance of the averages from those of a function, an array or a number.
+
+        "l1" and "l2" are integrals over the domain, and "linf" is the largest difference. A function
+        with a parameter `t` is taken at this solution's time.
+        """
+        with self._team.together():
+            known_name(norm, ("l1", "l2", "linf"), "norm")
+            part, what = self._part(), "The exact solution"
+            difference = np.abs(
+                self._only().averages
+                - CellQuadrature(part).averages_of(cell_data(self.mesh, exact, what), what, self.t)
+            )
+            if norm == "linf":
+                return part.team.max(float(difference.max(initial=0)))
+            power = 1 if norm == "l1" else 2
+            return float(part.integral(difference**power) ** (1 / power))
+
+    def bounded(self) -> Solution:
+        """A copy with each slope cut back until the corner values lie within the averages around them."""
+        with self._team.together():
+            steppers = Steppers(self._part())
+            return self._with(
+                {
+                    name: tracer._replace(gradients=steppers.gradients(tracer.averages, tracer.gradients))
+                    for name, tracer in self._tracers.items()
+                }
+            )
+
+    def gather(self) -> Solution | None:
+        """Under MPI, the whole solution on rank 0 and None elsewhere. Otherwise this solution."""
+        part = self._shared
+        if part is None:
+            return self
+        with part.team.together():
+            mesh = part.whole_domain()
+            tracers = {
+                name: TracerState(part.gather(averages), part.gather(gradients), report)
+                for name, (averages, gradients, report) in self._tracers.items()
+            }
+        return Solution(mesh, self.t, self.scheme, tracers) if part.team.rank == 0 else None
+
+    def plot(self, path: PathLike | None = None, **options: Any) -> Figure | None:
+        """Draw it, into the file `path` if given. `dglimit.plot.solution` lists the options."""
+        from .. import plot  # the one import that points upward; see docs/contributing.md
+
+        return plot.solution(self, path, **options)
+
+    def write(self, path: PathLike) -> None:
+        """Write a .vtu or .pvtu file for ParaView, or a .nc file for xarray."""
+        results.write(self, path)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self.mesh.shape if self._shared is None else self._shared.shape
+
+    @property
+    def _team(self) -> Team:
+        return Team() if self._shared is None else self._shared.team
+
+    def _part(self) -> Part:
+        return self._shared or part_of(self.mesh, Team())
+
+    def _values_at(self, points: Floats) -> Floats:
+        part, (averages, gradients, _) = self._part(), self._only()
+        part.team.require_same(points, "points")
+        cells, finite = np.full(len(points), -1), np.isfinite(points).all(axis=1)
+        cells[finite] = part.locate(points[finite])
+        values, inside = np.full(len(points), -np.inf), cells[cells >= 0]
+        offsets = points[cells >= 0] - part.centroids_of(inside)
+        values[cells >= 0] = averages[inside] + np.sum(gradients[inside] * offsets, axis=1)
+        values = part.team.greatest(values)
+        return np.where(values == -np.inf, np.nan, values)
+
+    def _only(self) -> TracerState:
+        if len(self._tracers) > 1:
+            raise DGLimitError(
+                f"There are {len(self._tracers)} tracers. Pick one, as in solution[{self.names[0]!r}]."
+            )
+        return self._tracers[self.names[0]]
+
+    def _with(self, tracers: dict[str, TracerState]) -> Solution:
+        other = copy.copy(self)
+        other._tracers = tracers
+        return other

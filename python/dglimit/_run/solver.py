@@ -1,0 +1,143 @@
+"""A run that the caller drives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NoReturn
+
+from .. import _core
+from .._base import DGLimitError, PathLike, finite_number, known_name, positive_integer, positive_number
+from .._parallel.sharing import part_of, team_of
+from .._problem import Problem, Scheme, as_scheme
+from . import restart, steady
+from .clock import Clock
+from .ledger import Ledger
+from .model import Model
+from .resources import require_memory, thread_count
+from .solution import Solution
+
+STEP_LIMIT = 10_000_000
+
+
+class Solver:
+    """Advances a problem from t = 0.
+
+    dt: a fixed time step. By default each step is the longest that is stable and keeps the bounds.
+    integrator: "ssp22", "ssp32", "ssp42", "ssp33" or "ssp43", by stages and order. The default is
+        "ssp32", or the paper's "ssp33" for an equation that has a `max_speed`.
+    threads: by default all cores, or OMP_NUM_THREADS. The result does not depend on it.
+    comm: an mpi4py communicator, to share the run among its ranks. All must then make the same calls.
+    max_steps: an `advance` that would take more steps is refused.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        scheme: Scheme | str = "dc",
+        *,
+        dt: float | None = None,
+        integrator: str | None = None,
+        threads: int | None = None,
+        comm: Any = None,
+        max_steps: int = STEP_LIMIT,
+    ) -> None:
+        self._team = team = team_of(comm)
+        with team.together():
+            if not isinstance(problem, Problem):
+                raise DGLimitError(
+                    f"Expected a Problem(mesh, equation, initial), not {type(problem).__name__}."
+                )
+            scheme = as_scheme(scheme)
+            dt = None if dt is None else positive_number(dt, "dt")
+            if integrator is None:
+                integrator = "ssp32" if getattr(problem.equation, "max_speed", None) is None else "ssp33"
+            known_name(integrator, _core.stage_times(), "integrator")
+            max_steps = positive_integer(max_steps, "max_steps")
+            team.require_same(
+                (repr(problem.mesh), problem._names, scheme.name, dt, integrator), "problems or options"
+            )
+            require_memory(problem, team)
+            part = part_of(problem.mesh, team)
+            self._model = Model(problem, scheme, integrator, part, thread_count(threads, part.size, team))
+            self._clock = Clock(self._model, dt, max_steps)
+            self._ledger = Ledger(self._model, self._clock)
+
+    def __reduce__(self) -> NoReturn:
+        raise DGLimitError(
+            "A Solver cannot be pickled or copied. Send its Problem, or use checkpoint and restore."
+        )
+
+    @property
+    def t(self) -> float:
+        """The present time."""
+        return self._model.stepper.t
+
+    @property
+    def solution(self) -> Solution:
+        """A snapshot of the present state."""
+        return self._snapshot()
+
+    def step(self, dt: float | None = None) -> None:
+        """Take one step, of `dt` if given."""
+        with self._team.together():
+            dt = None if dt is None else positive_number(dt, "dt")
+            self._team.require_same(dt, "steps")
+            if dt is None:
+                self._clock.step()
+            else:
+                self._clock.advance(self.t + dt, dt)
+
+    def advance(self, t: float) -> None:
+        """Step to exactly the time `t`."""
+        with self._team.together():
+            t = self._later_time(t, self.t)
+            self._team.require_same(t, "times")
+            self._clock.advance(t)
+
+    def snapshots(self, times: Iterable[float]) -> Iterator[Solution]:
+        """The solution at exactly each of the `times`, which must not decrease. They are made as needed."""
+        with self._team.together():
+            try:
+                given = list(times)
+            except TypeError:
+                raise DGLimitError(
+                    f"snapshots needs a list of times, such as np.linspace(0, 1, 11), not {times!r}."
+                ) from None
+            checked = [self.t]
+            for t in given:
+                checked.append(self._later_time(t, checked[-1]))
+            self._model.flow.require_data_until(checked[-1])
+        return map(self._solution_at, checked[1:])
+
+    def checkpoint(self, path: PathLike) -> None:
+        """Save the state. An earlier file at `path` stays whole until the new one is."""
+        with self._team.together():
+            restart.save(path, self._model, self._clock, self._ledger)
+
+    def restore(self, path: PathLike) -> None:
+        """Go on from a checkpoint of a solver with the same mesh and tracers."""
+        with self._team.together():
+            restart.load(path, self._model, self._clock, self._ledger)
+
+    def _solution_at(self, t: float) -> Solution:
+        self.advance(t)
+        return self.solution
+
+    def _steady_solution(self, tol: float, max_steps: int) -> Solution:
+        with self._team.together():
+            self._team.require_same((tol, max_steps), "tol or max_steps")
+            return self._snapshot(steady.march(self._model, self._clock, tol, max_steps))
+
+    def _snapshot(self, convergence: tuple[bool, float] | None = None) -> Solution:
+        model = self._model
+        with self._team.together():
+            tracers = self._ledger.snapshot(convergence)
+        shared = model.part if self._team.size > 1 else None
+        return Solution(model.part.domain, self.t, model.scheme, tracers, shared)
+
+    @staticmethod
+    def _later_time(t: float, earliest: float) -> float:
+        t = finite_number(t, "The time")
+        if t < earliest:
+            raise DGLimitError(f"Time only runs forward: t = {t:.12g} lies before t = {earliest:.12g}.")
+        return t
