@@ -197,3 +197,21 @@ def test_memory_and_work_stay_small():
     tracemalloc.stop()
     assert peak < 24 * grid.n_cells + 10e6
     assert sum(evaluations) < 30 * grid.n_cells
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("f", [smooth, lambda *x: 1.3 * ball(*x) + 0.1 * smooth(*x) ** 2])
+def test_a_cell_gets_the_same_bits_in_any_part_of_a_mesh(kind, f):
+    mesh, function = perturbed_mesh(kind, 3 if DIMENSIONS[kind] == 3 else 9), PositionFunction(f, "f")
+    ranges = []
+    whole = project(mesh, function, limit=True, hull=lambda *ends: ranges.append(ends) or ends)
+    points, blocks = mesh._cell_blocks()
+    for block, chosen in itertools.product(
+        blocks, [slice(1, 2), slice(-1, None), slice(2, 7), slice(1, None)]
+    ):
+        replayed = itertools.cycle(ranges).__next__
+        if len(cells := block.cells[chosen]):
+            part = Mesh(points, {block.kind: block.nodes[chosen]})
+            found = project(part, function, limit=True, hull=lambda *_, f=replayed: f())
+            assert_array_equal(found.averages, whole.averages[cells])
+            assert_array_equal(found.gradients, whole.gradients[cells])

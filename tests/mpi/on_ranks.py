@@ -19,6 +19,7 @@ from dglimit._parallel.sharing import team_of
 from dglimit._run import resources
 from meshes import perturbed_cells, perturbed_mesh
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 COMM = MPI.COMM_WORLD
 ROOT, LAST = COMM.rank == 0, COMM.rank == COMM.size - 1
@@ -42,27 +43,27 @@ def close(found, expected):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12 * max(1, np.abs(expected).max(initial=0)))
 
 
-def same(shared, serial, *, exactly=False):
+def same(shared, serial):
     assert (shared.t, shared.report.steps) == (pytest.approx(serial.t), serial.report.steps)
     for name in serial.names:
         for field in "averages", "gradients":
             found, expected = getattr(shared[name], field), getattr(serial[name], field)[shared.owned]
             assert found.shape == expected.shape
-            (np.testing.assert_array_equal if exactly else close)(found, expected)
+            np.testing.assert_array_equal(found, expected)
     for figure in "mass", "minimum", "maximum", "outflow", "supplied", "entropy_change":
         close(getattr(shared.report, figure) or 0, getattr(serial.report, figure) or 0)
 
 
-def agree(problem, t_end, scheme="dc", *, exactly=False):
+def agree(problem, t_end, scheme="dc"):
     shared, serial = dg.solve(problem, t_end, scheme, comm=COMM), dg.solve(problem, t_end, scheme)
-    same(shared, serial, exactly=exactly)
+    same(shared, serial)
     return shared, serial
 
 
-def agree_bitwise(domain, t_end, scheme="dc"):
-    """From given averages, since the last bit of a projection depends on the BLAS."""
+def agree_from_both(domain, t_end, scheme="dc"):
     averages = corner(*np.moveaxis(domain.centroids, -1, 0))
-    agree(dg.Problem(domain, drift(domain), averages, boundary=0.3), t_end, scheme, exactly=True)
+    agree(dg.Problem(domain, drift(domain), averages, boundary=0.3), t_end, scheme)
+    agree(moving(domain), t_end, scheme)
 
 
 def samples():
@@ -81,8 +82,8 @@ def grids():
         ((3,), False),
         ((1, 1), (True, False)),
     ]:
-        agree_bitwise(dg.Grid(shape, periodic=periodic), 0.35)
-    agree_bitwise(dg.Grid((100, 400)), 0.004)  # has tiles that need no halo
+        agree_from_both(dg.Grid(shape, periodic=periodic), 0.35)
+    agree_from_both(dg.Grid((100, 400)), 0.004)  # has tiles that need no halo
     edges = np.linspace(0, 1, 9) ** 1.4
     agree(moving(dg.Grid.from_edges(edges, edges, periodic=(False, True))), 0.1)
 
@@ -96,9 +97,30 @@ def meshes():
         ("line", 3, False),
         ("quad", 1, False),
     ]:
-        agree_bitwise(perturbed_mesh(kind, n, periodic=periodic), 0.25 if n > 3 or periodic else 0.03)
-    agree_bitwise(perturbed_mesh("triangle", 60), 0.002)  # has tiles that need no halo
+        agree_from_both(perturbed_mesh(kind, n, periodic=periodic), 0.25 if n > 3 or periodic else 0.03)
+    agree_from_both(perturbed_mesh("triangle", 60), 0.002)  # has tiles that need no halo
     agree(moving(perturbed_mesh("hexahedron", 4, periodic=(True, False, True))), 0.05)
+
+
+def amplified_round_off():
+    """The limiters grow a last bit of this to 1e-2."""
+    mesh = dg.Grid((31, 29), periodic=True).to_mesh(simplices=True)
+    agree(dg.Problem(mesh, dg.Burgers((1, -0.6)), lambda x, y: 1.0 + (x + y > 1.2)), 0.3)
+
+
+def a_piece_of_triangles_alone():
+    points, (block,) = dg.Grid((12, 3)).to_mesh()._cell_blocks()
+    halves = np.vstack([block.nodes[1:, :3], block.nodes[1:, [0, 2, 3]]])
+    agree_from_both(dg.Mesh(points, {"quad": block.nodes[:1], "triangle": halves}), 0.1)
+
+
+def large_messages():
+    """As if MPI could count no more than 64 bytes."""
+    big = pkl5._bigmpi
+    with mock.patch.object(big, "blocksize", 64), mock.patch.object(pkl5, "_bigmpi", mock.MagicMock()) as spy:
+        spy.__enter__.side_effect, spy.__exit__.side_effect = big.__enter__, big.__exit__
+        mesh_on_rank_zero()
+    assert spy.__enter__.called
 
 
 def schemes():
@@ -110,7 +132,7 @@ def schemes():
             dg.Scheme("dc", bounds=layers, sharpen=0.5),
             dg.Scheme("fc", bounds=(-1, 2)),
         ]:
-            agree_bitwise(domain, 0.06, scheme)
+            agree_from_both(domain, 0.06, scheme)
 
 
 def features():
@@ -193,7 +215,7 @@ def checkpoints():
             if ROOT:
                 serial.checkpoint("serial.chk")
             shared.restore("serial.chk")
-        same(shared.solution, serial.solution, exactly=True)
+        same(shared.solution, serial.solution)
     pair.Free()
 
 

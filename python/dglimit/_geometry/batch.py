@@ -1,6 +1,9 @@
 """A batch of cells of one kind, and the linear functions that best fit samples in them.
 
 Arrays have the cell last, so that NumPy's loops are long: d axes, k corners, q points, m cells.
+
+A cell must get the same bits in any batch, since MPI ranks batch differently and limiters can amplify the
+last one. So no product over a batch goes through the BLAS.
 """
 
 from __future__ import annotations
@@ -9,22 +12,29 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import _core
 from .._base import Floats, Integers
 from .domain import CellGroup
 from .quadrature import Rule
 
 
+def product(matrix: Floats, values: Floats) -> Floats:
+    """`matrix @ values`, where `values` may be a stack of matrices."""
+    result = _core.ordered_product(np.atleast_2d(matrix), values.reshape(-1, *values.shape[-2:]))
+    return result.reshape(*values.shape[:-2], *matrix.shape[:-1], values.shape[-1])
+
+
 class Batch:
     def __init__(self, group: CellGroup, members: Integers, rule: Rule) -> None:
-        self.members = members
-        self.cells, self.corners = group.select(members)
+        self.members = members.repeat(2) if len(members) == 1 else members  # NumPy sums a lone one otherwise
+        self.cells, self.corners = group.select(self.members)
         self._affine = group.affine
         self._rule = rule
         self._local = self.corners - self.corners[:, :1]  # small numbers, wherever the mesh lies
 
     def points(self) -> Floats:
         """The quadrature points, (d, q, m)."""
-        points = self._rule.shapes @ self._local
+        points = product(self._rule.shapes, self._local)
         points += self.corners[:, :1]
         return points
 
@@ -35,10 +45,10 @@ class Batch:
         if self._affine:
             r = rule.points - rule.weights @ rule.points
             weighted = r.T * rule.weights
-            mean = rule.weights @ deviations
-            slopes = np.linalg.solve(weighted @ r, weighted) @ deviations
+            mean = product(rule.weights, deviations)
+            slopes = product(np.asarray(np.linalg.solve(weighted @ r, weighted), np.float64), deviations)
         else:
-            r = rule.shapes @ self._framed
+            r = product(rule.shapes, self._framed)
             r -= np.einsum("aqm,qm->am", r, self._weights)[:, None]
             weighted = r * self._weights
             mean = np.einsum("qm,qm->m", self._weights, deviations)
@@ -57,7 +67,7 @@ class Batch:
         if self._affine:
             rises -= rises.mean(axis=0)
         else:
-            rises -= np.einsum("km,km->m", self._rule.shapes.T @ self._weights, rises)
+            rises -= np.einsum("km,km->m", product(self._rule.shapes.T, self._weights), rises)
         factors = np.ones(len(averages))
         for reach, room in ((rises.max(axis=0), highest - averages), (-rises.min(axis=0), averages - lowest)):
             beyond = np.flatnonzero(reach > room)
@@ -67,7 +77,7 @@ class Batch:
     @cached_property
     def _to_frame(self) -> Floats:
         """The inverse of the mean Jacobian, (d, d, m). In its frame no cell is thin, which saves digits."""
-        return _inverse((self._rule.weights @ self._rule.derivatives) @ self._local)
+        return _inverse(product(self._rule.weights @ self._rule.derivatives, self._local))
 
     @cached_property
     def _framed(self) -> Floats:
@@ -76,7 +86,8 @@ class Batch:
     @cached_property
     def _weights(self) -> Floats:
         """The share of each point in the volume of a distorted cell, (q, m)."""
-        weights = self._rule.weights[:, None] * _determinant(self._rule.derivatives[:, None] @ self._framed)
+        jacobians = np.stack([product(along, self._framed) for along in self._rule.derivatives])
+        weights = self._rule.weights[:, None] * _determinant(jacobians)
         return np.asarray(weights / weights.sum(axis=0))
 
 

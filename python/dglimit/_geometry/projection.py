@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base import Floats, Integers, real_array
 from .._formulas.position import Coordinates, PositionFunction
-from .batch import Batch
+from .batch import Batch, product
 from .domain import CellGroup, Domain
 from .quadrature import Rule, base_rule, fine_rule
 
@@ -56,8 +56,8 @@ def project(
     for group, members in rough:
         projector.refine(group, members)
     data.lowest, data.highest = hull(data.lowest, data.highest)
-    for group, _, overshooting in surveys:
-        projector.limit_to_data(group, overshooting)
+    for (group, _, overshooting), (_, refined) in zip(surveys, rough, strict=True):
+        projector.limit_to_data(group, np.setdiff1d(overshooting, refined))
     return Projection(projector.averages, projector.gradients, data.lowest, data.highest)
 
 
@@ -147,7 +147,7 @@ class _Projector:
         samples = np.vstack([values, self.data.at_corners(corners, values[0])])
         samples -= values[0]
         spread = np.ptp(samples, axis=0)
-        misfit = _beyond_quadratic(kind) @ samples
+        misfit = product(_beyond_quadratic(kind), samples)
         tolerance = _ROUGH_IN_CELL * spread + _ROUND_OFF * np.abs(values[0]) + _ROUGH_OVERALL * scale
         misfit /= np.maximum(tolerance, np.finfo(float).tiny)
         return np.flatnonzero(np.einsum("im,im->m", misfit, misfit) > 1)

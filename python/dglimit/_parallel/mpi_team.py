@@ -18,6 +18,7 @@ from typing import NoReturn, TypeVar
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 from .. import _core
 from .._base import DGLimitError, Floats
@@ -34,7 +35,8 @@ _TEAM_KEY = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, team: team.releas
 
 class MpiTeam(Team):
     def __init__(self, comm: MPI.Intracomm) -> None:
-        self.comm = comm.Dup()  # keeps these messages apart from the user's
+        # A copy keeps these messages apart from the user's. pkl5 carries objects of over 2 GiB under MPI 3.
+        self.comm = pkl5.Intracomm(comm.Dup())
         self.rank, self.size = comm.rank, comm.size
         node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
         own = os.sched_getaffinity(0) if sys.platform == "linux" else {0}
