@@ -72,7 +72,7 @@ Costs pass_costs(const Workload& work) {
   const Field wide_bounds = layout.allocate(2);
   const Field room = layout.allocate(2);
   const Field thickness =
-      constant_field(layout, measures_of(layout)->volume(0) / measures_of(layout)->surface(0));
+      constant_field(layout, measures_of(layout).volume(0) / measures_of(layout).surface(0));
   const Field settings = constant_field(layout, 2, 2);
   const BoundaryData boundary{std::vector<std::uint8_t>(layout.ghosts.size()),
                               std::vector<double>(layout.ghosts.size() * width)};
@@ -127,10 +127,9 @@ Costs pass_costs(const Workload& work) {
        [&] { passes->sharpen({settings.view, 0}, bounds.view, wide_bounds.view, state.view, nullptr); });
 
   const Velocity& first = *work.law.terms[0].velocity;
-  const auto second = velocity_format_of(layout)->blank();
-  const auto blended = velocity_format_of(layout)->blank();
-  passes->blend(first, first, 0, *second);
-  time("blend", [&] { passes->blend(first, *second, 0.3, *blended); });
+  std::shared_ptr<Velocity> second, blended;
+  passes->blend(first, first, 0, second);
+  time("blend", [&] { passes->blend(first, *second, 0.3, blended); });
   return costs;
 }
 

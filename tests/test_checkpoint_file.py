@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError
+from dglimit import DGLimitError
 from dglimit._io.checkpoint import Chunked, read_checkpoint, write_checkpoint
 from full_disk import files_limited_to
 

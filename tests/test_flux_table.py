@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError, DGLimitWarning
+from dglimit import DGLimitError, DGLimitWarning
 from dglimit._formulas.flux_table import entropy_of, fit_flux
 from dglimit._problem import KPP, BuckleyLeverett, Burgers, Flux
 from scipy.interpolate import CubicSpline, interp1d

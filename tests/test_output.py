@@ -8,7 +8,7 @@ import meshio
 import numpy as np
 import pytest
 import xarray as xr
-from dglimit._base import DGLimitError
+from dglimit import DGLimitError
 from dglimit._geometry import Grid, Mesh
 from dglimit._io.results import TimeSeries, write, write_pvtu
 from full_disk import files_limited_to

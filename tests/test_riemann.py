@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError
+from dglimit import DGLimitError
 from dglimit._problem import KPP, BuckleyLeverett, Burgers, Flux
 from dglimit._problem.riemann import riemann_solution
 from scipy.interpolate import interp1d

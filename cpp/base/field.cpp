@@ -1,7 +1,6 @@
 #include "base/field.hpp"
 
 #include <algorithm>
-#include <cstdlib>
 #include <new>
 
 #ifdef __linux__
@@ -24,7 +23,5 @@ Buffer::Buffer(Index size) : size_(size) {
 #endif
   std::fill_n(values_.get(), size, 0.0);
 }
-
-void Buffer::Free::operator()(double* values) const { std::free(values); }
 
 }  // namespace dglimit

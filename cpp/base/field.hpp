@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstdlib>
 #include <iterator>
 #include <memory>
 #include <stdexcept>
@@ -19,15 +20,12 @@ class Buffer {
   Buffer() = default;
   explicit Buffer(Index size);
 
-  [[nodiscard]] double* data() const { return values_.get(); }
-  [[nodiscard]] Index size() const { return size_; }
+  double* data() const { return values_.get(); }
+  Index size() const { return size_; }
   double& operator[](Index i) const { return values_.get()[i]; }
 
  private:
-  struct Free {
-    void operator()(double* values) const;
-  };
-  std::unique_ptr<double, Free> values_;
+  std::unique_ptr<double, void (*)(void*)> values_{nullptr, std::free};
   Index size_ = 0;
 };
 
@@ -43,9 +41,7 @@ struct View {
   double& operator()(Index slot, int component) const {
     return data[(slot * slot_stride) + (component * component_stride)];
   }
-  [[nodiscard]] View component(int index) const {
-    return {&(*this)(0, index), slot_stride, component_stride, 1};
-  }
+  View component(int index) const { return {&(*this)(0, index), slot_stride, component_stride, 1}; }
 };
 
 struct Field {

@@ -32,8 +32,8 @@ class Halo {
   // Starts to fill the fields' halos, and `wait` completes them.
   void post(std::vector<View> fields);
   void wait();
-  [[nodiscard]] bool in_flight() const { return !pending_.empty(); }
-  [[nodiscard]] double sum(double value) const { return network_ ? network_->sum(value) : value; }
+  bool in_flight() const { return !pending_.empty(); }
+  double sum(double value) const { return network_ ? network_->sum(value) : value; }
 
  private:
   void copy_locally();

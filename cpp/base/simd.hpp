@@ -91,20 +91,18 @@ class Joint {
 #if DGLIMIT_LANES == 4 && defined(DGLIMIT_X86)
   DGLIMIT_INLINE Joint(Real first, Real second)
       : first_(first), second_(second), middle_(_mm256_permute2f128_pd(first, second, 0x21)) {}
-  [[nodiscard]] DGLIMIT_INLINE Real after_first() const { return _mm256_shuffle_pd(first_, middle_, 0b0101); }
-  [[nodiscard]] DGLIMIT_INLINE Real before_second() const {
-    return _mm256_shuffle_pd(middle_, second_, 0b0101);
-  }
+  DGLIMIT_INLINE Real after_first() const { return _mm256_shuffle_pd(first_, middle_, 0b0101); }
+  DGLIMIT_INLINE Real before_second() const { return _mm256_shuffle_pd(middle_, second_, 0b0101); }
 
  private:
   mutable Real first_, second_, middle_;
 #else
   DGLIMIT_INLINE Joint(Real first, Real second) : first_(first), second_(second) {}
-  [[nodiscard]] DGLIMIT_INLINE Real after_first() const { return from(1); }
-  [[nodiscard]] DGLIMIT_INLINE Real before_second() const { return from(lanes - 1); }
+  DGLIMIT_INLINE Real after_first() const { return from(1); }
+  DGLIMIT_INLINE Real before_second() const { return from(lanes - 1); }
 
  private:
-  [[nodiscard]] DGLIMIT_INLINE Real from(int start) const {
+  DGLIMIT_INLINE Real from(int start) const {
     return from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA {
       return start + lane < lanes ? lane_of(first_, start + lane) : lane_of(second_, start + lane - lanes);
     });

@@ -52,11 +52,6 @@ py::dict build_geometry(const Doubles& points, const Indices& cell_start, const 
   return arrays;
 }
 
-geometry::Locator make_locator(const Doubles& points, const Indices& cell_start, const Indices& cell_nodes) {
-  const geometry::MeshCorners mesh = view(points, cell_start, cell_nodes);
-  return without_gil([&] { return geometry::Locator(mesh); });
-}
-
 py::array locate(const geometry::Locator& locator, const Doubles& points) {
   if (columns(points) != locator.dim()) throw py::value_error("points must have one column per axis");
   const auto coordinates = span_of(points);
@@ -93,14 +88,15 @@ void bind_geometry(py::module_& module) {
   module.def("shapes", &shapes);
   module.def("ordered_product", &product);
   py::register_exception<geometry::MeshError>(module, "MeshError");
-  module.def("build_geometry", &build_geometry, py::arg("points"), py::arg("cell_start"),
-             py::arg("cell_nodes"));
+  module.def("build_geometry", &build_geometry);
   // The locator borrows these arrays, so they may not be converted to temporary copies.
   py::class_<geometry::Locator>(module, "Locator")
-      .def(py::init(&make_locator), py::arg("points").noconvert(), py::arg("cell_start").noconvert(),
-           py::arg("cell_nodes").noconvert(), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
-           py::keep_alive<1, 4>())
-      .def("locate", &locate, py::arg("points"));
+      .def(py::init([](const Doubles& points, const Indices& start, const Indices& nodes) {
+             return without_gil([mesh = view(points, start, nodes)] { return geometry::Locator(mesh); });
+           }),
+           py::arg().noconvert(), py::arg().noconvert(), py::arg().noconvert(), py::keep_alive<1, 2>(),
+           py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
+      .def("locate", &locate);
 }
 
 }  // namespace dglimit::bindings

@@ -77,7 +77,6 @@ void bind_layouts(py::module_& module) {
 
   py::class_<VelocityFormat>(module, "VelocityFormat")
       .def(py::init(&velocity_format_of), py::keep_alive<1, 2>())
-      .def("blank", &VelocityFormat::blank)
       .def("from_faces", &VelocityFormat::from_faces, WithoutGil())
       .def("uniform", &VelocityFormat::uniform, WithoutGil())
       .def("set_cell_means", &VelocityFormat::set_cell_means);

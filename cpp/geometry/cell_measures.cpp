@@ -1,7 +1,8 @@
-#include "geometry/cell_measures.hpp"
-
+// The volume and moments of a cell.
 #include <bit>
 #include <limits>
+
+#include "geometry/build_steps.hpp"
 
 namespace dglimit::geometry {
 namespace {

@@ -1,8 +1,7 @@
-#include "geometry/conformity.hpp"
-
+// Finds the faults that leave faces unmatched, and would otherwise pass for boundaries.
 #include <utility>
 
-#include "geometry/cell.hpp"
+#include "geometry/build_steps.hpp"
 
 namespace dglimit::geometry {
 namespace {

@@ -1,9 +1,8 @@
-#include "geometry/face_matching.hpp"
-
+// Finds which cells share each face.
 #include <numeric>
 #include <tuple>
 
-#include "geometry/cell.hpp"
+#include "geometry/build_steps.hpp"
 
 namespace dglimit::geometry {
 namespace {

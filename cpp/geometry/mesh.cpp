@@ -1,8 +1,6 @@
 #include "geometry/mesh.hpp"
 
-#include "geometry/cell_measures.hpp"
-#include "geometry/conformity.hpp"
-#include "geometry/face_matching.hpp"
+#include "geometry/build_steps.hpp"
 
 namespace dglimit::geometry {
 namespace {

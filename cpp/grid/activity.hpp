@@ -20,25 +20,25 @@ class GridActivity final : public Activity {
   void update(const Survey& survey) override;
 
   // The active part of a tile.
-  [[nodiscard]] std::span<const Box> boxes(Index tile) const { return boxes_[tile]; }
+  std::span<const Box> boxes(Index tile) const { return boxes_[tile]; }
 
   // The flux out of the resting blocks through the boundary. flux(u) is the term's g.
-  [[nodiscard]] double resting_outflow(const Velocity& velocity, View state,
-                                       const std::function<double(double)>& flux) const;
+  double resting_outflow(const Velocity& velocity, View state,
+                         const std::function<double(double)>& flux) const;
 
  private:
   // A block can have woken only if a neighbour was `active`. One whose boundary data differs from its cells
   // is `stirred`, and wakes its neighbours.
   enum Flag : std::uint8_t { active = 1, stirred = 2 };
 
-  [[nodiscard]] Index number(const Position& block) const {
+  Index number(const Position& block) const {
     return (((block[0] * counts_[1]) + block[1]) * counts_[2]) + block[2];
   }
-  [[nodiscard]] Box cells_of(const Position& block) const;
+  Box cells_of(const Position& block) const;
   void find_neighbours(Index reach);
   void find_stirred(const Survey& survey);
   void spread_flags();
-  [[nodiscard]] bool is_still(const Survey& survey, const Box& cells, double value) const;
+  bool is_still(const Survey& survey, const Box& cells, double value) const;
   void update_block(const Survey& survey, const Position& block);
   void update_tile(const Survey& survey, Index tile);
 

@@ -23,10 +23,10 @@ class GridKernel {
              bool past_cache)
       : grid_(grid), stage_(stage), fields_(fields), law_(law), past_cache_(past_cache) {}
 
-  [[nodiscard]] const FluxLaw& law() const { return law_; }
+  const FluxLaw& law() const { return law_; }
 
   // Returns the flux out through the boundary.
-  [[nodiscard]] double run(const Box& box) const {
+  double run(const Box& box) const {
     const double outflow = Sweep<Dim, GridKernel>(grid_, stage_, fields_, *this, box).run();
     if (past_cache_) finish_streaming();
     return outflow;
@@ -34,7 +34,7 @@ class GridKernel {
 
   // `Ways` are those in which the flow is known to cross the faces.
   template <unsigned Ways, int Axis>
-  [[nodiscard]] DGLIMIT_INLINE Results face(const GridFace<Dim, Axis, terms>& face) const {
+  DGLIMIT_INLINE Results face(const GridFace<Dim, Axis, terms>& face) const {
     if constexpr (Ways != 0) {
       return face.template one_way_results<(Ways & all_rightward(Axis)) != 0, Plain>();
     } else if constexpr (prepares) {
@@ -102,7 +102,7 @@ class GridKernel {
           prepared_(prepared),
           first_(kernel.grid_.slot(p)),
           advective_(!Plain && !FluxLaw::nonlinear && kernel.stage_.law->advective),
-          past_cache_(kernel.past_cache_),
+          past_cache_(may_stream && kernel.past_cache_),
           inverse_widths_(&kernel.grid_.directions[2].inverse_width[p[2]]) {
       DGLIMIT_UNROLL for (int d = 0; d < Dim - 1; ++d) weights_[d] =
           weights(splat(kernel.grid_.directions[d].inverse_width[p[d]]));
@@ -113,7 +113,7 @@ class GridKernel {
       }
     }
 
-    [[nodiscard]] DGLIMIT_INLINE Cells begin(Index x) const {
+    DGLIMIT_INLINE Cells begin(Index x) const {
       Cells cells;
       cells.u = GridCells{first_ + x}.load<width>(in_);
       DGLIMIT_UNROLL for (int c = 0; c < width; ++c) cells.sum[c] = Plain && c > 0 ? cells.u[c] : empty_sum();
@@ -166,14 +166,16 @@ class GridKernel {
     }
 
    private:
-    [[nodiscard]] DGLIMIT_INLINE CellFlux cell_flux(int m, const Cells& cells, Index x) const {
+    static constexpr bool may_stream = Dim != 2 || !Plain;  // it slows that loop by 3 to 10%
+
+    DGLIMIT_INLINE CellFlux cell_flux(int m, const Cells& cells, Index x) const {
       if constexpr (!FluxLaw::nonlinear) return law_.cell_flux(m, cells.u[0], box_variance<Dim>(cells.u));
       const Reals<2> g = load_components<2>(prepared_ + (2 * m * pitch) + x, pitch);
       return {g[0], g[1]};
     }
 
     // Of one axis's residual: for the average, and for the slopes.
-    [[nodiscard]] DGLIMIT_INLINE Reals<2> weights(Real inverse_width) const {
+    DGLIMIT_INLINE Reals<2> weights(Real inverse_width) const {
       const Real weight = Plain ? dt_ * inverse_width : inverse_width;
       return {weight, weight * (1 / slope_mass)};
     }
@@ -195,7 +197,7 @@ class GridKernel {
   static constexpr Index pitch = scratch_pitch<Dim>;
 
   template <int Axis>
-  [[nodiscard]] DGLIMIT_INLINE Results results_of(const LimitedFlux<Q>& flux) const {
+  DGLIMIT_INLINE Results results_of(const LimitedFlux<Q>& flux) const {
     Results results = box_results<Dim, Axis, face_results>(flux);
     if constexpr (FluxLaw::nonlinear) results[Dim] = flux.entropy_production;
     return results;
@@ -203,7 +205,7 @@ class GridKernel {
 
   // Compiled once, so that two boxes that share a face get the same bits for it.
   template <int Axis>
-  [[nodiscard, gnu::noinline]] Results two_way_face(const GridFace<Dim, Axis, terms>& face) const {
+  [[gnu::noinline]] Results two_way_face(const GridFace<Dim, Axis, terms>& face) const {
     return results_of<Axis>(law_.template face_flux<Q>(face));
   }
 

@@ -16,7 +16,7 @@ class LayerBounds {
       : grid_(grid), in_(in), box_(box), scratch_(scratch) {}
 
   // The lower bounds. The upper ones are the next scratch row.
-  [[nodiscard]] DGLIMIT_INLINE double* of_row(Index layer, Index row) const {
+  DGLIMIT_INLINE double* of_row(Index layer, Index row) const {
     return scratch_ +
            (2 * pitch * (((layer & 1) * (bounds_rows<Dim> / 4)) + row - box_.begin[1] + row_reach<Dim>));
   }

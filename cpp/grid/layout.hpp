@@ -58,7 +58,7 @@ struct Direction {
   Profile outside;                     // one for ghosts, else zero
   Profile inland;                      // one for cells at least two away from the boundary, else zero
 
-  [[nodiscard]] bool is_ghost(Index cell) const {
+  bool is_ghost(Index cell) const {
     return (cell < 0 && at_boundary[0]) || (cell >= cells && at_boundary[1]);
   }
 };
@@ -72,16 +72,14 @@ class GridLayout final : public Layout {
   std::array<Direction, 3> directions;
   std::vector<GridTile> tiles;  // in C order
 
-  [[nodiscard]] Index slot(const Position& p) const {
+  Index slot(const Position& p) const {
     return origin_ + (p[0] * directions[0].stride) + (p[1] * directions[1].stride) + p[2];
   }
 
-  [[nodiscard]] Field allocate(int components) const override;
-  [[nodiscard]] Position position(Index cell) const;
+  Field allocate(int components) const override;
+  Position position(Index cell) const;
 
-  [[nodiscard]] Box owned() const {
-    return {{}, {directions[0].cells, directions[1].cells, directions[2].cells}};
-  }
+  Box owned() const { return {{}, {directions[0].cells, directions[1].cells, directions[2].cells}}; }
 
   // Calls visit(axis, side, position of the inner cell) in the order of `ghosts`.
   template <class Visit>

@@ -14,7 +14,7 @@ struct GridStencil {
   View labels;
   bool is_vertex = true;
 
-  [[nodiscard]] DGLIMIT_INLINE Range range(const double* lower, const double* upper, Index slot) const {
+  DGLIMIT_INLINE Range range(const double* lower, const double* upper, Index slot) const {
     Range total{load(lower + slot), load(upper + slot)};
     for (const Index offset : offsets) {
       Range other{load(lower + slot + offset), load(upper + slot + offset)};
@@ -55,7 +55,7 @@ class GridPasses final : public CommonPasses<Dim, state_width(Dim), GridCells> {
  public:
   GridPasses(const GridLayout& grid, int threads) : Common(grid, threads), grid_(grid) {}
 
-  [[nodiscard]] Abilities abilities() const override {
+  Abilities abilities() const override {
     return {.finds_bounds = true,
             .finds_bounds_across_ranks = true,
             .limiters_find_ranges = true,
@@ -75,7 +75,7 @@ class GridPasses final : public CommonPasses<Dim, state_width(Dim), GridCells> {
     });
   }
 
-  [[nodiscard]] std::unique_ptr<Activity> new_activity() const override {
+  std::unique_ptr<Activity> new_activity() const override {
     return std::make_unique<GridActivity>(grid_, this->threads_, is_constant<state_width(Dim)>);
   }
 
@@ -153,10 +153,12 @@ class GridPasses final : public CommonPasses<Dim, state_width(Dim), GridCells> {
     });
   }
 
-  void blend(const Velocity& first, const Velocity& second, double weight, Velocity& out) override {
+  void blend(const Velocity& first, const Velocity& second, double weight,
+             std::shared_ptr<Velocity>& out) override {
+    if (!out) out = std::make_shared<GridVelocity>();
     Common::blend(first, second, weight, out);
     const auto& from = static_cast<const GridVelocity&>(first);
-    auto& blended = static_cast<GridVelocity&>(out);
+    auto& blended = static_cast<GridVelocity&>(*out);
     blended.stride = from.stride;
     blended.one_way.resize(from.one_way.size());
     std::ranges::transform(from.one_way, static_cast<const GridVelocity&>(second).one_way,

@@ -22,7 +22,7 @@ struct GridCells {
   Index slot;
 
   template <int N>
-  [[nodiscard]] DGLIMIT_INLINE Reals<N> load(const View& field) const {
+  DGLIMIT_INLINE Reals<N> load(const View& field) const {
     return load_components<N>(field.data + slot, field.component_stride);
   }
   template <int N>

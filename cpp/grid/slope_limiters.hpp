@@ -17,7 +17,7 @@ class GridFcLimiter {
 
   GridFcLimiter(const GridLayout& grid, const FluxLaw& law) : grid_(grid), law_(law) {}
 
-  [[nodiscard]] const FluxLaw& law() const { return law_; }
+  const FluxLaw& law() const { return law_; }
 
   template <class Face>
   [[gnu::noinline]] void prepare_faces(Face face, Index end, double* out) const {

@@ -73,12 +73,12 @@ class Sweep {
   using Faces = GridFace<Dim, Axis, Kernel::terms>;
 
   // The results of a row's lower faces across layers or rows. Its upper faces' then take their place.
-  [[nodiscard]] DGLIMIT_INLINE double* kept(int along, const Position& p) const {
+  DGLIMIT_INLINE double* kept(int along, const Position& p) const {
     return kept_ + (n_results * pitch * (along == 1 ? rows_per_layer<Dim> : p[1] - box_.begin[1]));
   }
 
   template <int Axis>
-  [[nodiscard]] DGLIMIT_INLINE Faces<Axis> upper_faces(const Position& p) const {
+  DGLIMIT_INLINE Faces<Axis> upper_faces(const Position& p) const {
     constexpr int along = direction_of(Axis, Dim);
     const Index step = along == 2 ? 1 : grid_.directions[along].stride;
     const auto pair_of = [&, slot = grid_.slot(p)](const View& field) DGLIMIT_INLINE_LAMBDA {

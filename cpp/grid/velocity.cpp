@@ -32,10 +32,10 @@ class CellFaces {
   }
 
   // Of the cell `x` further along the row.
-  [[nodiscard]] double moment(int axis, int side, int which, Index x = 0) const {
+  double moment(int axis, int side, int which, Index x = 0) const {
     return first_[axis][side][(which * stride_) + x];
   }
-  [[nodiscard]] Values at_points(int axis, int side, Index x = 0) const {
+  Values at_points(int axis, int side, Index x = 0) const {
     Values moments;
     for (int q = 0; q < Q; ++q) moments[q] = moment(axis, side, q, x);
     return moments_to_points(moments, Q);
@@ -181,10 +181,8 @@ class GridVelocityFormat final : public VelocityFormat {
  public:
   explicit GridVelocityFormat(const GridLayout& grid) : grid_(grid) {}
 
-  [[nodiscard]] std::shared_ptr<Velocity> blank() const override { return std::make_shared<GridVelocity>(); }
-
-  [[nodiscard]] std::shared_ptr<Velocity> from_faces(std::span<const double> normal_velocity,
-                                                     int /*threads*/) const override {
+  std::shared_ptr<Velocity> from_faces(std::span<const double> normal_velocity,
+                                       int /*threads*/) const override {
     Index faces = 0;
     for (int axis = 0; axis < grid_.dim; ++axis) {
       const Index cells = grid_.directions[direction_of(axis, grid_.dim)].cells;
@@ -199,8 +197,7 @@ class GridVelocityFormat final : public VelocityFormat {
     return velocity;
   }
 
-  [[nodiscard]] std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v,
-                                                  int /*threads*/) const override {
+  std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v, int /*threads*/) const override {
     const auto velocity = zeros(round_up(grid_.directions[2].cells, max_lanes) + Profile::margin);
     velocity->uniform = true;
     for (int axis = 0; axis < grid_.dim; ++axis) {
@@ -229,7 +226,7 @@ class GridVelocityFormat final : public VelocityFormat {
   }
 
  private:
-  [[nodiscard]] std::shared_ptr<GridVelocity> zeros(Index stride) const {
+  std::shared_ptr<GridVelocity> zeros(Index stride) const {
     auto velocity = std::make_shared<GridVelocity>();
     velocity->stride = stride;
     velocity->values = Buffer(stride * grid_.dim * face_points(grid_.dim));

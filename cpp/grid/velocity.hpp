@@ -20,10 +20,10 @@ struct GridVelocity : Velocity {
   Index stride = 0;      // from one moment to the next
   std::vector<OneWay> one_way;
 
-  [[nodiscard]] Index place(const GridLayout& grid, const Position& p) const {
+  Index place(const GridLayout& grid, const Position& p) const {
     return uniform ? max_lanes + p[2] : grid.slot(p);
   }
-  [[nodiscard]] double* moments(const GridLayout& grid, int axis, const Position& p) const {
+  double* moments(const GridLayout& grid, int axis, const Position& p) const {
     return &values[(Index{axis} * face_points(grid.dim) * stride) + place(grid, p)];
   }
 };

@@ -80,7 +80,7 @@ struct Law {
   double data_range = 1;   // the width of the tables: the scale against which a jump in u is small
   EntropyCorrection entropy;
 
-  [[nodiscard]] bool needs_guard() const { return entropy.guard && std::isfinite(entropy.strong_jump); }
+  bool needs_guard() const { return entropy.guard && std::isfinite(entropy.strong_jump); }
 };
 
 }  // namespace dglimit

@@ -31,9 +31,7 @@ struct Stillness {
   bool zero = false;
   bool any_constant = false;
 
-  [[nodiscard]] bool holds_for(double value) const {
-    return any_constant || (zero && std::abs(value) <= negligible);
-  }
+  bool holds_for(double value) const { return any_constant || (zero && std::abs(value) <= negligible); }
 };
 
 // One tracer's fields in a stage. Optional ones are null.

@@ -21,7 +21,7 @@ struct MeshCells {
   Index slot;
 
   template <int N>
-  [[nodiscard]] DGLIMIT_INLINE Reals<N> load(const View& field) const {
+  DGLIMIT_INLINE Reals<N> load(const View& field) const {
     const double* first = field.data + (slot * record_width(N));
     if constexpr (N == 1) return {DGLIMIT_ISA::load(first)};
     return gather<N>([first](int lane)
@@ -58,23 +58,21 @@ class MeshFace {
   static constexpr int first_term = 0;
   Index place = 0;  // the first of `lanes` consecutive ones
 
-  [[nodiscard]] DGLIMIT_INLINE const FaceLink& link(int lane) const { return links_[place + lane]; }
-  [[nodiscard]] static constexpr bool carries(int /*m*/) { return true; }
-  [[nodiscard]] DGLIMIT_INLINE Reals<Q> velocity(int m) const {
-    return load_blocked<Q>(velocities_[m], place, Q);
-  }
-  [[nodiscard]] DGLIMIT_INLINE Range left_room() const { return as_range(from<2>(room_, 0)); }
-  [[nodiscard]] DGLIMIT_INLINE Range right_room() const { return as_range(from<2>(room_, 1)); }
-  [[nodiscard]] DGLIMIT_INLINE Real area() const { return load(areas_ + place); }
-  [[nodiscard]] static DGLIMIT_INLINE Mask left_is_ghost() { return Mask{}; }
-  [[nodiscard]] DGLIMIT_INLINE Mask right_is_ghost() const {
+  DGLIMIT_INLINE const FaceLink& link(int lane) const { return links_[place + lane]; }
+  static constexpr bool carries(int /*m*/) { return true; }
+  DGLIMIT_INLINE Reals<Q> velocity(int m) const { return load_blocked<Q>(velocities_[m], place, Q); }
+  DGLIMIT_INLINE Range left_room() const { return as_range(from<2>(room_, 0)); }
+  DGLIMIT_INLINE Range right_room() const { return as_range(from<2>(room_, 1)); }
+  DGLIMIT_INLINE Real area() const { return load(areas_ + place); }
+  static DGLIMIT_INLINE Mask left_is_ghost() { return Mask{}; }
+  DGLIMIT_INLINE Mask right_is_ghost() const {
     return from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA -> double { return link(lane).slot[1]; }) >=
            static_cast<double>(first_ghost_);
   }
 
  protected:
   template <int N>
-  [[nodiscard]] DGLIMIT_INLINE Reals<N> from(const double* field, int side) const {
+  DGLIMIT_INLINE Reals<N> from(const double* field, int side) const {
     return gather<N>([&](int lane) DGLIMIT_INLINE_LAMBDA {
       return field + (Index{link(lane).slot[side]} * record_width(N));
     });

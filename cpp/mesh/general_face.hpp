@@ -37,10 +37,10 @@ class GeneralFace : public MeshFace<face_points(Dim), Terms> {
     }
   }
 
-  [[nodiscard]] DGLIMIT_INLINE Reals<Dim> offset(int q) const {
+  DGLIMIT_INLINE Reals<Dim> offset(int q) const {
     return load_blocked<Dim>(geometry_, place, Index{Q + 1} * Dim, Index{q} * Dim);
   }
-  [[nodiscard]] DGLIMIT_INLINE Reals<Dim> shift() const { return offset(Q); }
+  DGLIMIT_INLINE Reals<Dim> shift() const { return offset(Q); }
 
   DGLIMIT_INLINE void prefetch_ahead() const {
     prefetch<Reuse::none, lanes, (Q + 1) * Dim>(geometry_, place + prefetch_distance);
@@ -48,7 +48,7 @@ class GeneralFace : public MeshFace<face_points(Dim), Terms> {
     prefetch<Reuse::none, lanes, 1>(this->links_, place + (2 * prefetch_distance));
   }
 
-  [[nodiscard]] DGLIMIT_INLINE FaceStates<Q> states() const {
+  DGLIMIT_INLINE FaceStates<Q> states() const {
     const State<Dim>& i = sides->state[0];
     const State<Dim>& j = sides->state[1];
     const Real across = dot(slopes_of(j), shift());
@@ -60,8 +60,8 @@ class GeneralFace : public MeshFace<face_points(Dim), Terms> {
     }
     return u;
   }
-  [[nodiscard]] DGLIMIT_INLINE Range left_bounds() const { return as_range(sides->bounds[0]); }
-  [[nodiscard]] DGLIMIT_INLINE Range right_bounds() const { return as_range(sides->bounds[1]); }
+  DGLIMIT_INLINE Range left_bounds() const { return as_range(sides->bounds[0]); }
+  DGLIMIT_INLINE Range right_bounds() const { return as_range(sides->bounds[1]); }
 
  private:
   const double *geometry_, *state_, *bounds_;

@@ -13,7 +13,7 @@ class GeneralKernel {
       : mesh_(mesh), stage_(stage), fields_(fields), law_(law) {}
 
   // Returns the flux out through the boundary.
-  [[nodiscard]] double run(const MeshTile& tile) const {
+  double run(const MeshTile& tile) const {
     const Index ghost_place = tile.padded_size();
     double* sums = thread_scratch((ghost_place + 2) * pitch);
     std::fill_n(sums, (ghost_place + 2) * pitch, 0.0);
@@ -159,7 +159,7 @@ class GeneralKernel {
     }
   }
 
-  [[nodiscard]] DGLIMIT_INLINE Real variance_at(Index slot, const Reals<Dim>& slopes) const {
+  DGLIMIT_INLINE Real variance_at(Index slot, const Reals<Dim>& slopes) const {
     return variance<Dim>(load_blocked<triangle>(mesh_.covariances.data(), slot, triangle), slopes);
   }
 

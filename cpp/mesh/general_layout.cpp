@@ -9,14 +9,12 @@ namespace dglimit {
 GeneralLayout::GeneralLayout(const MeshView& view, int threads)
     : MeshLayout(view, view.dim == 3 ? 1024 : 512, FaceOrder::of_mesh, face_points(view.dim), threads) {
   list_corners(mesh.n_owned);
-  store_faces(threads);
-  store_cells(threads);
-}
-
-void GeneralLayout::store_faces(int threads) {
   const Index width = Index{stored_points + 1} * dim;
   face_geometry = Buffer(std::ssize(links) * width);
-  with_vectors(mesh, [&](const auto& geometry) {
+  const Index triangle = triangle_size(dim);
+  cell_geometry = Buffer(swept_slots * (1 + triangle));
+  covariances = Buffer(swept_slots * triangle);
+  with_vectors(mesh, [&]<std::size_t Dim>(const MeshVectors<Dim>& geometry) {
     parallel_chunks(std::ssize(links), threads, [&](Index begin, Index end) {
       for (Index place = begin; place < end; ++place) {
         const Slot face = face_at[place];
@@ -26,14 +24,6 @@ void GeneralLayout::store_faces(int threads) {
         }
       }
     });
-  });
-}
-
-void GeneralLayout::store_cells(int threads) {
-  const Index triangle = triangle_size(dim);
-  cell_geometry = Buffer(swept_slots * (1 + triangle));
-  covariances = Buffer(swept_slots * triangle);
-  with_vectors(mesh, [&]<std::size_t Dim>(const MeshVectors<Dim>& geometry) {
     parallel_chunks(mesh.n_owned, threads, [&](Index begin, Index end) {
       for (Index slot = begin; slot < end; ++slot) {
         const auto covariance = geometry.covariance(cell_of_slot[slot]);

@@ -16,15 +16,11 @@ class GeneralLayout final : public MeshLayout {
 
   // In a velocity's values, those at the faces are followed for each slot by its mean and the mean of v rᵀ,
   // both blocked, and then by div v.
-  [[nodiscard]] Index cell_velocity_width() const { return Index{dim} + (Index{dim} * dim); }
-  [[nodiscard]] Index cell_velocity_start() const { return std::ssize(links) * stored_points; }
-  [[nodiscard]] Index divergence_start() const {
-    return cell_velocity_start() + (swept_slots * cell_velocity_width());
-  }
-
- private:
-  void store_faces(int threads);
-  void store_cells(int threads);
+  Index cell_velocity_width() const { return Index{dim} + (Index{dim} * dim); }
+  Index cell_velocity_start() const { return std::ssize(links) * stored_points; }
+  Index divergence_start() const { return cell_velocity_start() + (swept_slots * cell_velocity_width()); }
 };
+
+std::unique_ptr<VelocityFormat> velocity_format(const GeneralLayout& layout);
 
 }  // namespace dglimit

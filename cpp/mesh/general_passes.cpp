@@ -11,7 +11,7 @@ class GeneralPasses final : public MeshPasses<Dim> {
   GeneralPasses(const GeneralLayout& layout, int threads)
       : MeshPasses<Dim>(layout, threads), layout_(layout) {}
 
-  [[nodiscard]] Abilities abilities() const override { return {}; }
+  Abilities abilities() const override { return {}; }
 
   void run_stage(const Stage& stage, std::span<TracerFields> tracers, Region region) override {
     this->run_tiles(stage, tracers, region,

@@ -8,6 +8,7 @@
 #include "inputs/scheme.hpp"
 #include "mesh/mesh_view.hpp"
 #include "passes/layout.hpp"
+#include "passes/velocity_format.hpp"
 
 namespace dglimit {
 
@@ -27,7 +28,7 @@ struct MeshTile {
   bool reads_halo;
   double reach = 0;  // the longest step along an axis between the centroids at one of its faces
 
-  [[nodiscard]] Index padded_size() const { return round_up(end_slot - first_slot, max_lanes); }
+  Index padded_size() const { return round_up(end_slot - first_slot, max_lanes); }
 };
 
 // A face's two cells: as slots, and as places among the tile's cells. Past those are two more places: one for
@@ -68,11 +69,11 @@ class MeshLayout : public Layout {
   Lists around_node;  // for the cells' nodes: the slots at it or its periodic images, padded by repeats
 
   // For any stencil: by slot, the other slots in it.
-  [[nodiscard]] Lists stencil_lists(const Stencil& stencil, View labels) const;
+  Lists stencil_lists(const Stencil& stencil, View labels) const;
   // By slot, blocked: `max_corners` offsets from the centroid.
-  [[nodiscard]] Buffer corner_offsets() const;
+  Buffer corner_offsets() const;
 
-  [[nodiscard]] Field allocate(int components) const final;
+  Field allocate(int components) const final;
 
  protected:
   // Of a tile's faces.
@@ -81,7 +82,7 @@ class MeshLayout : public Layout {
   // The derived layout goes on with `list_corners`.
   MeshLayout(const MeshView& view, Index tile_size, FaceOrder order, int points, int threads);
 
-  [[nodiscard]] virtual std::array<Slot, 8> nodes_at_corners(Index cell) const;
+  virtual std::array<Slot, 8> nodes_at_corners(Index cell) const;
   // Of the first `n_cells`. Numbers the nodes in the order of their first cells, and returns the view's
   // number for each.
   std::vector<Slot> list_corners(Index n_cells);
@@ -94,7 +95,7 @@ class MeshLayout : public Layout {
   void list_around_nodes(std::span<const Slot> nodes);
   void store_face_areas(int threads);
   void store_reconstruction(int threads);
-  [[nodiscard]] Slot slot_across(Slot side) const;
+  Slot slot_across(Slot side) const;
 };
 
 }  // namespace dglimit

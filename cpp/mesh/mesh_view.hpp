@@ -26,11 +26,13 @@ struct MeshView {
   std::span<const Slot> cell_nodes;
   std::span<const double> points;  // [node][dim]
 
-  [[nodiscard]] Index n_cells() const { return std::ssize(volumes); }
-  [[nodiscard]] Index n_faces() const { return std::ssize(face_cells) / 2; }
-  [[nodiscard]] Slot cell_of(Index face, int side) const { return face_cells[(2 * face) + side]; }
-  [[nodiscard]] bool on_boundary(Index face) const { return cell_of(face, 1) < 0; }
-  [[nodiscard]] std::span<const Slot> nodes(Index cell) const {
+  Index n_cells() const { return std::ssize(volumes); }
+  Index n_faces() const { return std::ssize(face_cells) / 2; }
+  Slot cell_of(Index face, int side) const { return face_cells[(2 * face) + side]; }
+  bool on_boundary(Index face) const { return cell_of(face, 1) < 0; }
+  // An interval, quadrilateral or hexahedron.
+  bool is_box(Index cell) const { return std::ssize(nodes(cell)) == 1 << dim; }
+  std::span<const Slot> nodes(Index cell) const {
     return cell_nodes.subspan(cell_start[cell], cell_start[cell + 1] - cell_start[cell]);
   }
 };
@@ -45,31 +47,29 @@ struct MeshVectors {
 
   static Vector row(std::span<const double> table, Index index) { return dense::row<Dim>(table, index); }
 
-  [[nodiscard]] dense::Matrix<Dim> covariance(Index cell) const {
+  dense::Matrix<Dim> covariance(Index cell) const {
     dense::Matrix<Dim> matrix;
     for (std::size_t k = 0; k < Dim; ++k) matrix[k] = row(mesh.covariance, (cell * Dim) + k);
     return matrix;
   }
 
   // From the left centroid to the right one, which may be a ghost's.
-  [[nodiscard]] Vector shift(Index face) const {
-    return (mesh.on_boundary(face) ? 2 : 1) * row(mesh.face_shift, face);
-  }
+  Vector shift(Index face) const { return (mesh.on_boundary(face) ? 2 : 1) * row(mesh.face_shift, face); }
 
   // From the centroid on `side` to a quadrature point.
-  [[nodiscard]] Vector offset(Index face, int side, int q) const {
+  Vector offset(Index face, int side, int q) const {
     return row(mesh.face_offsets, (face * Q) + q) - (side * row(mesh.face_shift, face));
   }
 
-  [[nodiscard]] Vector normal(Index face, int q) const { return row(mesh.face_normals, (face * Q) + q); }
+  Vector normal(Index face, int q) const { return row(mesh.face_normals, (face * Q) + q); }
 
-  [[nodiscard]] Vector total_normal(Index face) const {
+  Vector total_normal(Index face) const {
     Vector total{};
     for (int q = 0; q < Q; ++q) total += normal(face, q);
     return total;
   }
 
-  [[nodiscard]] double area(Index face) const {
+  double area(Index face) const {
     double total = 0;
     for (int q = 0; q < Q; ++q) total += dense::norm(normal(face, q));
     return total;

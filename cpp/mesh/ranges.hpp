@@ -62,9 +62,9 @@ class VertexRanges {
         chunk_size / cells_per_vertex);
   }
 
-  [[nodiscard]] const double* by_node() const { return ranges_; }
+  const double* by_node() const { return ranges_; }
 
-  [[nodiscard]] DGLIMIT_INLINE RangePairs<N> at_corner(Index slot, Index corner) const {
+  DGLIMIT_INLINE RangePairs<N> at_corner(Index slot, Index corner) const {
     RangePairs<N> pairs;
     DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) {
       const Index vertex = corners_[((slot + lane) * max_corners_) + corner];
@@ -75,7 +75,7 @@ class VertexRanges {
   }
 
   // Over all cells that share a vertex with these.
-  [[nodiscard]] DGLIMIT_INLINE RangePairs<N> around(Index slot) const {
+  DGLIMIT_INLINE RangePairs<N> around(Index slot) const {
     RangePairs<N> total = at_corner(slot, 0);
     for (Index corner = 1; corner < max_corners_; ++corner) {
       const RangePairs<N> pairs = at_corner(slot, corner);

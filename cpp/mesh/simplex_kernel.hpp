@@ -12,7 +12,7 @@ class SimplexKernel {
       : mesh_(mesh), stage_(stage), fields_(fields), law_(law) {}
 
   // Returns the flux out through the boundary.
-  [[nodiscard]] double run(const MeshTile& tile, const double* node_ranges) const {
+  double run(const MeshTile& tile, const double* node_ranges) const {
     const Tile scratch(mesh_, tile, fields_, node_ranges);
     const MeshTile& next = &tile == &mesh_.tiles.back() ? tile : *(&tile + 1);
     Lookahead lookahead;
@@ -32,7 +32,7 @@ class SimplexKernel {
   using Tile = SimplexTile<Dim, n_results>;
   using Found = Reals<Dim + 1>;  // the flux, its values at all points but the first, and the production
 
-  [[nodiscard]] int n_terms() const { return terms == 1 ? 1 : law_.n_terms(); }
+  int n_terms() const { return terms == 1 ? 1 : law_.n_terms(); }
 
   // Where this tile's cells will write, and then what the next tile reads.
   void look_ahead(const MeshTile& tile, const MeshTile& next, Lookahead& lookahead) const {

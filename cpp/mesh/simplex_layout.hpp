@@ -35,17 +35,18 @@ class SimplexLayout final : public MeshLayout {
  public:
   explicit SimplexLayout(const MeshView& view, int threads = 1);
 
-  Buffer positions;                  // a record for each node
-  Buffer signed_inverse_volumes;     // by slot; negative if the corners' order is left-handed
-  std::vector<std::uint16_t> faces;  // [slot][face]: its place among the tile's
-  std::vector<std::uint8_t>
-      on_right;         // [group of slots][face]: a bit for each cell that is the face's right one
-  Lists outer_corners;  // by tile: those of its outer cells
-  std::vector<SimplexLink> record_links;            // by place
+  Buffer positions;                       // a record for each node
+  Buffer signed_inverse_volumes;          // by slot; negative if the corners' order is left-handed
+  std::vector<std::uint16_t> faces;       // [slot][face]: its place among the tile's
+  std::vector<std::uint8_t> on_right;     // [group of slots][face]: a bit for each cell on the face's right
+  Lists outer_corners;                    // by tile: those of its outer cells
+  std::vector<SimplexLink> record_links;  // by place
   std::vector<std::array<std::uint8_t, 3>> points;  // by place: the view's numbers of its points
 
  private:
-  [[nodiscard]] std::array<Slot, 8> nodes_at_corners(Index cell) const override;
+  std::array<Slot, 8> nodes_at_corners(Index cell) const override;
 };
+
+std::unique_ptr<VelocityFormat> velocity_format(const SimplexLayout& layout);
 
 }  // namespace dglimit

@@ -11,7 +11,7 @@ class SimplexPasses final : public MeshPasses<Dim> {
   SimplexPasses(const SimplexLayout& layout, int threads)
       : MeshPasses<Dim>(layout, threads), layout_(layout) {}
 
-  [[nodiscard]] Abilities abilities() const override { return {.finds_bounds = true}; }
+  Abilities abilities() const override { return {.finds_bounds = true}; }
 
   void run_stage(const Stage& stage, std::span<TracerFields> tracers, Region region) override {
     std::vector<const double*> node_ranges(tracers.size());

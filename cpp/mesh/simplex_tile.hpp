@@ -21,27 +21,27 @@ class SimplexFace : public MeshFace<Dim, Terms> {
     prefetch<Reuse::none, lanes, 1>(record_links_, place + (4 * prefetch_distance));
   }
 
-  [[nodiscard]] DGLIMIT_INLINE FaceStates<Q> states() const {
+  DGLIMIT_INLINE FaceStates<Q> states() const {
     return {of_cell<1>(0, 2)[0], of_cell<1>(1, 2)[0], rises(0), rises(1)};
   }
-  [[nodiscard]] DGLIMIT_INLINE Range left_bounds() const { return bounds(0); }
-  [[nodiscard]] DGLIMIT_INLINE Range right_bounds() const { return bounds(1); }
+  DGLIMIT_INLINE Range left_bounds() const { return bounds(0); }
+  DGLIMIT_INLINE Range right_bounds() const { return bounds(1); }
 
  private:
-  [[nodiscard]] DGLIMIT_INLINE const double* record_at(Index offset) const {
+  DGLIMIT_INLINE const double* record_at(Index offset) const {
     return records_ + (offset * record_width(Dim));
   }
   template <int N>
-  [[nodiscard]] DGLIMIT_INLINE Reals<N> of_cell(int side, int first) const {
+  DGLIMIT_INLINE Reals<N> of_cell(int side, int first) const {
     return gather<N>([&](int lane) DGLIMIT_INLINE_LAMBDA {
       return record_at(record_links_[place + lane].cell[side]) + first;
     });
   }
-  [[nodiscard]] DGLIMIT_INLINE Reals<Q> rises(int side) const {
+  DGLIMIT_INLINE Reals<Q> rises(int side) const {
     return gather<Q>(
         [&](int lane) DGLIMIT_INLINE_LAMBDA { return record_at(record_links_[place + lane].rises[side]); });
   }
-  [[nodiscard]] DGLIMIT_INLINE Range bounds(int side) const {
+  DGLIMIT_INLINE Range bounds(int side) const {
     const Reals<2> pair = of_cell<2>(side, 0);
     return {-pair[0], pair[1]};
   }
@@ -71,10 +71,8 @@ class SimplexTile {
     fill_records(fields, node_ranges);
   }
 
-  [[nodiscard]] const double* records() const { return records_; }
-  [[nodiscard]] double* results(Index place) const {
-    return results_ + ((place - tile_.first_face) * results_pitch);
-  }
+  const double* records() const { return records_; }
+  double* results(Index place) const { return results_ + ((place - tile_.first_face) * results_pitch); }
 
   static DGLIMIT_INLINE void store_results(double* to, const Reals<Results>& values) {
     const Records<Results> records = transposed(values);
@@ -89,17 +87,17 @@ class SimplexTile {
     const double *results, *all_edges;
     Index slot, first_slot;
 
-    [[nodiscard]] DGLIMIT_INLINE Reals<Results> results_of(int face) const {
+    DGLIMIT_INLINE Reals<Results> results_of(int face) const {
       return gather<Results>([&](int lane) DGLIMIT_INLINE_LAMBDA {
         return results + (faces[((slot + lane) * n_corners) + face] * results_pitch);
       });
     }
     // 1 where the face's normal points out of the cell, and −1 where it points in.
-    [[nodiscard]] DGLIMIT_INLINE Real outward(int face) const {
+    DGLIMIT_INLINE Real outward(int face) const {
       const Index lane = lanes == max_lanes ? 0 : slot % max_lanes;
       return load(&signs[on_right[((slot >> 2) * n_corners) + face]][lane]);
     }
-    [[nodiscard]] DGLIMIT_INLINE Edges<Dim> edges() const {
+    DGLIMIT_INLINE Edges<Dim> edges() const {
       Edges<Dim> found;
       DGLIMIT_UNROLL for (Index i = 0; i < Dim * Dim; ++i) found[i / Dim][i % Dim] =
           load(all_edges + ((slot - first_slot) * Dim * Dim) + (i * lanes));
@@ -107,7 +105,7 @@ class SimplexTile {
     }
   };
 
-  [[nodiscard]] Cells first_cells() const {
+  Cells first_cells() const {
     return {mesh_.faces.data(), mesh_.on_right.data(), results_, edges_, tile_.first_slot, tile_.first_slot};
   }
 

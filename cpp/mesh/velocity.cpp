@@ -1,7 +1,7 @@
-#include "mesh/velocity.hpp"
-
+// Velocities on a mesh, and the rates that they set. All comes from v·n at the faces' points.
 #include "base/threads.hpp"
-#include "mesh/measures.hpp"
+#include "mesh/general_layout.hpp"
+#include "mesh/simplex_layout.hpp"
 #include "method/wave_speed.hpp"
 
 namespace dglimit {
@@ -55,7 +55,7 @@ class MeshVelocityFormat : public VelocityFormat {
         }
         rate.stability = std::ranges::max(dense::eigen(damping).values.x) / mesh.volumes[cell];
         // Only on a box do the slopes and the average decouple. On simplices the limit is 9% lower.
-        rate.stability *= MeshMeasures(layout_).is_box(cell) ? 1 : 1.12;
+        rate.stability *= mesh.is_box(cell) ? 1 : 1.12;
         rates[i] = rate;
       }
     });
@@ -168,7 +168,7 @@ class GeneralVelocityFormat final : public MeshVelocityFormat {
   }
 
  private:
-  [[nodiscard]] double& of_cell(const Velocity& velocity, Index cell, Index value) const {
+  double& of_cell(const Velocity& velocity, Index cell, Index value) const {
     return velocity.values[general_.cell_velocity_start() +
                            blocked(general_.slots[cell], general_.cell_velocity_width(), value)];
   }
@@ -222,7 +222,7 @@ class SimplexVelocityFormat final : public MeshVelocityFormat {
   }
 
  private:
-  [[nodiscard]] int given_point(Index place, int q) const override { return simplices_.points[place][q]; }
+  int given_point(Index place, int q) const override { return simplices_.points[place][q]; }
 
   const SimplexLayout& simplices_;
 };

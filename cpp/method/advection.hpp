@@ -52,18 +52,18 @@ class AdvectionLaw {
 
   explicit AdvectionLaw(const Stage& stage) : limiter_(stage.limiter), steady_(stage.steady) {}
 
-  [[nodiscard]] static constexpr int n_terms() { return 1; }
-  [[nodiscard]] static DGLIMIT_INLINE CellFlux cell_flux(int /*term*/, Real average, Real /*variance*/) {
+  static constexpr int n_terms() { return 1; }
+  static DGLIMIT_INLINE CellFlux cell_flux(int /*term*/, Real average, Real /*variance*/) {
     return {average, splat(1)};
   }
 
-  [[nodiscard]] static DGLIMIT_INLINE Damping slope_damping(Real /*average*/, Real /*variance*/,
-                                                            Real /*slope_work*/, Real /*from_faces*/) {
+  static DGLIMIT_INLINE Damping slope_damping(Real /*average*/, Real /*variance*/, Real /*slope_work*/,
+                                              Real /*from_faces*/) {
     return {};
   }
 
   template <int Q, class Face>
-  [[nodiscard]] DGLIMIT_INLINE LimitedFlux<Q> face_flux(const Face& face) const {
+  DGLIMIT_INLINE LimitedFlux<Q> face_flux(const Face& face) const {
     const FluxLimiter limiter = AlwaysMcl ? FluxLimiter::mcl : limiter_;
     const FaceFlux<Q> flux = upwind_flux(upwind_split<Q>(face.velocity(0)), face.states());
     if (limiter == FluxLimiter::low_order) return low_order_flux(flux);
@@ -72,7 +72,7 @@ class AdvectionLaw {
   }
 
   template <int Q, class Face>
-  [[nodiscard]] DGLIMIT_INLINE SlopeFactors slope_factors(const Face& face) const {
+  DGLIMIT_INLINE SlopeFactors slope_factors(const Face& face) const {
     const UpwindSplit<Q> v = upwind_split<Q>(face.velocity(0));
     const FaceStates<Q> u = face.states();
     return fc_factors(fc_linear_part<Q>(v.leaving, u.left, u.left_rise),

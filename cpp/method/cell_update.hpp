@@ -53,7 +53,7 @@ class CellUpdate {
   }
 
   template <class Cells>
-  [[nodiscard]] DGLIMIT_INLINE Reals<Width> finish(Cells cells, const Reals<Width>& u) const {
+  DGLIMIT_INLINE Reals<Width> finish(Cells cells, const Reals<Width>& u) const {
     return start_ ? combine(u, cells.template load<Width>(start_), keep_) : u;
   }
 

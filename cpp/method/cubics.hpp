@@ -16,13 +16,9 @@ struct Piece {
   Reals<4> c;
   Real s, per_spacing;
 
-  [[nodiscard]] DGLIMIT_INLINE Real value() const { return (c[0] + s * c[1]) + (s * s) * (c[2] + s * c[3]); }
-  [[nodiscard]] DGLIMIT_INLINE Real slope() const {
-    return (c[1] + s * (2 * c[2] + 3 * s * c[3])) * per_spacing;
-  }
-  [[nodiscard]] DGLIMIT_INLINE Real curvature() const {
-    return (2 * c[2] + 6 * s * c[3]) * per_spacing * per_spacing;
-  }
+  DGLIMIT_INLINE Real value() const { return (c[0] + s * c[1]) + (s * s) * (c[2] + s * c[3]); }
+  DGLIMIT_INLINE Real slope() const { return (c[1] + s * (2 * c[2] + 3 * s * c[3])) * per_spacing; }
+  DGLIMIT_INLINE Real curvature() const { return (2 * c[2] + 6 * s * c[3]) * per_spacing * per_spacing; }
 };
 
 class Table {
@@ -53,7 +49,7 @@ class Table {
 #endif
   }
 
-  [[nodiscard]] DGLIMIT_INLINE Piece piece(const Knot& knot) const {
+  DGLIMIT_INLINE Piece piece(const Knot& knot) const {
     const auto row = [&](int lane) DGLIMIT_INLINE_LAMBDA { return rows_ + knot.offset[lane]; };
     return {gather<4>(row), knot.s, per_spacing_};
   }

@@ -44,9 +44,7 @@ struct Damping {
   mutable Real production{}, dissipation{};
 
   // The implicit step's factor on the slopes.
-  [[nodiscard]] DGLIMIT_INLINE Real factor(Real dt) const {
-    return dissipation / (dissipation + dt * production);
-  }
+  DGLIMIT_INLINE Real factor(Real dt) const { return dissipation / (dissipation + dt * production); }
 };
 
 // All is per unit volume: `slope_work` is Σ U_k R_k, and `variance` is the mean of (u_h − U_0)².

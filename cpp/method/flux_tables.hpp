@@ -31,9 +31,9 @@ class FluxTables {
     }
   }
 
-  [[nodiscard]] const Table& g(int m) const { return g_[m]; }
+  const Table& g(int m) const { return g_[m]; }
 
-  [[nodiscard]] DGLIMIT_INLINE EntropyVariable entropy_variable(Real u) const {
+  DGLIMIT_INLINE EntropyVariable entropy_variable(Real u) const {
     if (is_square()) return {u, splat(1)};
     const Piece piece = entropy_variable_(u);
     return {piece.value(), max(piece.slope(), Real{})};
@@ -45,14 +45,14 @@ class FluxTables {
     g_[m].locate(average + sqrt(variance), knots[1]);
   }
 
-  [[nodiscard]] DGLIMIT_INLINE CellFlux in_cell(int m, const Few<Knot, 2>& knots) const {
+  DGLIMIT_INLINE CellFlux in_cell(int m, const Few<Knot, 2>& knots) const {
     const Piece below = g_[m].piece(knots[0]);
     const Piece above = g_[m].piece(knots[1]);
     return {0.5 * (below.value() + above.value()), 0.5 * (below.slope() + above.slope())};
   }
 
-  [[nodiscard]] DGLIMIT_INLINE TermAtAverages at_averages(int m, Real left, Real right, const Knot& knot_i,
-                                                          const Knot& knot_j) const {
+  DGLIMIT_INLINE TermAtAverages at_averages(int m, Real left, Real right, const Knot& knot_i,
+                                            const Knot& knot_j) const {
     const Piece g_i = g_[m].piece(knot_i);
     const Piece g_j = g_[m].piece(knot_j);
     Real conserving{};
@@ -75,7 +75,7 @@ class FluxTables {
   }
 
  private:
-  [[nodiscard]] bool is_square() const { return AlwaysSquareEntropy || square_entropy_; }
+  bool is_square() const { return AlwaysSquareEntropy || square_entropy_; }
 
   bool square_entropy_, needs_conserving_;
   double small_jump_;

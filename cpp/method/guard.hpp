@@ -22,18 +22,18 @@ class VertexRule {
   }
 
   // `bounds` are the cell's local bounds. States that only touch an inflection point lie on one side of it.
-  [[nodiscard]] DGLIMIT_INLINE Mask guards(Range bounds) const {
+  DGLIMIT_INLINE Mask guards(Range bounds) const {
     Mask guarded = bounds.upper - bounds.lower > strong_jump_;
     const Range inside{bounds.lower + margin_, bounds.upper - margin_};
     for (const Inflection& inflection : inflections_) guarded = guarded | meets(inflection, inside);
     return guarded;
   }
 
-  [[nodiscard]] DGLIMIT_INLINE bool acts(Mask guarded) const { return everywhere_ || any(guarded); }
+  DGLIMIT_INLINE bool acts(Mask guarded) const { return everywhere_ || any(guarded); }
 
   // The factor on a vertex's rise before it is compared with its bounds. Two would give minmod in 1D, and
   // zero leaves the cell alone.
-  [[nodiscard]] DGLIMIT_INLINE Real strictness(Mask guarded) const {
+  DGLIMIT_INLINE Real strictness(Mask guarded) const {
     constexpr double when_guarded = 1.4;
     return guarded ? splat(when_guarded) : splat(everywhere_ ? 1 : 0);
   }

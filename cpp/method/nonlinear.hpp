@@ -25,19 +25,18 @@ class NonlinearLaw {
     entropy_slack_ = 1e-15 * law_->data_range * jump_v(lowest, lowest + law_->data_range);
   }
 
-  [[nodiscard]] int n_terms() const { return n_terms_; }
+  int n_terms() const { return n_terms_; }
 
-  [[nodiscard]] const Sampler<Usual>& sampler() const { return sampler_; }
-  [[nodiscard]] const FluxTables<Usual>& tables() const { return sampler_.tables(); }
+  const Sampler<Usual>& sampler() const { return sampler_; }
+  const FluxTables<Usual>& tables() const { return sampler_.tables(); }
 
-  [[nodiscard]] DGLIMIT_INLINE CellFlux cell_flux(int m, Real average, Real variance) const {
+  DGLIMIT_INLINE CellFlux cell_flux(int m, Real average, Real variance) const {
     Few<Knot, 2> knots;
     tables().locate_cell(m, average, variance, knots);
     return tables().in_cell(m, knots);
   }
 
-  [[nodiscard]] DGLIMIT_INLINE Damping slope_damping(Real average, Real variance, Real slope_work,
-                                                     Real from_faces) const {
+  DGLIMIT_INLINE Damping slope_damping(Real average, Real variance, Real slope_work, Real from_faces) const {
     if (!law_->entropy.cell) return {};
     return entropy_damping(slope_work, from_faces, variance, tables().entropy_variable(average).slope);
   }
@@ -45,7 +44,7 @@ class NonlinearLaw {
   // Whether any wave between the states `u` runs against the normal, at any point of a face where term m
   // has the normal velocities velocity(m).
   template <int Q, class Velocities>
-  [[nodiscard]] Mask any_wave_enters(const Velocities& velocity, Range u) const {
+  Mask any_wave_enters(const Velocities& velocity, Range u) const {
     Few<Range, Q> speeds{};
     Real fastest{};
     for (int m = 0; m < n_terms_; ++m) {
@@ -63,7 +62,7 @@ class NonlinearLaw {
   }
 
   template <int Q, class Face>
-  [[nodiscard]] DGLIMIT_INLINE LimitedFlux<Q> face_flux(const Face& face) const {
+  DGLIMIT_INLINE LimitedFlux<Q> face_flux(const Face& face) const {
     const FaceStates<Q> u = face.states();
     const bool from_bounds = !Usual && stage_->speed_from_bounds;
     return limited(face, solve<Q>(face, u, from_bounds ? bounds_of_both(face, u) : states_reached(u)));
@@ -71,7 +70,7 @@ class NonlinearLaw {
 
   // The same from the samples of the face's one term.
   template <int Q, class Face>
-  [[nodiscard]] DGLIMIT_INLINE LimitedFlux<Q> face_flux(const Face& face, const Samples<Q>& samples) const {
+  DGLIMIT_INLINE LimitedFlux<Q> face_flux(const Face& face, const Samples<Q>& samples) const {
     static_assert(Usual);
     return limited(
         face, add_up<Q>(face, face.states(), Range{},
@@ -79,7 +78,7 @@ class NonlinearLaw {
   }
 
   template <int Q, class Face>
-  [[nodiscard]] DGLIMIT_INLINE SlopeFactors slope_factors(const Face& face) const {
+  DGLIMIT_INLINE SlopeFactors slope_factors(const Face& face) const {
     const FaceStates<Q> u = face.states();
     const Range bounds = bounds_of_both(face, u);
 
@@ -103,15 +102,15 @@ class NonlinearLaw {
     Real conserving, jump_v;
   };
 
-  [[nodiscard]] DGLIMIT_INLINE Real jump_v(Real left, Real right) const {
+  DGLIMIT_INLINE Real jump_v(Real left, Real right) const {
     return tables().entropy_variable(right).value - tables().entropy_variable(left).value;
   }
 
-  [[nodiscard]] FluxLimiter limiter() const { return Usual ? FluxLimiter::mcl : stage_->limiter; }
-  [[nodiscard]] bool is_godunov() const { return sampler_.is_godunov(); }
-  [[nodiscard]] SpeedBound speed_bound() const { return {Usual ? 0 : law_->fixed_speed}; }
-  [[nodiscard]] bool has_local_speed() const { return !is_godunov() && speed_bound().fixed == 0; }
-  [[nodiscard]] const FluxTable& table(int m) const { return sampler_.table(m); }
+  FluxLimiter limiter() const { return Usual ? FluxLimiter::mcl : stage_->limiter; }
+  bool is_godunov() const { return sampler_.is_godunov(); }
+  SpeedBound speed_bound() const { return {Usual ? 0 : law_->fixed_speed}; }
+  bool has_local_speed() const { return !is_godunov() && speed_bound().fixed == 0; }
+  const FluxTable& table(int m) const { return sampler_.table(m); }
 
   template <int Q, class Face>
   static DGLIMIT_INLINE Range bounds_of_both(const Face& face, const FaceStates<Q>& u) {
@@ -123,7 +122,7 @@ class NonlinearLaw {
   }
 
   template <int Q, class Face>
-  [[nodiscard]] DGLIMIT_INLINE LimitedFlux<Q> limited(const Face& face, const Waves<Q>& waves) const {
+  DGLIMIT_INLINE LimitedFlux<Q> limited(const Face& face, const Waves<Q>& waves) const {
     if (limiter() == FluxLimiter::low_order) return low_order_flux(waves.flux);
     Real allowed = bounded_flux(limiter(), face, waves.flux);
     if (law_->entropy.face) {
@@ -142,8 +141,7 @@ class NonlinearLaw {
   }
 
   template <int Q, class Face>
-  [[nodiscard]] DGLIMIT_INLINE Waves<Q> solve(const Face& face, const FaceStates<Q>& u,
-                                              Range speed_states) const {
+  DGLIMIT_INLINE Waves<Q> solve(const Face& face, const FaceStates<Q>& u, Range speed_states) const {
     Samples<Q> samples{};
     return add_up<Q>(face, u, speed_states, [&](int term) DGLIMIT_INLINE_LAMBDA -> const Samples<Q>& {
       sampler_.locate(face, term, samples);
@@ -155,8 +153,8 @@ class NonlinearLaw {
   // Both fluxes, and what the entropy correction needs. A local λ is the maximum over `speed_states`. The sum
   // of the terms' Godunov fluxes is monotone, and is Godunov's own where one term crosses a face.
   template <int Q, class Face, class SamplesOfTerm>
-  [[nodiscard]] DGLIMIT_INLINE Waves<Q> add_up(const Face& face, const FaceStates<Q>& u, Range speed_states,
-                                               const SamplesOfTerm& samples_of) const {
+  DGLIMIT_INLINE Waves<Q> add_up(const Face& face, const FaceStates<Q>& u, Range speed_states,
+                                 const SamplesOfTerm& samples_of) const {
     const Real jump = u.right - u.left;
     const bool local_speed = has_local_speed();
 

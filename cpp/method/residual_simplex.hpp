@@ -123,8 +123,8 @@ struct SimplexResidual {
   }
 
   // `gradients` are the edges' cofactors.
-  [[nodiscard]] DGLIMIT_INLINE State<Dim> rate_of_change(const Edges<Dim>& gradients, Real per_volume,
-                                                         Real per_determinant) const {
+  DGLIMIT_INLINE State<Dim> rate_of_change(const Edges<Dim>& gradients, Real per_volume,
+                                           Real per_determinant) const {
     State<Dim> rate{per_volume * inflow};
     DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) {
       Real along = empty_sum();

@@ -34,9 +34,9 @@ class Sampler {
  public:
   explicit Sampler(const Law& law) : tables_(law), law_(&law) {}
 
-  [[nodiscard]] const FluxTables<Usual>& tables() const { return tables_; }
-  [[nodiscard]] const FluxTable& table(int m) const { return law_->terms[m].table; }
-  [[nodiscard]] bool is_godunov() const { return Usual || law_->numerical_flux == NumericalFlux::godunov; }
+  const FluxTables<Usual>& tables() const { return tables_; }
+  const FluxTable& table(int m) const { return law_->terms[m].table; }
+  bool is_godunov() const { return Usual || law_->numerical_flux == NumericalFlux::godunov; }
 
   template <int Q, class Face>
   DGLIMIT_INLINE void locate(const Face& face, int term, Samples<Q>& samples) const {

@@ -30,10 +30,10 @@ DGLIMIT_INLINE Range add_speeds(Range total, Real normal_velocity, Range speeds)
 struct SpeedBound {
   double fixed = 0;  // as in Law
 
-  [[nodiscard]] DGLIMIT_INLINE Real of_term(Real normal_velocity, const FluxTable& table) const {
+  DGLIMIT_INLINE Real of_term(Real normal_velocity, const FluxTable& table) const {
     return fixed > 0 ? normal_velocity * normal_velocity : abs(normal_velocity) * table.max_speed;
   }
-  [[nodiscard]] DGLIMIT_INLINE Real total(Real sum) const { return fixed > 0 ? fixed * sqrt(sum) : sum; }
+  DGLIMIT_INLINE Real total(Real sum) const { return fixed > 0 ? fixed * sqrt(sum) : sum; }
 };
 
 // ∫λ over a face on which term m has the normal velocities velocity(m).

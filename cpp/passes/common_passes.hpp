@@ -54,7 +54,7 @@ class CommonPasses : public Passes {
  public:
   CommonPasses(const Layout& layout, int threads) : threads_(threads), layout_(&layout) {}
 
-  [[nodiscard]] int width() const final { return Width; }
+  int width() const final { return Width; }
 
   void fill_ghosts(const Law& law, const BoundaryData& data, View state) final {
     parallel_chunks(
@@ -78,12 +78,14 @@ class CommonPasses : public Passes {
     });
   }
 
-  void blend(const Velocity& first, const Velocity& second, double weight, Velocity& out) override {
+  void blend(const Velocity& first, const Velocity& second, double weight,
+             std::shared_ptr<Velocity>& out) override {
+    if (!out) out = std::make_shared<Velocity>();
     for (const auto part : {&Velocity::values, &Velocity::boundary_flow}) {
-      if ((out.*part).size() != (first.*part).size()) out.*part = Buffer((first.*part).size());
+      if ((*out.*part).size() != (first.*part).size()) *out.*part = Buffer((first.*part).size());
       const double* from = (first.*part).data();
       const double* to = (second.*part).data();
-      double* blended = (out.*part).data();
+      double* blended = (*out.*part).data();
       parallel_chunks((first.*part).size(), threads_, [=](Index begin, Index end) {
         Index i = begin;
         for (; i + lanes <= end; i += lanes)

@@ -57,7 +57,7 @@ class GhostFiller {
 
   // Whether the ghosts' data and inner cells hold constants that agree, so that the direction does not
   // matter.
-  [[nodiscard]] bool are_level(Index begin, Index end) const {
+  bool are_level(Index begin, Index end) const {
     for (Index g = begin; g < end; ++g) {
       for (int c = 0; c < Width; ++c) {
         const double inner = state_(ghosts_[g].inner, c);

@@ -28,7 +28,7 @@ class Layout {
   std::vector<Ghost> ghosts;  // of the owned cells
   std::vector<Copy> copies;   // halo slots that mirror other slots here, in the order to fill them
 
-  [[nodiscard]] virtual Field allocate(int components) const = 0;
+  virtual Field allocate(int components) const = 0;
 };
 
 }  // namespace dglimit

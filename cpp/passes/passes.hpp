@@ -51,14 +51,14 @@ class Passes {
  public:
   virtual ~Passes() = default;
 
-  [[nodiscard]] virtual int width() const = 0;  // of the states that they work on
-  [[nodiscard]] virtual Abilities abilities() const = 0;
+  virtual int width() const = 0;  // of the states that they work on
+  virtual Abilities abilities() const = 0;
 
   // `labels` is a field with a complete halo, for a layer stencil.
   virtual void set_stencil(Bounded use, const Stencil& stencil, View labels) = 0;
 
   // Null if `run_stage` looks for still regions itself.
-  [[nodiscard]] virtual std::unique_ptr<Activity> new_activity() const { return nullptr; }
+  virtual std::unique_ptr<Activity> new_activity() const { return nullptr; }
 
   virtual void fill_ghosts(const Law& law, const BoundaryData& data, View state) = 0;
   virtual void local_bounds(Bounded use, View lower, View upper, View bounds) = 0;
@@ -73,7 +73,9 @@ class Passes {
   virtual void sharpen(const Sharpening& sharpening, View near, View far, View state,
                        const Activity* activity) = 0;
 
-  virtual void blend(const Velocity& first, const Velocity& second, double weight, Velocity& out) = 0;
+  // `out` is null, or what an earlier call left.
+  virtual void blend(const Velocity& first, const Velocity& second, double weight,
+                     std::shared_ptr<Velocity>& out) = 0;
 };
 
 }  // namespace dglimit

@@ -18,13 +18,10 @@ class VelocityFormat {
  public:
   virtual ~VelocityFormat() = default;
 
-  // For `Passes::blend` to fill.
-  [[nodiscard]] virtual std::shared_ptr<Velocity> blank() const { return std::make_shared<Velocity>(); }
   // `normal_velocity` is [face][point]; each layout says in which order and with which weights.
-  [[nodiscard]] virtual std::shared_ptr<Velocity> from_faces(std::span<const double> normal_velocity,
-                                                             int threads) const = 0;
-  [[nodiscard]] virtual std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v,
-                                                          int threads) const = 0;
+  virtual std::shared_ptr<Velocity> from_faces(std::span<const double> normal_velocity,
+                                               int threads) const = 0;
+  virtual std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v, int threads) const = 0;
   // Face values alone do not show how div v varies within a cell. The means of v, [cell][dim], do.
   virtual void set_cell_means(Velocity& velocity, std::span<const double> means) const = 0;
 

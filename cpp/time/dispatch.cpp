@@ -3,10 +3,9 @@
 #include <cstdlib>
 #include <stdexcept>
 
-#include "grid/measures.hpp"
 #include "grid/velocity.hpp"
-#include "mesh/measures.hpp"
-#include "mesh/velocity.hpp"
+#include "mesh/general_layout.hpp"
+#include "mesh/simplex_layout.hpp"
 
 #define DGLIMIT_DECLARE(isa)                                         \
   namespace isa {                                                    \
@@ -56,10 +55,8 @@ std::string chosen_instruction_set() {
                               "', which this build cannot run here. Unset it, or choose from " + names + ".");
 }
 
-std::unique_ptr<Measures> measures_of(const Layout& layout) {
-  if (const auto* grid = dynamic_cast<const GridLayout*>(&layout))
-    return std::make_unique<GridMeasures>(*grid);
-  return std::make_unique<MeshMeasures>(dynamic_cast<const MeshLayout&>(layout));
+Measures measures_of(const Layout& layout) {
+  return with_kind(layout, [](const auto& kind) { return measures(kind); });
 }
 
 std::unique_ptr<VelocityFormat> velocity_format_of(const Layout& layout) {

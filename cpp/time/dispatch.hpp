@@ -5,10 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "passes/layout.hpp"
-#include "passes/measures.hpp"
 #include "passes/passes.hpp"
 #include "passes/velocity_format.hpp"
+#include "time/measures.hpp"
 
 namespace dglimit {
 
@@ -18,7 +17,7 @@ std::vector<std::string> available_instruction_sets();
 std::string chosen_instruction_set();
 
 // The layout must outlive these.
-std::unique_ptr<Measures> measures_of(const Layout& layout);
+Measures measures_of(const Layout& layout);
 std::unique_ptr<VelocityFormat> velocity_format_of(const Layout& layout);
 std::unique_ptr<Passes> passes_of(const Layout& layout, int threads);
 

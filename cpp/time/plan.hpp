@@ -16,7 +16,7 @@ struct Plan {
   bool stores_derivatives;  // DC's reconstructed ones, in a pass of their own
   bool stores_rings;        // the ranges by which `sharpen` goes
 
-  [[nodiscard]] Variant variant(const Stage& stage, std::span<const TracerFields> tracers) const;
+  Variant variant(const Stage& stage, std::span<const TracerFields> tracers) const;
 
  private:
   bool plain_reads_bounds_;

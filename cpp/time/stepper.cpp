@@ -26,7 +26,7 @@ void Stepper::advance(double t_end, double dt, Index max_steps) {
 }
 
 std::vector<double> Stepper::relax(double dt) {
-  if (!volumes_.view) volumes_ = cell_field([&](Index cell) { return measures_->volume(cell); });
+  if (!volumes_.view) volumes_ = cell_field(measures_.volume);
   step(dt, true);
   std::vector<double> changes;
   changes.reserve(tracers_.size());
@@ -153,7 +153,8 @@ void Stepper::run_stage(Stage stage, std::span<TracerFields> fields) {
 void Stepper::update_velocity(double time) {
   if (!records.first) return;
   const double weight = (time - records.first_time) / (records.second_time - records.first_time);
-  passes_->blend(*records.first, *records.second, std::clamp(weight, 0.0, 1.0), *law.terms.at(0).velocity);
+  passes_->blend(*records.first, *records.second, std::clamp(weight, 0.0, 1.0), blended_);
+  law.terms.at(0).velocity = blended_;
 }
 
 }  // namespace dglimit

@@ -34,7 +34,7 @@ class Stepper {
   // Called with the stage's time, to update whatever depends on it or on the state.
   std::function<void(double)> before_stage;
 
-  [[nodiscard]] int width() const { return passes_->width(); }  // of a cell's state
+  int width() const { return passes_->width(); }  // of a cell's state
 
   void connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received);
 
@@ -64,7 +64,7 @@ class Stepper {
   std::vector<double> relax(double dt);
 
   // The first owned cell whose average is not finite, or -1.
-  [[nodiscard]] Index first_bad_cell() const;
+  Index first_bad_cell() const;
 
  private:
   struct Tracer {
@@ -79,7 +79,7 @@ class Stepper {
   };
   enum class GhostRule : std::uint8_t { copy_inner, open, ignored };
 
-  [[nodiscard]] Field& state(Tracer& tracer) const { return tracer.states[current_]; }
+  Field& state(Tracer& tracer) const { return tracer.states[current_]; }
   View ensure(Field& field, int components) const;
   Field cell_field(const std::function<double(Index)>& value) const;
   template <class Get>
@@ -92,9 +92,9 @@ class Stepper {
 
   void step(double dt, bool steady);
   void take_stages(double dt, bool steady);
-  [[nodiscard]] Stage stage_of(int number, double dt, bool steady) const;
-  [[nodiscard]] int output_of(int number) const;
-  [[nodiscard]] Stillness stillness(const Tracer& tracer) const;
+  Stage stage_of(int number, double dt, bool steady) const;
+  int output_of(int number) const;
+  Stillness stillness(const Tracer& tracer) const;
   std::vector<TracerFields> fields_of(int number);
   void survey(bool starts_step);
   void prepare_stage(const Stage& stage);
@@ -106,18 +106,19 @@ class Stepper {
   void limit_at_vertices(const VertexLimiting& limiting);
   void limit_derivatives(bool into_scratch);
   void sharpen(double dt);
-  [[nodiscard]] double change_of_averages(View before, View after) const;
+  double change_of_averages(View before, View after) const;
 
   std::shared_ptr<const Layout> layout_;
   Scheme scheme_;
   const Integrator* integrator_;
   int threads_;
-  std::unique_ptr<Measures> measures_;
+  Measures measures_;
   std::unique_ptr<Passes> passes_;
   Plan plan_;
   Halo halo_;
   std::vector<Tracer> tracers_;
-  std::vector<double> capacity_;  // by cell; empty if it is one
+  std::shared_ptr<Velocity> blended_;  // of the records
+  std::vector<double> capacity_;       // by cell; empty if it is one
   Field dt_factor_, tilt_, thickness_, volumes_, sharpening_;
   std::array<Field, 4> labels_;
   int current_ = 0;

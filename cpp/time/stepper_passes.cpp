@@ -76,7 +76,7 @@ void Stepper::find_bounds(const Stencil& stencil, Bounded use) {
 
 void Stepper::find_fct_room(const Stage& stage) {
   if (!thickness_.view) {
-    thickness_ = cell_field([&](Index cell) { return measures_->volume(cell) / measures_->surface(cell); });
+    thickness_ = cell_field([&](Index cell) { return measures_.volume(cell) / measures_.surface(cell); });
   }
   Stage predictor = stage;
   predictor.limiter = FluxLimiter::low_order;
@@ -158,7 +158,7 @@ void Stepper::reconstruct_slopes() {
     for (Index cell = 0; cell < std::ssize(layout_->slots); ++cell) {
       const Slot slot = layout_->slots[cell];
       for (int k = 0; k < layout_->dim; ++k) {
-        state(tracer).view(slot, 1 + k) = derivatives.view(slot, k) * measures_->slope_unit(cell, k);
+        state(tracer).view(slot, 1 + k) = derivatives.view(slot, k) * measures_.slope_unit(cell, k);
       }
     }
   }

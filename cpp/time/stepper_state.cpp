@@ -84,7 +84,7 @@ void Stepper::set_source(int tracer, std::span<const double> averages, std::span
   pair_up(*layout_, ensure(fed.source, width()), averages, slopes, store);
   fed.supply = 0;
   for (Index cell = 0; cell < std::ssize(averages); ++cell)
-    fed.supply += measures_->volume(cell) * averages[cell];
+    fed.supply += measures_.volume(cell) * averages[cell];
 }
 
 void Stepper::set_boundary(int tracer, BoundaryData data) {
@@ -116,7 +116,7 @@ void Stepper::set_sharpening(std::span<const double> gain) {
   for (Index cell = 0; cell < std::ssize(gain); ++cell) {
     field(layout_->slots[cell], 0) = gain[cell];
     // The first ring of simplices around a cell reaches further than half of two rings.
-    field(layout_->slots[cell], 1) = measures_->is_box(cell) ? 0.55 : 0.68;
+    field(layout_->slots[cell], 1) = measures_.is_box(cell) ? 0.55 : 0.68;
   }
 }
 

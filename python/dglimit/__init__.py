@@ -1,7 +1,7 @@
 """Bound-preserving discontinuous Galerkin solver for scalar conservation laws, u_t + div f(u) = 0."""
 
 from . import cases, plot
-from ._base import DGLimitError, DGLimitWarning
+from ._base.errors import DGLimitError, DGLimitWarning
 from ._base.old_pickles import keep_old_pickles_readable
 from ._geometry import Grid, Mesh
 from ._io.mesh_files import read_mesh

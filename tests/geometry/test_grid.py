@@ -3,7 +3,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError
+from dglimit import DGLimitError
 from dglimit._geometry import Grid
 from numpy.testing import assert_allclose, assert_array_equal
 

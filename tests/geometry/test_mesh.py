@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError, DGLimitWarning
+from dglimit import DGLimitError, DGLimitWarning
 from dglimit._geometry import Grid, Mesh
 from dglimit._geometry.quadrature import _shapes
 from meshes import DIMENSIONS, KINDS, perturbed_cells, perturbed_mesh, renumbered

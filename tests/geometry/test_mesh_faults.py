@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError, DGLimitWarning
+from dglimit import DGLimitError, DGLimitWarning
 from dglimit._geometry import Grid, Mesh
 from meshes import KINDS, perturbed_cells
 from numpy.testing import assert_allclose

@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError
+from dglimit import DGLimitError
 from dglimit._formulas.position import PositionFunction
 from dglimit._geometry import Grid, Mesh, project
 from dglimit._geometry.quadrature import base_rule, fine_rule

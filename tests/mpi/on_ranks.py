@@ -14,7 +14,7 @@ from unittest import mock
 import dglimit as dg
 import numpy as np
 import pytest
-from dglimit._parallel import halo, part
+from dglimit._parallel import mpi_team, part
 from dglimit._parallel.sharing import team_of
 from dglimit._run import resources
 from meshes import perturbed_cells, perturbed_mesh
@@ -367,7 +367,7 @@ def forgotten():
 def interrupted():
     solver = dg.Solver(moving(dg.Grid((8, 8))), comm=COMM)
     if LAST:
-        halo.Halo.start = mock.Mock(side_effect=MemoryError("nothing left"))
+        mpi_team.Halo.start = mock.Mock(side_effect=MemoryError("nothing left"))
     solver.advance(0.1)
 
 

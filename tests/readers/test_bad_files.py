@@ -10,7 +10,7 @@ import zlib
 
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError, DGLimitWarning
+from dglimit import DGLimitError, DGLimitWarning
 from dglimit._io.mesh_files import read_mesh
 from readers import samples
 from readers.samples import FILES, read

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError, DGLimitWarning
+from dglimit import DGLimitError, DGLimitWarning
 from readers import samples
 from readers.samples import FILES, TEXT_FILES, assert_is_sample, boundary_sizes, read, words
 

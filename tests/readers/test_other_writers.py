@@ -6,7 +6,7 @@ import warnings
 import meshio
 import numpy as np
 import pytest
-from dglimit._base import DGLimitError, DGLimitWarning
+from dglimit import DGLimitError, DGLimitWarning
 from dglimit._io.mesh_files import read_mesh
 from readers import samples
 from readers.samples import BOTTOM, CELLS, LEFT, POINTS, TOP, assert_is_sample, boundary_sizes

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 
-from .._base import DGLimitWarning
+from .._base.errors import DGLimitWarning
 from .._problem import Scheme
 from .._run.solution import Solution
 from .._run.solve import solve, solve_steady

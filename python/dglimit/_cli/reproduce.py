@@ -72,13 +72,8 @@ def _anisotropic(setup: _Setup) -> None:
         [("scheme", "l1 error"), *((name, f"{u.error(case.exact):.3e}") for name, u in results.items())]
     )
     panels = {"initial condition": _projected(case), **results}
-    setup.draw(
-        plot.compare,
-        "figure1-anisotropic.png",
-        panels,
-        kind="surface",
-        title="Anisotropic advection, t = 0.4",
-    )
+    title = "Anisotropic advection, t = 0.4"
+    setup.draw(plot.compare, "figure1-anisotropic.png", panels, kind="surface", title=title)
     title = "Anisotropic advection along y = 0.1, t = 0.4"
     setup.draw(
         plot.cut, "figure2-anisotropic-cut.png", results, (0, 0.1), (1, 0.1), exact=case.exact, title=title

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class MeshPart(Part):
         self.named_faces = mesh._boundary_faces
         self.faces: Integers | slice = slice(None)  # the index of the arrays' faces among the domain's
 
-    @property
+    @cached_property
     def numbers(self) -> Integers:
         return np.arange(self.size)
 
@@ -34,25 +35,15 @@ class MeshPart(Part):
     def locate(self, points: Floats) -> Integers:
         return self.cells._locate(points) if self.size else np.full(len(points), -1)
 
-    def label(self, cell: int) -> str:
-        return str(cell)
-
 
 class PiecePart(MeshPart):
     """A rank with no cells, of a grid too, has an empty piece. It takes every step, to keep in time."""
 
     def __init__(self, domain: Domain, piece: Piece, team: Team) -> None:
-        self._piece = piece
+        self._piece, self.numbers = piece, read_only(piece.cells[: piece.n_owned])
         owned = (slice(0, 0),) * domain.dim if isinstance(domain, Grid) else self.numbers
         Part.__init__(self, domain, _owned_cells(piece), team, owned)
         self.arrays, self.named_faces, self.faces = piece.arrays, piece.named_faces, piece.faces
-
-    @property
-    def numbers(self) -> Integers:
-        return read_only(self._piece.cells[: self._piece.n_owned])
-
-    def label(self, cell: int) -> str:
-        return str(self.numbers[cell])
 
     def whole_domain(self) -> Domain:
         return self.domain._gathered() if isinstance(self.domain, SharedMesh) else self.domain

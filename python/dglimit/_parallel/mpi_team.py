@@ -21,8 +21,7 @@ from mpi4py import MPI
 from mpi4py.util import pkl5
 
 from .. import _core
-from .._base import DGLimitError, Floats
-from .halo import Halo
+from .._base import DGLimitError, Floats, Integers
 from .team import Slots, Team
 
 T = TypeVar("T")
@@ -104,7 +103,8 @@ class MpiTeam(Team):
         return result
 
     def connect(self, stepper: _core.Stepper, sent: Slots, received: Slots) -> None:
-        Halo(self.comm, self.sum, sent, received).connect(stepper)
+        halo = Halo(self, sent, received)
+        stepper.connect(halo, halo.sent, halo.received)
 
     def require_same(self, value: object, what: str) -> None:
         data = value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
@@ -176,3 +176,29 @@ class MpiTeam(Team):
             cause, error = error, DGLimitError(f"On rank {rank}: {message}")
             error.__cause__ = cause
         return error
+
+
+class Halo:
+    """The stepper calls `start`, works on the cells that need no halo, and then calls `finish`."""
+
+    def __init__(self, team: MpiTeam, sent: Slots, received: Slots) -> None:
+        self._comm, self.sum = team.comm, team.sum
+        self.sent, self._sent_rows = _joined(sent)
+        self.received, self._received_rows = _joined(received)
+        self._requests: list[MPI.Request] = []
+
+    def start(self, outgoing: Floats, incoming: Floats) -> None:
+        self._requests = [self._comm.Irecv(incoming[rows], rank) for rank, rows in self._received_rows]
+        self._requests += [self._comm.Isend(outgoing[rows], rank) for rank, rows in self._sent_rows]
+
+    def finish(self) -> None:
+        MPI.Request.Waitall(self._requests)
+
+
+def _joined(slots: Slots) -> tuple[Integers, list[tuple[int, slice]]]:
+    """All the slots, and where each rank's lie among them."""
+    rows, first = [], 0
+    for rank, some in slots.items():
+        rows.append((rank, slice(first, first + len(some))))
+        first += len(some)
+    return np.concatenate([np.empty(0, np.int32), *slots.values()], dtype=np.int32), rows

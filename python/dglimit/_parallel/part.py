@@ -42,9 +42,9 @@ class Part(ABC):
     def locate(self, points: Floats) -> Integers:
         """The owned cell that holds each point, or -1."""
 
-    @abstractmethod
     def label(self, cell: int) -> str:
         """A cell's index as the user knows it."""
+        return str(self.numbers[cell])
 
     def halo_slots(self, layout: _core.Layout) -> tuple[Slots, Slots]:
         """Those to send to other ranks, and those to receive."""

@@ -26,6 +26,7 @@ class CellQuadrature:
             return self.project(PositionFunction(data, what), t).averages
         return np.full(self.part.size, data) if isinstance(data, float) else self.part.own(data)
 
+    @cached_property
     def centroids(self) -> list[Floats]:
         return list(self.part.centroids_of(np.arange(self.part.size)).T)
 
@@ -37,12 +38,12 @@ class CellQuadrature:
     @cached_property
     def inner_points(self) -> list[Floats]:
         """For each axis, (2 d, n): each arm ahead of the centroid, then behind it. All are inside."""
-        axes = zip(self.centroids(), self.arms.swapaxes(0, 1), strict=True)
+        axes = zip(self.centroids, self.arms.swapaxes(0, 1), strict=True)
         return [np.concatenate([x + arm, x - arm]) for x, arm in axes]
 
     def means(self, vector: Callable[[Coordinates], list[Floats]]) -> Floats:
         """(n, d), exact for quadratics: extrapolated from the centroid and from points inside the cell."""
         if not self.part.size:  # users' functions are spared the empty arrays
             return np.empty((0, self.part.dim))
-        centre, around = vector(self.centroids()), vector(self.inner_points)
+        centre, around = vector(self.centroids), vector(self.inner_points)
         return np.stack([c + 0.5 * (a - c).sum(axis=0) for c, a in zip(centre, around, strict=True)], axis=1)

@@ -139,7 +139,6 @@ class RecordedFlow(Flow):
         super().__init__(site, evaluate)
         self._times = data.times if len(data.times) > 1 else np.array([0.0, math.inf])
         self._steady = len(data.times) == 1
-        self._blended = site.format.blank()
 
     def keys(self, t: float) -> tuple[float, ...]:
         first = min(int(np.searchsorted(self._times, t, side="right")), len(self._times) - 1) - 1
@@ -160,7 +159,7 @@ class RecordedFlow(Flow):
             return self.field(0)
         first, second = map(int, self.keys(t))
         stepper.set_records(self.field(first), self.field(second), self._times[first], self._times[second])
-        return self._blended
+        return self.field(first)  # the stepper puts their blend in its place
 
 
 def relative_divergence(field: _core.Velocity, team: Team) -> float:

@@ -169,7 +169,7 @@ class Solution:
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure | None:
         """Draw it, into the file `path` if given. `dglimit.plot.solution` lists the options."""
-        from .. import plot  # the one import that points upward; see docs/contributing.md
+        from .. import plot  # the one import that points upward
 
         return plot.solution(self, path, **options)
 

@@ -82,7 +82,7 @@ class Source:
 
     def rates(self, t: float, averages: Values) -> Values:
         """Of the averages, roughly."""
-        rates = self._fixed_rates | self._rates(self._centroids, t, averages)
+        rates = self._fixed_rates | self._rates(self._quadrature.centroids, t, averages)
         return {name: rate / self._capacity for name, rate in rates.items()}
 
     def longest_step(self, t: float, averages: Values) -> float:
@@ -159,7 +159,3 @@ class Source:
     @cached_property
     def _duals(self) -> Floats:
         return np.ascontiguousarray(np.linalg.inv(self._quadrature.arms.transpose(2, 0, 1)).T, np.float64)
-
-    @cached_property
-    def _centroids(self) -> list[Floats]:
-        return self._quadrature.centroids()

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ..._base import DGLimitError, Floats, Integers
+from ..._geometry.shapes import LINE
 from .abaqus_cards import Card, read_cards
 from .contents import Contents, Group, joined, sides_on_nodes
-from .elements import LINE, Elements, Numbering, numbered_points
+from .elements import Elements, Numbering, numbered_points
 from .streams import as_integers
 from .text import damaged, decode_name, line_at, quoted
 

@@ -8,12 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base import DGLimitError, Floats, Integers
-from ..._geometry.shapes import BOXES, SHAPES, box_corners
+from ..._geometry.shapes import BOXES, LINE, QUAD, SHAPES, TRIANGLE, VERTEX, box_corners
 from .streams import Place
 from .text import damaged
 
-# An element's shape is its number in the table.
-VERTEX, LINE, TRIANGLE, QUAD, TETRA, PYRAMID, WEDGE, HEXAHEDRON = range(len(SHAPES))
 KINDS = tuple(SHAPES)
 CORNERS = np.array([shape.corners for shape in SHAPES.values()])
 DIMENSIONS = np.array([shape.dim for shape in SHAPES.values()])

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 
 from ..._base import DGLimitError
+from ..._geometry.shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
 from .contents import PeriodicLink
-from .elements import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Numbering
+from .elements import Numbering
 from .streams import BinaryStream, Stream, TextStream, whole_number
 from .text import damaged, decode_name, line_at, quoted
 

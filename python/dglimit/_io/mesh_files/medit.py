@@ -7,19 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._geometry.shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
 from .contents import Contents, groups_by_tag
-from .elements import (
-    HEXAHEDRON,
-    LINE,
-    PYRAMID,
-    QUAD,
-    TETRA,
-    TRIANGLE,
-    WEDGE,
-    Elements,
-    Numbering,
-    unsupported,
-)
+from .elements import Elements, Numbering, unsupported
 from .streams import BinaryStream, Stream, TextStream, word_starts
 from .text import damaged, line_at
 

@@ -10,23 +10,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..._base import DGLimitError, Floats, Integers
+from ..._geometry.shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
 from .contents import CellArray, Contents, groups_by_array, welded
-from .elements import (
-    CORNERS,
-    HEXAHEDRON,
-    LINE,
-    PYRAMID,
-    QUAD,
-    TETRA,
-    TRIANGLE,
-    VERTEX,
-    WEDGE,
-    Elements,
-    Numbering,
-    cell_number,
-    lattice,
-    unsupported,
-)
+from .elements import CORNERS, Elements, Numbering, cell_number, lattice, unsupported
 from .streams import as_integers, whole_number
 from .text import damaged, parse_xml
 from .xdmf_data import DataItems, attribute, dimensions, number_type

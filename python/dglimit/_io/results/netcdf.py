@@ -7,7 +7,8 @@ import struct
 from pathlib import Path
 from typing import BinaryIO
 
-from ..._base import atomic_write, flush_to_disk, reading, reporting_write_errors
+from ..._base import atomic_write, reading, reporting_write_errors
+from ..._base.files import flush_to_disk
 from .frame import Frame, place_in_series, refusal_to_extend
 from .netcdf_classic import COUNT, MAGIC, header, write_values
 from .netcdf_variables import variables

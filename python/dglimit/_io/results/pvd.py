@@ -13,8 +13,7 @@ from xml.etree import ElementTree
 
 from ..._base import atomic_write, reading
 from .frame import Frame, Writable, place_in_series, refusal_to_extend
-from .pvtu import write_pieces
-from .vtk_xml import write_vtu
+from .vtk_xml import write_pieces, write_vtu
 
 
 class _Index(NamedTuple):

@@ -8,8 +8,7 @@ from ..._base import DGLimitError, PathLike, output_path
 from ..._parallel.team import Team
 from . import netcdf, pvd
 from .frame import Frame, Writable
-from .pvtu import write_pieces
-from .vtk_xml import write_vtu
+from .vtk_xml import write_pieces, write_vtu
 
 
 def write(solution: Writable, path: PathLike) -> None:

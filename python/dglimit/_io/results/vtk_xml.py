@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import base64
+import dataclasses
 from collections.abc import Collection, Sequence
 from html import escape
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base import Floats, PathLike, atomic_write
-from .frame import Frame, cell_table, gradient_names
+from .frame import Frame, Writable, cell_table, gradient_names
 
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 _BLOCK_BYTES = 3 << 18  # a multiple of three, so that the blocks' base64 joins without padding
@@ -34,6 +36,21 @@ def write_vtu(path: PathLike, frame: Frame) -> None:
             _write_array(file, name, "Float64", frame.averages[name].reshape(-1))
             _write_array(file, gradient, "Float64", _in_three_dimensions(frame.gradients[name]))
         file.write(b"</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def write_pieces(path: Path, solution: Writable) -> None:
+    frame, part = Frame.of(solution), solution._part()
+    team = part.team
+    if part.size:
+        write_vtu(_piece_path(path, team.rank), dataclasses.replace(frame, mesh=part.cells))
+    sizes = team.gather(part.size)  # this waits for all, so that the index never names an absent file
+    if team.rank == 0:
+        pieces = [_piece_path(path, rank).name for rank, size in enumerate(sizes) if size]
+        write_pvtu(path, pieces, frame.averages, frame.t)
+
+
+def _piece_path(path: Path, rank: int) -> Path:
+    return path.with_name(f"{path.stem}_piece{rank:04d}.vtu")
 
 
 def write_pvtu(path: PathLike, pieces: Sequence[str], tracers: Collection[str], t: float) -> None:
