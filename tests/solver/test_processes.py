@@ -111,7 +111,8 @@ def test_problems_schemes_and_solutions_survive_copying(duplicate, domain):
 
 
 def test_what_an_earlier_release_pickled_still_loads():
-    scheme, runs = pickle.loads((ROOT / "tests/stored/objects-0.1.0.pickle").read_bytes())
+    scheme, runs, callables = pickle.loads((ROOT / "tests/stored/objects-0.1.0.pickle").read_bytes())
+    assert callables.items() <= (vars(dg) | vars(dg.cases)).items()
     for problem, stored in runs:
         u = dg.solve(problem, stored.t, scheme)
         np.testing.assert_allclose(u.bounded().gradients, stored.bounded().gradients, rtol=0, atol=1e-12)

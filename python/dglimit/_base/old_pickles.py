@@ -1,11 +1,11 @@
-"""A pickle names the module of each class in it. These are the modules as release 0.1.0 named them."""
+"""A pickle names the module of each class and function in it. Here are the old names of those that moved."""
 
 import sys
 
 _GRIDDED = ("datasets", "field", "layer", "plane", "records", "request", "staggering", "stencil", "velocity")
 _PRESENT_NAMES = {
     "_errors": "_base.errors",
-    **{f"_{name}": f"_problem.{name}" for name in ("advection", "equations", "exact", "scheme")},
+    **{f"_{name}": f"_problem.{name}" for name in ("advection", "equations", "exact", "riemann", "scheme")},
     **{f"_{name}": f"_run.{name}" for name in ("report", "solution", "solve", "solver")},
     **{f"_geometry._{name}": f"_geometry.{name}" for name in ("grid", "grid_input", "mesh", "mesh_arrays")},
     **{f"_gridded._{name}": f"_io.model_output.{name}" for name in _GRIDDED},
@@ -13,11 +13,12 @@ _PRESENT_NAMES = {
     "_gridded._read": "_io.model_output.read_velocity",
     "_gridded": "_io.model_output",
     "_readers._read": "_io.mesh_files.read_mesh",
+    "_output._series": "_io.results.series",
+    "_output": "_io.results",
     "_readers": "_io.mesh_files",
 }
 
 
 def keep_old_pickles_readable() -> None:
-    sys.modules.update(
-        {f"dglimit.{old}": sys.modules[f"dglimit.{new}"] for old, new in _PRESENT_NAMES.items()}
-    )
+    for old, new in _PRESENT_NAMES.items():
+        sys.modules[f"dglimit.{old}"] = sys.modules[f"dglimit.{new}"]
