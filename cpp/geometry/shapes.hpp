@@ -12,7 +12,7 @@ namespace dglimit {
 // Of a face: both the number of quadrature points and the largest number of corners.
 template <class Integer>
 constexpr Integer face_points(Integer dim) {
-  return Integer{1} << (dim - 1);
+  return dim == 3 ? 4 : dim;
 }
 constexpr int simplex_corners(int dim) { return dim + 1; }
 

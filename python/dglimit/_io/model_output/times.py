@@ -78,7 +78,7 @@ def _seconds_between(first: _Clock, second: _Clock) -> float:
     if len(calendars) == 1:
         if first.origin == second.origin:
             return 0.0
-        import cftime  # type: ignore[import-untyped]
+        import cftime
 
         try:
             zeros = [
