@@ -166,10 +166,10 @@ class Mesh(Domain):
 
     @cached_property
     def _traits(self) -> Traits:
-        normals = np.abs(self._arrays.face_normals[:, 0])
+        normals = np.abs(self._arrays.face_normals[:, 0].T, order="C")
         return Traits(
             float(np.ptp(self.points[self._arrays.vertex_of_node >= 0], axis=0).max()),
-            not np.any(normals.sum(axis=1) > (1 + 1e-12) * normals.max(axis=1)),
+            not np.any(normals.sum(axis=0) > (1 + 1e-12) * normals.max(axis=0)),
             _core.has_only_simplices(self._arrays, self.dim),
         )
 

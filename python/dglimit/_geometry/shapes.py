@@ -1,7 +1,5 @@
 """The compiled table of shapes, under meshio's names and in its corner order."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from .. import _core

@@ -1,7 +1,5 @@
 """One rank's block of a grid, which in a serial run is all of it."""
 
-from __future__ import annotations
-
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable

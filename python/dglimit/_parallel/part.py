@@ -1,7 +1,5 @@
 """The cells that this process owns."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 

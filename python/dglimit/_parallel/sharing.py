@@ -1,7 +1,5 @@
 """Choosing the team for a communicator, and this process's part of a domain."""
 
-from __future__ import annotations
-
 import math
 import sys
 from typing import Any

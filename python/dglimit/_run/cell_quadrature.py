@@ -1,7 +1,5 @@
 """Integrating users' functions over a part's cells."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The quadrature points of a part's faces, at which velocities and boundary data are taken."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import NamedTuple

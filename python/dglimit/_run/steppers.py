@@ -1,7 +1,5 @@
 """Making compiled steppers for a part, and moving a tracer's state in and out of one."""
 
-from __future__ import annotations
-
 import weakref
 
 import numpy as np
