@@ -28,8 +28,10 @@ if(DGLIMIT_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-file(GLOB library_sources CONFIGURE_DEPENDS cpp/base/*.cpp cpp/geometry/*.cpp cpp/grid/*.cpp cpp/mesh/*.cpp cpp/time/*.cpp)
-file(GLOB pass_sources CONFIGURE_DEPENDS cpp/grid/*passes.cpp cpp/mesh/*passes.cpp)
+file(GLOB library_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+list(FILTER library_sources EXCLUDE REGEX "cpp/bindings/[^/]*$")
+file(GLOB pass_sources CONFIGURE_DEPENDS cpp/formulas/*passes.cpp cpp/grid/*passes.cpp cpp/mesh/*passes.cpp
+     cpp/sources/*passes.cpp)
 list(REMOVE_ITEM library_sources ${pass_sources})
 add_library(dglimit STATIC ${library_sources})
 add_library(dglimit::dglimit ALIAS dglimit)

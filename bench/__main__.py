@@ -8,7 +8,7 @@ import json
 import time
 from pathlib import Path
 
-from . import figure, machine, parallel, resources, stages, time_to_error, tracers
+from . import figure, forcing, machine, parallel, resources, stages, time_to_error, tracers
 from .options import Options
 from .results import Table, markdown
 
@@ -19,6 +19,9 @@ PARTS = {
     "meshes": stages.meshes,
     "fluxes": stages.fluxes,
     "tracers": tracers.tracers,
+    "forcing": forcing.on_a_grid,
+    "forcing-mesh": forcing.on_triangles,
+    "settling": forcing.settling,
     "threads": parallel.threads,
     "mpi": parallel.mpi,
     "memory": resources.memory,
@@ -35,7 +38,7 @@ def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="python -m bench",
         description="Measure dglimit beside its peers, which the [bench] extra installs.",
-        epilog="parts:\n" + "\n".join(f"  {name:<11}{part.__doc__}" for name, part in PARTS.items()),
+        epilog="parts:\n" + "\n".join(f"  {name:<14}{part.__doc__}" for name, part in PARTS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("parts", nargs="*", metavar="part", help="by default, all of them")

@@ -126,10 +126,10 @@ Costs pass_costs(const Workload& work) {
   time("sharpen",
        [&] { passes->sharpen({settings.view, 0}, bounds.view, wide_bounds.view, state.view, nullptr); });
 
-  const Velocity& first = *work.law.terms[0].velocity;
-  std::shared_ptr<Velocity> second, blended;
-  passes->blend(first, first, 0, second);
-  time("blend", [&] { passes->blend(first, *second, 0.3, blended); });
+  std::vector<std::shared_ptr<Velocity>> records{work.law.terms[0].velocity, nullptr};
+  std::shared_ptr<Velocity> blended;
+  passes->blend({records.data(), 1}, std::array{1.0}, records[1]);
+  time("blend", [&] { passes->blend(records, std::array{0.7, 0.3}, blended); });
   return costs;
 }
 

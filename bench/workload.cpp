@@ -21,7 +21,7 @@ double waves(double x, double y) { return 0.5 + (0.5 * std::sin((11 * x) + 1) * 
 Workload advection(std::string name, std::shared_ptr<const Layout> layout,
                    const std::vector<double>& normal_velocity, std::vector<double> averages) {
   Law law;
-  law.terms.push_back({velocity_format_of(*layout)->from_faces(normal_velocity, 1), {}});
+  velocity_format_of(*layout)->from_faces(normal_velocity, 1, law.terms.emplace_back().velocity);
   return {std::move(name), std::move(layout), std::move(law), std::move(averages)};
 }
 

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from scripts import ROOT
 
-LAYERS = ["base", "geometry", "inputs", "method", "passes", "grid mesh", "time", "bindings"]
+LAYERS = ["base", "formulas geometry", "inputs", "method", "passes", "grid mesh sources", "time", "forcing", "bindings"]
 COMPILER = shutil.which(os.environ.get("CXX", "c++"))
 
 

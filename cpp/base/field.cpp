@@ -21,7 +21,7 @@ Buffer::Buffer(Index size) : size_(size) {
   // A stage streams through a dozen arrays at once, which would overrun the TLB with small pages.
   if (alignment == huge_page) madvise(values_.get(), bytes, MADV_HUGEPAGE);
 #endif
-  std::fill_n(values_.get(), size, 0.0);
+  std::fill_n(values_.get(), round_up(size, max_lanes), 0.0);
 }
 
 }  // namespace dglimit

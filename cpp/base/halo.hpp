@@ -1,6 +1,7 @@
 // Filling halo slots, from this process or from others.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <span>
 #include <vector>
@@ -17,6 +18,7 @@ class Network {
   virtual void start(std::span<double> outgoing, std::span<double> incoming, int width) = 0;
   virtual void finish() = 0;
   virtual double sum(double value) = 0;
+  virtual void least(std::span<double> values) = 0;  // entry by entry, in place
 };
 
 struct Copy {
@@ -34,6 +36,11 @@ class Halo {
   void wait();
   bool in_flight() const { return !pending_.empty(); }
   double sum(double value) const { return network_ ? network_->sum(value) : value; }
+  template <std::size_t N>
+  std::array<double, N> least(std::array<double, N> values) const {
+    if (network_) network_->least(values);
+    return values;
+  }
 
  private:
   void copy_locally();

@@ -26,6 +26,8 @@ std::vector<T> vector_of(const Array<T>& array) {
   return {array.data(), array.data() + array.size()};
 }
 
+void bind_forcing(py::module_& module);
+void bind_formulas(py::module_& module);
 void bind_geometry(py::module_& module);
 void bind_inputs(py::module_& module);
 void bind_layouts(py::module_& module);

@@ -23,11 +23,6 @@ void bind_law(py::module_& module) {
   py::class_<Law>(module, "Law")
       .def_readwrite("advective", &Law::advective)
       .def_readwrite("fixed_speed", &Law::fixed_speed)
-      .def("set_velocities",
-           [](Law& law, const std::vector<std::shared_ptr<Velocity>>& velocities) {
-             law.terms.resize(velocities.size());
-             for (std::size_t m = 0; m < velocities.size(); ++m) law.terms[m].velocity = velocities[m];
-           })
       .def("set_fluxes",
            [](Law& law, const py::list& tables, double data_range, bool godunov) {
              law.nonlinear = true;
@@ -78,8 +73,8 @@ void bind_scheme(py::module_& module) {
 
 void bind_inputs(py::module_& module) {
   py::class_<Velocity, std::shared_ptr<Velocity>>(module, "Velocity")
-      .def_readonly("divergence", &Velocity::divergence)
-      .def_readonly("turnover", &Velocity::turnover);
+      .def_readwrite("divergence", &Velocity::divergence)
+      .def_readwrite("turnover", &Velocity::turnover);
   bind_law(module);
   bind_scheme(module);
 }

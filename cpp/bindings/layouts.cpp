@@ -77,7 +77,13 @@ void bind_layouts(py::module_& module) {
 
   py::class_<VelocityFormat>(module, "VelocityFormat")
       .def(py::init(&velocity_format_of), py::keep_alive<1, 2>())
-      .def("from_faces", &VelocityFormat::from_faces, WithoutGil())
+      .def("from_faces",
+           [](const VelocityFormat& format, std::span<const double> normal_velocity, int threads) {
+             const py::gil_scoped_release release;
+             std::shared_ptr<Velocity> velocity;
+             format.from_faces(normal_velocity, threads, velocity);
+             return velocity;
+           })
       .def("uniform", &VelocityFormat::uniform, WithoutGil())
       .def("set_cell_means", &VelocityFormat::set_cell_means);
 }

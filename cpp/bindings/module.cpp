@@ -6,4 +6,6 @@ PYBIND11_MODULE(_core, module) {
   bind_inputs(module);
   bind_layouts(module);
   bind_time(module);
+  bind_formulas(module);
+  bind_forcing(module);
 }

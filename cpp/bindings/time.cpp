@@ -27,6 +27,11 @@ class PythonNetwork final : public Network {
     const py::gil_scoped_acquire gil;
     return link_.attr("sum")(value).cast<double>();
   }
+  void least(std::span<double> values) override {
+    const py::gil_scoped_acquire gil;
+    const auto found = link_.attr("least")(Doubles(std::ssize(values), values.data())).cast<Doubles>();
+    std::copy_n(found.data(), values.size(), values.begin());
+  }
 
  private:
   py::object link_;
@@ -37,7 +42,7 @@ void bind_stepper(py::module_& module) {
       .def(py::init<std::shared_ptr<Layout>, Scheme, const std::string&, int, int>(), py::keep_alive<1, 2>())
       .def_property_readonly("width", &Stepper::width)
       .def_readwrite("law", &Stepper::law)
-      .def_readwrite("constants_stay", &Stepper::constants_stay)
+      .def_readonly("constants_stay", &Stepper::constants_stay)
       .def_readwrite("gamma", &Stepper::gamma)
       .def_readwrite("t", &Stepper::t)
       .def_readwrite("steps", &Stepper::steps)
@@ -46,11 +51,6 @@ void bind_stepper(py::module_& module) {
            [](Stepper& stepper, py::object link, const Array<Slot>& sent, const Array<Slot>& received) {
              stepper.connect(std::make_shared<PythonNetwork>(std::move(link)), vector_of(sent),
                              vector_of(received));
-           })
-      .def("set_records",
-           [](Stepper& stepper, std::shared_ptr<Velocity> first, std::shared_ptr<Velocity> second,
-              double first_time, double second_time) {
-             stepper.records = {std::move(first), std::move(second), first_time, second_time};
            })
       .def("set_state", &Stepper::set_state)
       .def("get_state", &Stepper::get_state)
@@ -61,7 +61,6 @@ void bind_stepper(py::module_& module) {
            })
       .def("set_local_steps", &Stepper::set_local_steps)
       .def("set_capacity", &Stepper::set_capacity)
-      .def("set_sharpening", &Stepper::set_sharpening)
       .def("get_budget",
            [](Stepper& stepper, int tracer) {
              return std::pair(stepper.budget(tracer).outflow, stepper.budget(tracer).supplied);
@@ -72,7 +71,11 @@ void bind_stepper(py::module_& module) {
       .def("reconstruct_slopes", &Stepper::reconstruct_slopes, WithoutGil())
       .def("bound_slopes", &Stepper::bound_slopes, WithoutGil())
       .def("advance", &Stepper::advance, WithoutGil())
-      .def("relax", &Stepper::relax, WithoutGil())
+      .def("range",
+           [](const Stepper& stepper, int tracer) {
+             const TracerRange range = stepper.range(tracer);
+             return std::pair(range.lowest, range.highest);
+           })
       .def("first_bad_cell", &Stepper::first_bad_cell, WithoutGil());
 }
 
@@ -80,13 +83,6 @@ void bind_stepper(py::module_& module) {
 
 void bind_time(py::module_& module) {
   bind_stepper(module);
-  module.def("step_limits", [](const Layout& layout, const Law& law, const std::string& integrator,
-                               std::span<const double> capacity, std::span<double> local, int threads) {
-    const py::gil_scoped_release release;
-    const StepLimits limits =
-        step_limits(layout, law, integrator_named(integrator), capacity, local, threads);
-    return std::tuple(limits.bounded, limits.automatic, limits.cell, limits.speed);
-  });
   module.def("default_threads", default_threads);
   module.def("instruction_set", chosen_instruction_set);
   module.def("instruction_sets", available_instruction_sets);

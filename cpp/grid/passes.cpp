@@ -153,19 +153,26 @@ class GridPasses final : public CommonPasses<Dim, state_width(Dim), GridCells> {
     });
   }
 
-  void blend(const Velocity& first, const Velocity& second, double weight,
+  // The flow is known to cross one way where all its terms do.
+  void blend(std::span<const std::shared_ptr<Velocity>> fields, std::span<const double> weights,
              std::shared_ptr<Velocity>& out) override {
     if (!out) out = std::make_shared<GridVelocity>();
-    Common::blend(first, second, weight, out);
-    const auto& from = static_cast<const GridVelocity&>(first);
+    Common::blend(fields, weights, out);
     auto& blended = static_cast<GridVelocity&>(*out);
-    blended.stride = from.stride;
-    blended.one_way.resize(from.one_way.size());
-    std::ranges::transform(from.one_way, static_cast<const GridVelocity&>(second).one_way,
-                           blended.one_way.begin(), [](OneWay a, OneWay b) {
-                             return OneWay{static_cast<std::uint8_t>(a.ways & b.ways),
-                                           std::min(a.groups, b.groups)};
-                           });
+    blended.crosses = {};
+    for (std::size_t k = 0; k < fields.size(); ++k) {
+      const auto& term = static_cast<const GridVelocity&>(*fields[k]);
+      blended.stride = term.stride;
+      for (int axis = 0; axis < Dim; ++axis)
+        blended.crosses[axis] = blended.crosses[axis] || term.crosses[axis];
+      if (k == 0) blended.one_way.assign(term.one_way.size(), {0xff, 0xff});
+      std::ranges::transform(term.one_way, blended.one_way, blended.one_way.begin(),
+                             [turns = weights[k] < 0](OneWay a, OneWay b) {
+                               const unsigned ways = turns ? turned_round(a.ways) : a.ways;
+                               return OneWay{static_cast<std::uint8_t>(ways & b.ways),
+                                             std::min(a.groups, b.groups)};
+                             });
+    }
   }
 
  private:

@@ -4,7 +4,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
+#include "base/records.hpp"
+#include "base/threads.hpp"
 #include "method/box_face.hpp"
 #include "method/wave_speed.hpp"
 
@@ -12,7 +15,7 @@ namespace dglimit {
 namespace {
 
 using DGLIMIT_ISA::fastest_wave, DGLIMIT_ISA::moment_of, DGLIMIT_ISA::moments_to_points,
-    DGLIMIT_ISA::points_to_moments;
+    DGLIMIT_ISA::points_to_moments, DGLIMIT_ISA::Pair, DGLIMIT_ISA::load_pair;
 
 // The faces of the cell at one position.
 template <int Dim>
@@ -52,86 +55,129 @@ double per_width(const GridLayout& grid, int axis, const Position& p, Index x = 
   return grid.directions[along].inverse_width[p[along] + (along == 2 ? x : 0)];
 }
 
+template <int Q>
+DGLIMIT_INLINE void store_face(const double* at_points, double* moments, Index stride) {
+  std::array<double, Q> values;
+  for (int q = 0; q < Q; ++q) values[q] = at_points[q];
+  values = points_to_moments(values, Q);
+  for (int q = 0; q < Q; ++q) moments[q * stride] = values[q] * (1.0 / Q);
+}
+
+// Calls visit(position of a row's first cell, the row's number) on all threads.
+template <class Visit>
+void for_rows(const Box& box, int threads, const Visit& visit) {
+  parallel_chunks(
+      box.end[0] * box.end[1], threads,
+      [&](Index begin, Index end) {
+        for (Index row = begin; row < end; ++row) visit(Position{row / box.end[1], row % box.end[1], 0}, row);
+      },
+      1 + (chunk_size / box.end[2]));
+}
+
 template <int Dim>
-void store_moments(const GridLayout& grid, const double* given, GridVelocity& velocity) {
+void store_moments(const GridLayout& grid, const double* given, GridVelocity& velocity, int threads) {
   constexpr int Q = face_points(Dim);
   for (int axis = 0; axis < Dim; ++axis) {
     Box faces = grid.owned();
     ++faces.end[direction_of(axis, Dim)];
-    const double* first = given;
-    for_each_row(faces, [&](const Position& p) {
+    for_rows(faces, threads, [&](const Position& p, Index row) {
       double* stored = velocity.moments(grid, axis, p);
-      for (Index x = 0; x < faces.end[2]; ++x, given += Q) {
-        std::array<double, Q> values;
-        std::copy_n(given, Q, values.begin());
-        values = points_to_moments(values, Q);
-        for (int q = 0; q < Q; ++q) stored[(q * grid.n_slots) + x] = values[q] * (1.0 / Q);
-      }
+      const Index count = faces.end[2];
+      const Index stride = grid.n_slots;
+      const double* from = given + (row * count * Q);
+#pragma omp simd
+      for (Index x = 0; x < count; ++x) store_face<Q>(from + (x * Q), stored + x, stride);
     });
+    const double* first = std::exchange(given, given + (faces.end[0] * faces.end[1] * faces.end[2] * Q));
     velocity.crosses[axis] = std::any_of(first, given, [](double v) { return v != 0; });
   }
 }
 
+// The ways in which the flow crosses all of a group of faces, as the bits of the first axis.
+template <int Q>
+unsigned ways_of_group(const double* first, Index stride) {
+  Pair lowest{};
+  Pair highest{};
+  for (int place = 0; place < max_lanes; place += 2) {
+    std::array<Pair, Q> moments;
+    for (int q = 0; q < Q; ++q) moments[q] = load_pair(first + (q * stride) + place);
+    for (const Pair v : moments_to_points(moments, Q)) {
+      lowest = v < lowest ? v : lowest;
+      highest = v > highest ? v : highest;
+    }
+  }
+  return (lowest[0] + lowest[1] == 0 ? all_rightward(0) : 0) |
+         (highest[0] + highest[1] == 0 ? all_leftward(0) : 0);
+}
+
 template <int Dim>
-void find_one_way_faces(const GridLayout& grid, GridVelocity& velocity) {
+void find_one_way_faces(const GridLayout& grid, GridVelocity& velocity, int threads) {
   constexpr int Q = face_points(Dim);
   const Index stride = velocity.stride;
-  velocity.one_way.resize(stride / max_lanes);
+  velocity.one_way.assign(stride / max_lanes, {});
   for (int axis = 0; axis < Dim; ++axis) {
     const Index to_upper = velocity.uniform ? 0 : grid.directions[direction_of(axis, Dim)].stride;
     const double* upper = &velocity.values[(axis * Q * stride) + to_upper];
-    for (Index group = 0; group < (stride - to_upper) / max_lanes; ++group) {
-      double lowest = 0;
-      double highest = 0;
-      for (Index place = group * max_lanes; place < (group + 1) * max_lanes; ++place) {
-        std::array<double, Q> moments;
-        for (int q = 0; q < Q; ++q) moments[q] = upper[(q * stride) + place];
-        for (const double v : moments_to_points(moments, Q)) {
-          lowest = std::min(lowest, v);
-          highest = std::max(highest, v);
-        }
-      }
-      velocity.one_way[group].ways |=
-          (lowest == 0 ? all_rightward(axis) : 0) | (highest == 0 ? all_leftward(axis) : 0);
-    }
+    parallel_chunks((stride - to_upper) / max_lanes, threads,
+                    [=, found = velocity.one_way.data()](Index begin, Index end) {
+                      for (Index group = begin; group < end; ++group)
+                        found[group].ways |= ways_of_group<Q>(upper + (group * max_lanes), stride)
+                                             << (2 * axis);
+                    });
   }
+  OneWay next = velocity.one_way.back();
   for (Index group = std::ssize(velocity.one_way) - 2; group >= 0; --group) {
-    const OneWay next = velocity.one_way[group + 1];
     OneWay& here = velocity.one_way[group];
-    if (here.ways == next.ways) here.groups = std::min(next.groups, std::uint8_t{254}) + 1;
+    next = {here.ways,
+            static_cast<std::uint8_t>(here.ways == next.ways ? std::min<int>(next.groups, 254) + 1 : 1)};
+    here = next;
   }
 }
 
 template <int Dim>
-void summarise(const GridLayout& grid, GridVelocity& velocity) {
+void find_divergence(const GridLayout& grid, GridVelocity& velocity, int threads, std::span<double> by_cell) {
+  const Box cells = grid.owned();
+  const Index count = cells.end[2];
+  std::vector<std::array<double, 2>> by_row(cells.end[0] * cells.end[1]);
+  for_rows(cells, threads, [&](const Position& p, Index row) {
+    const CellFaces<Dim> faces(grid, velocity, p);
+    const auto flows = [&](Index x) DGLIMIT_INLINE_LAMBDA {
+      std::pair<double, double> found;
+      DGLIMIT_UNROLL for (int axis = 0; axis < Dim; ++axis) {
+        const double below = faces.moment(axis, 0, 0, x);
+        const double above = faces.moment(axis, 1, 0, x);
+        found.first += per_width<Dim>(grid, axis, p, x) * (above - below);
+        found.second += per_width<Dim>(grid, axis, p, x) * (std::abs(above) + std::abs(below));
+      }
+      return found;
+    };
+    double divergence = 0;
+    double turnover = 0;
+#pragma omp simd reduction(max : divergence, turnover)
+    for (Index x = 0; x < count; ++x) {
+      const double net = std::abs(flows(x).first);
+      const double gross = flows(x).second;
+      divergence = net > divergence ? net : divergence;
+      turnover = gross > turnover ? gross : turnover;
+    }
+    by_row[row] = {divergence, turnover};
+    for (Index x = 0; !by_cell.empty() && x < count; ++x) by_cell[(row * count) + x] = flows(x).first;
+  });
+  velocity.set_largest(by_row);
+}
+
+template <int Dim>
+void summarise(const GridLayout& grid, GridVelocity& velocity, int threads) {
   constexpr int Q = face_points(Dim);
   std::fill(velocity.crosses.begin() + Dim, velocity.crosses.end(), false);
-  find_one_way_faces<Dim>(grid, velocity);
+  find_one_way_faces<Dim>(grid, velocity, threads);
   velocity.boundary_flow = Buffer(std::ssize(grid.ghosts) * Q);
   double* flow = velocity.boundary_flow.data();
   grid.for_each_boundary_face([&](int axis, int side, const Position& p) {
     for (const double v : CellFaces<Dim>(grid, velocity, p).at_points(axis, side))
       *flow++ = side == 0 ? -v : v;
   });
-  double most_divergence = 0;
-  double most_turnover = 0;
-  for_each_row(grid.owned(), [&](const Position& p) {
-    const CellFaces<Dim> faces(grid, velocity, p);
-    for (Index x = 0; x < grid.directions[2].cells; ++x) {
-      double divergence = 0;
-      double turnover = 0;
-      for (int axis = 0; axis < Dim; ++axis) {
-        const double below = faces.moment(axis, 0, 0, x);
-        const double above = faces.moment(axis, 1, 0, x);
-        divergence += per_width<Dim>(grid, axis, p, x) * (above - below);
-        turnover += per_width<Dim>(grid, axis, p, x) * (std::abs(above) + std::abs(below));
-      }
-      most_divergence = std::max(most_divergence, std::abs(divergence));
-      most_turnover = std::max(most_turnover, turnover);
-    }
-  });
-  velocity.divergence = most_divergence;
-  velocity.turnover = most_turnover;
+  find_divergence<Dim>(grid, velocity, threads, {});
 }
 
 // A face damps the slope across it three times as fast as the average or a slope along it.
@@ -181,30 +227,31 @@ class GridVelocityFormat final : public VelocityFormat {
  public:
   explicit GridVelocityFormat(const GridLayout& grid) : grid_(grid) {}
 
-  std::shared_ptr<Velocity> from_faces(std::span<const double> normal_velocity,
-                                       int /*threads*/) const override {
+  void from_faces(std::span<const double> normal_velocity, int threads,
+                  std::shared_ptr<Velocity>& out) const override {
     Index faces = 0;
     for (int axis = 0; axis < grid_.dim; ++axis) {
       const Index cells = grid_.directions[direction_of(axis, grid_.dim)].cells;
       faces += std::ssize(grid_.slots) / cells * (cells + 1);
     }
     require_size(normal_velocity, faces * face_points(grid_.dim));
-    const auto velocity = zeros(grid_.n_slots);
+    if (!out) out = zeros(grid_.n_slots);
+    auto& velocity = static_cast<GridVelocity&>(*out);
+    velocity.spreading = {};
     with_dimension(grid_.dim, [&](auto d) {
-      store_moments<d>(grid_, normal_velocity.data(), *velocity);
-      summarise<d>(grid_, *velocity);
+      store_moments<d>(grid_, normal_velocity.data(), velocity, threads);
+      summarise<d>(grid_, velocity, threads);
     });
-    return velocity;
   }
 
-  std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v, int /*threads*/) const override {
+  std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v, int threads) const override {
     const auto velocity = zeros(round_up(grid_.directions[2].cells, max_lanes) + Profile::margin);
     velocity->uniform = true;
     for (int axis = 0; axis < grid_.dim; ++axis) {
       std::fill_n(velocity->moments(grid_, axis, {0, 0, -max_lanes}), velocity->stride, v[axis]);
       velocity->crosses[axis] = v[axis] != 0;
     }
-    with_dimension(grid_.dim, [&](auto d) { summarise<d>(grid_, *velocity); });
+    with_dimension(grid_.dim, [&](auto d) { summarise<d>(grid_, *velocity, threads); });
     return velocity;
   }
 
@@ -212,6 +259,18 @@ class GridVelocityFormat final : public VelocityFormat {
     require_size(means, std::ssize(grid_.slots) * grid_.dim);
     with_dimension(grid_.dim, [&](auto d) {
       store_spreading<d>(grid_, means.data(), static_cast<GridVelocity&>(velocity));
+    });
+  }
+
+  void measure_divergence(Velocity& velocity, int threads, std::span<double> by_cell) const override {
+    with_dimension(grid_.dim, [&](auto d) {
+      find_divergence<d>(grid_, static_cast<GridVelocity&>(velocity), threads, by_cell);
+    });
+  }
+
+  void find_directions(Velocity& velocity, int threads) const override {
+    with_dimension(grid_.dim, [&](auto d) {
+      find_one_way_faces<d>(grid_, static_cast<GridVelocity&>(velocity), threads);
     });
   }
 

@@ -14,6 +14,9 @@ struct OneWay {
 };
 constexpr unsigned all_rightward(int axis) { return 1U << (2 * axis); }
 constexpr unsigned all_leftward(int axis) { return 2U << (2 * axis); }
+constexpr unsigned turned_round(unsigned ways) {
+  return ((ways & 0b010101U) << 1U) | ((ways >> 1U) & 0b010101U);
+}
 
 struct GridVelocity : Velocity {
   bool uniform = false;  // one row then serves for all

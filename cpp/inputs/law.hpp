@@ -1,6 +1,7 @@
 // The conservation law, with the flux written as a sum of terms v_m(x, t) g_m(u).
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstdint>
@@ -20,12 +21,15 @@ struct Velocity {
   std::array<bool, 3> crosses{true, true, true};  // false if zero on all of a grid's faces along that axis
   double divergence = 0;                          // the largest |div v|
   double turnover = 0;                            // the largest Σ|S v·n| / |K|, to compare it with
-};
 
-// Two records between which the first term's velocity is linear in time.
-struct VelocityRecords {
-  std::shared_ptr<Velocity> first, second;
-  double first_time = 0, second_time = 0;
+  // From those two of each part of the domain.
+  void set_largest(const std::vector<std::array<double, 2>>& parts) {
+    divergence = turnover = 0;
+    for (const auto& part : parts) {
+      divergence = std::max(divergence, part[0]);
+      turnover = std::max(turnover, part[1]);
+    }
+  }
 };
 
 // A piecewise cubic on uniform knots. The end rows are straight lines, so that any u is safe.

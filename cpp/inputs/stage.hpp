@@ -1,6 +1,7 @@
 // What one Runge–Kutta stage is given.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <vector>
@@ -19,6 +20,15 @@ constexpr int state_width(int dim, int degree = 1) {
 
 // A bound that limits nothing. It is finite, since it meets zeros.
 inline constexpr double unbounded = 1e200;
+
+// Empty at first.
+struct TracerRange {
+  double lowest = std::numeric_limits<double>::infinity();
+  double highest = -std::numeric_limits<double>::infinity();
+
+  void add(double value) { add({value, value}); }
+  void add(TracerRange other) { *this = {std::min(lowest, other.lowest), std::max(highest, other.highest)}; }
+};
 
 struct BoundaryData {
   std::vector<std::uint8_t> given;  // [ghost]

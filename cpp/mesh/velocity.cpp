@@ -13,9 +13,10 @@ class MeshVelocityFormat : public VelocityFormat {
   // `size` is that of a velocity's values.
   MeshVelocityFormat(const MeshLayout& layout, Index size) : layout_(layout), size_(size) {}
 
-  std::shared_ptr<Velocity> from_faces(std::span<const double> normal_velocity, int threads) const final {
+  void from_faces(std::span<const double> normal_velocity, int threads,
+                  std::shared_ptr<Velocity>& out) const final {
     require_size(normal_velocity, layout_.mesh.n_faces() * face_points(layout_.dim));
-    return stored({normal_velocity, true}, threads);
+    store({normal_velocity, true}, threads, out);
   }
 
   std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v, int threads) const final {
@@ -25,7 +26,19 @@ class MeshVelocityFormat : public VelocityFormat {
       for (int k = 0; k < mesh.dim; ++k)
         normal_velocity[point] += v[k] * mesh.face_normals[(point * mesh.dim) + k];
     }
-    return stored({normal_velocity, false}, threads);
+    std::shared_ptr<Velocity> velocity;
+    store({normal_velocity, false}, threads, velocity);
+    return velocity;
+  }
+
+  void measure_divergence(Velocity& velocity, int threads, std::span<double> by_cell) const final {
+    const int points = layout_.stored_points;
+    measure(
+        velocity, threads, points,
+        [&](Index face, int q) { return velocity.values[blocked(layout_.place_of_face[face], points, q)]; },
+        [&](Index cell, double divergence) {
+          if (!by_cell.empty()) by_cell[cell] = divergence;
+        });
   }
 
   // The slopes are damped by M⁻¹ ∮ λ r rᵀ, with each face's mean λ.
@@ -73,11 +86,14 @@ class MeshVelocityFormat : public VelocityFormat {
                           Velocity& /*out*/) const {}
 
  private:
-  std::shared_ptr<Velocity> stored(const Given& given, int threads) const {
-    const Index points = face_points(layout_.dim);
-    auto velocity = std::make_shared<Velocity>();
-    velocity->values = Buffer(size_);
-    velocity->boundary_flow = Buffer(std::ssize(layout_.ghosts) * points);
+  void store(const Given& given, int threads, std::shared_ptr<Velocity>& velocity) const {
+    const int points = face_points(layout_.dim);
+    if (!velocity) {
+      velocity = std::make_shared<Velocity>();
+      velocity->values = Buffer(size_);
+      velocity->boundary_flow = Buffer(std::ssize(layout_.ghosts) * points);
+    }
+    velocity->spreading = {};
     for (Index g = 0; g < std::ssize(layout_.ghosts); ++g) {
       std::copy_n(&given.normal_velocity[layout_.ghost_faces[g] * points], points,
                   &velocity->boundary_flow[g * points]);
@@ -90,7 +106,16 @@ class MeshVelocityFormat : public VelocityFormat {
         }
       }
     });
+    measure(
+        *velocity, threads, points,
+        [&](Index face, int q) { return given.normal_velocity[(face * points) + q]; },
+        [&](Index cell, double divergence) { store_cell(given, cell, divergence, *velocity); });
+  }
 
+  // From at_point(face, q). Calls visit(cell, its divergence).
+  template <class AtPoint, class Visit>
+  void measure(Velocity& velocity, int threads, int points, const AtPoint& at_point,
+               const Visit& visit) const {
     std::vector<std::array<double, 2>> largest(chunk_count(layout_.mesh.n_owned));
     parallel_chunks(layout_.mesh.n_owned, threads, [&](Index begin, Index end) {
       for (Index cell = begin; cell < end; ++cell) {
@@ -99,8 +124,7 @@ class MeshVelocityFormat : public VelocityFormat {
         double turnover = 0;
         for (const Slot side : layout_.sides[cell]) {
           for (int q = 0; q < points; ++q) {
-            const double outflow =
-                outward(side) * per_volume * given.normal_velocity[(side / 2 * points) + q];
+            const double outflow = outward(side) * per_volume * at_point(side / 2, q);
             divergence += outflow;
             turnover += std::abs(outflow);
           }
@@ -108,14 +132,10 @@ class MeshVelocityFormat : public VelocityFormat {
         auto& [most_divergence, most_turnover] = largest[begin / chunk_size];
         most_divergence = std::max(most_divergence, std::abs(divergence));
         most_turnover = std::max(most_turnover, turnover);
-        store_cell(given, cell, divergence, *velocity);
+        visit(cell, divergence);
       }
     });
-    for (const auto& [divergence, turnover] : largest) {
-      velocity->divergence = std::max(velocity->divergence, divergence);
-      velocity->turnover = std::max(velocity->turnover, turnover);
-    }
-    return velocity;
+    velocity.set_largest(largest);
   }
 
   const MeshLayout& layout_;

@@ -78,20 +78,31 @@ class CommonPasses : public Passes {
     });
   }
 
-  void blend(const Velocity& first, const Velocity& second, double weight,
+  void blend(std::span<const std::shared_ptr<Velocity>> fields, std::span<const double> weights,
              std::shared_ptr<Velocity>& out) override {
     if (!out) out = std::make_shared<Velocity>();
-    for (const auto part : {&Velocity::values, &Velocity::boundary_flow}) {
-      if ((*out.*part).size() != (first.*part).size()) *out.*part = Buffer((first.*part).size());
-      const double* from = (first.*part).data();
-      const double* to = (second.*part).data();
-      double* blended = (*out.*part).data();
-      parallel_chunks((first.*part).size(), threads_, [=](Index begin, Index end) {
-        Index i = begin;
-        for (; i + lanes <= end; i += lanes)
-          store(blended + i, (1 - weight) * load(from + i) + weight * load(to + i));
-        for (; i < end; ++i) blended[i] = ((1 - weight) * from[i]) + (weight * to[i]);
-      });
+    for (const auto part : {&Velocity::values, &Velocity::boundary_flow, &Velocity::spreading}) {
+      std::vector<std::pair<const double*, double>> terms;
+      Index size = 0;
+      for (std::size_t k = 0; k < fields.size(); ++k) {
+        const Buffer& values = *fields[k].*part;
+        if (values.size() > 0) terms.emplace_back(values.data(), weights[k]);
+        size = std::max(size, values.size());
+      }
+      if ((*out.*part).size() != size) *out.*part = Buffer(size);
+      // A buffer is a whole number of cache lines, so the last vector may overhang.
+      parallel_chunks(
+          size, threads_,
+          [&, blended = (*out.*part).data()](Index begin, Index end) {
+            const auto [first, first_weight] = terms[0];
+            for (Index i = begin; i < end; i += lanes) store(blended + i, first_weight * load(first + i));
+            for (const auto& term : std::span(terms).subspan(1)) {
+              const auto [values, weight] = term;
+              for (Index i = begin; i < end; i += lanes)
+                store(blended + i, multiply_add(splat(weight), load(values + i), load(blended + i)));
+            }
+          },
+          chunk_size / 4);
     }
   }
 

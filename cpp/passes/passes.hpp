@@ -74,7 +74,7 @@ class Passes {
                        const Activity* activity) = 0;
 
   // `out` is null, or what an earlier call left.
-  virtual void blend(const Velocity& first, const Velocity& second, double weight,
+  virtual void blend(std::span<const std::shared_ptr<Velocity>> fields, std::span<const double> weights,
                      std::shared_ptr<Velocity>& out) = 0;
 };
 

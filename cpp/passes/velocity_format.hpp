@@ -19,11 +19,16 @@ class VelocityFormat {
   virtual ~VelocityFormat() = default;
 
   // `normal_velocity` is [face][point]; each layout says in which order and with which weights.
-  virtual std::shared_ptr<Velocity> from_faces(std::span<const double> normal_velocity,
-                                               int threads) const = 0;
+  // `out` is null, or what an earlier call left.
+  virtual void from_faces(std::span<const double> normal_velocity, int threads,
+                          std::shared_ptr<Velocity>& out) const = 0;
   virtual std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v, int threads) const = 0;
   // Face values alone do not show how div v varies within a cell. The means of v, [cell][dim], do.
   virtual void set_cell_means(Velocity& velocity, std::span<const double> means) const = 0;
+
+  // These bring a blend's summaries up to date. `by_cell`, if not empty, gets each cell's div v.
+  virtual void measure_divergence(Velocity& velocity, int threads, std::span<double> by_cell = {}) const = 0;
+  virtual void find_directions(Velocity& /*velocity*/, int /*threads*/) const {}
 
   // Of the owned cells from `begin` on, one for each element of `rates`.
   virtual void cell_rates(const Law& law, Index begin, std::span<CellRates> rates) const = 0;

@@ -7,11 +7,13 @@
 #include "mesh/general_layout.hpp"
 #include "mesh/simplex_layout.hpp"
 
-#define DGLIMIT_DECLARE(isa)                                         \
-  namespace isa {                                                    \
-  std::unique_ptr<Passes> passes(const GridLayout&, int threads);    \
-  std::unique_ptr<Passes> passes(const GeneralLayout&, int threads); \
-  std::unique_ptr<Passes> passes(const SimplexLayout&, int threads); \
+#define DGLIMIT_DECLARE(isa)                                                         \
+  namespace isa {                                                                    \
+  std::unique_ptr<Passes> passes(const GridLayout&, int threads);                    \
+  std::unique_ptr<Passes> passes(const GeneralLayout&, int threads);                 \
+  std::unique_ptr<Passes> passes(const SimplexLayout&, int threads);                 \
+  std::unique_ptr<SourcePasses> source_passes(const CellPoints&, int threads);       \
+  void run_program(const Program&, Inputs, std::span<const double>, Outputs, Index); \
   }
 
 namespace dglimit {
@@ -28,6 +30,20 @@ auto with_kind(const Layout& layout, const Work& work) {
   if (const auto* simplices = dynamic_cast<const SimplexLayout*>(&layout)) return work(*simplices);
   return work(dynamic_cast<const GeneralLayout&>(layout));
 }
+
+#ifndef DGLIMIT_HAS_avx2
+#define DGLIMIT_AVX2 baseline
+#else
+#define DGLIMIT_AVX2 avx2
+#endif
+#ifndef DGLIMIT_HAS_scalar
+#define DGLIMIT_SCALAR baseline
+#else
+#define DGLIMIT_SCALAR scalar
+#endif
+// NOLINTNEXTLINE(bugprone-macro-parentheses)
+#define DGLIMIT_CHOSEN(what) \
+  (set == "avx2" ? DGLIMIT_AVX2::what : set == "scalar" ? DGLIMIT_SCALAR::what : baseline::what)
 
 }  // namespace
 
@@ -63,17 +79,22 @@ std::unique_ptr<VelocityFormat> velocity_format_of(const Layout& layout) {
   return with_kind(layout, [](const auto& kind) { return velocity_format(kind); });
 }
 
+// NOLINTBEGIN(bugprone-branch-clone,misc-redundant-expression): a set that is not built stands for the
+// baseline.
 std::unique_ptr<Passes> passes_of(const Layout& layout, int threads) {
-  [[maybe_unused]] const std::string set = chosen_instruction_set();
-  return with_kind(layout, [&](const auto& kind) {
-#ifdef DGLIMIT_HAS_avx2
-    if (set == "avx2") return avx2::passes(kind, threads);
-#endif
-#ifdef DGLIMIT_HAS_scalar
-    if (set == "scalar") return scalar::passes(kind, threads);
-#endif
-    return baseline::passes(kind, threads);
-  });
+  const std::string set = chosen_instruction_set();
+  return with_kind(layout, [&](const auto& kind) { return DGLIMIT_CHOSEN(passes(kind, threads)); });
 }
+
+std::unique_ptr<SourcePasses> source_passes_of(const CellPoints& points, int threads) {
+  const std::string set = chosen_instruction_set();
+  return DGLIMIT_CHOSEN(source_passes(points, threads));
+}
+
+Program::Runner program_runner() {
+  const std::string set = chosen_instruction_set();
+  return DGLIMIT_CHOSEN(run_program);
+}
+// NOLINTEND(bugprone-branch-clone,misc-redundant-expression)
 
 }  // namespace dglimit

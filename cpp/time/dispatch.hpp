@@ -7,6 +7,7 @@
 
 #include "passes/passes.hpp"
 #include "passes/velocity_format.hpp"
+#include "sources/reaction.hpp"
 #include "time/measures.hpp"
 
 namespace dglimit {
@@ -20,5 +21,8 @@ std::string chosen_instruction_set();
 Measures measures_of(const Layout& layout);
 std::unique_ptr<VelocityFormat> velocity_format_of(const Layout& layout);
 std::unique_ptr<Passes> passes_of(const Layout& layout, int threads);
+std::unique_ptr<SourcePasses> source_passes_of(const CellPoints& points, int threads);
+
+Program::Runner program_runner();
 
 }  // namespace dglimit

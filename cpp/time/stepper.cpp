@@ -64,12 +64,12 @@ void Stepper::take_stages(double dt, bool steady) {
       before_stage(time);
       survey(false);
     }
-    update_velocity(time);
 
     const Stage stage = stage_of(number, dt, steady);
     prepare_stage(stage);
     std::vector<TracerFields> fields = fields_of(number);
     run_stage(stage, fields);
+    if (after_stage) after_stage(stage, fields);
     for (std::size_t i = 0; steady && number == 0 && i < tracers_.size(); ++i) {
       tracers_[i].change = change_of_averages(fields[i].in, fields[i].out);
     }
@@ -85,7 +85,7 @@ Stage Stepper::stage_of(int number, double dt, bool steady) const {
           .keep = integrator_->stages[number].keep,
           .gamma = gamma,
           .steady = steady,
-          .moves_slopes = scheme_.slope_limiter != SlopeLimiter::zero,
+          .moves_slopes = moves_slopes(),
           .speed_from_bounds = scheme_.slope_limiter == SlopeLimiter::fc,
           .tilt = tilt_.view,
           .dt_factor = dt_factor_.view};
@@ -97,7 +97,7 @@ int Stepper::output_of(int number) const {
 }
 
 Stillness Stepper::stillness(const Tracer& tracer) const {
-  const bool unfed = !tracer.source.view;
+  const bool unfed = !tracer.fed;
   return {tracer.negligible, unfed && !law.nonlinear, unfed && constants_stay};
 }
 
@@ -112,7 +112,7 @@ std::vector<TracerFields> Stepper::fields_of(int number) {
          .bounds = plan_.stores_bounds ? tracer.bounds.view : View{},
          .room = tracer.room.view,
          .target = scheme_.slope_limiter == SlopeLimiter::dc_penalty ? tracer.scratch.view : View{},
-         .source = tracer.source.view,
+         .source = tracer.source_in_use(),
          .activity = tracer.activity.get(),
          .stillness = stillness(tracer)});
   }
@@ -146,15 +146,9 @@ void Stepper::run_stage(Stage stage, std::span<TracerFields> fields) {
     Tracer& tracer = tracers_[i];
     // The step's budget starts at zero and goes through the same Runge–Kutta stages as the mass.
     tracer.budget.outflow = (1 - stage.keep) * (tracer.budget.outflow + (stage.dt * fields[i].outflow));
-    tracer.budget.supplied = (1 - stage.keep) * (tracer.budget.supplied + (stage.dt * tracer.supply));
+    tracer.budget.supplied =
+        (1 - stage.keep) * (tracer.budget.supplied + (stage.dt * tracer.supply.value_or(0)));
   }
-}
-
-void Stepper::update_velocity(double time) {
-  if (!records.first) return;
-  const double weight = (time - records.first_time) / (records.second_time - records.first_time);
-  passes_->blend(*records.first, *records.second, std::clamp(weight, 0.0, 1.0), blended_);
-  law.terms.at(0).velocity = blended_;
 }
 
 }  // namespace dglimit

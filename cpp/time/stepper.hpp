@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -25,7 +26,6 @@ class Stepper {
           int threads);
 
   Law law;
-  VelocityRecords records;
   bool constants_stay = false;
   double gamma = 0;  // the rate of the penalty (SLviaP)
   double t = 0;
@@ -33,8 +33,19 @@ class Stepper {
 
   // Called with the stage's time, to update whatever depends on it or on the state.
   std::function<void(double)> before_stage;
+  // Called once a stage has written its output.
+  std::function<void(const Stage&, std::span<const TracerFields>)> after_stage;
 
   int width() const { return passes_->width(); }  // of a cell's state
+  int n_tracers() const { return static_cast<int>(tracers_.size()); }
+  int threads() const { return threads_; }
+  bool moves_slopes() const { return scheme_.slope_limiter != SlopeLimiter::zero; }
+  const Layout& layout() const { return *layout_; }
+  const Integrator& integrator() const { return *integrator_; }
+  const Halo& halo() const { return halo_; }
+  Passes& passes() { return *passes_; }
+  std::span<const double> capacity() const { return capacity_; }
+  double least_capacity() const { return least_capacity_; }
 
   void connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received);
 
@@ -52,6 +63,31 @@ class Stepper {
   // Regions in which the tracer varies by no more than this are left as they are.
   void set_negligible(int tracer, double size);
   Budget& budget(int tracer) { return tracers_.at(tracer).budget; }
+
+  // For data that changes. A tracer that is fed rests nowhere.
+  View state(int tracer) const { return tracers_.at(tracer).states[current_].view; }
+  BoundaryData& boundary(int tracer) { return tracers_.at(tracer).boundary; }
+  void mark_fed(int tracer) { tracers_.at(tracer).fed = true; }
+  bool is_fed() const { return std::ranges::any_of(tracers_, &Tracer::fed); }
+  View source_field(int tracer) { return ensure(tracers_.at(tracer).source, width()); }
+  View source_in_use(int tracer) const { return tracers_.at(tracer).source_in_use(); }
+  // With that field's integral, or not at all.
+  void use_source(int tracer, std::optional<double> supply) { tracers_.at(tracer).supply = supply; }
+
+  // Of the averages, over all processes.
+  TracerRange range(int tracer) const;
+  // Of this process's, if only their sources acted for `dt`.
+  TracerRange own_range_after_sources(double dt) const;
+
+  struct Saved {
+    std::vector<std::vector<double>> states;
+    std::vector<Budget> budgets;
+    double t;
+    Index steps;
+  };
+  // Between steps.
+  Saved save() const;
+  void restore(const Saved& saved);
 
   // These act on the present state. `bound_slopes` leaves out the boundary data.
   void reconstruct_slopes();
@@ -74,8 +110,11 @@ class Stepper {
     std::unique_ptr<Activity> activity;  // dropped when the state is set from outside
     Budget budget;
     double negligible = 0;
-    double supply = 0;  // the integral of `source`
+    std::optional<double> supply;  // the integral of `source`, if that is in use
+    bool fed = false;
     double change = 0;
+
+    View source_in_use() const { return supply ? source.view : View{}; }
   };
   enum class GhostRule : std::uint8_t { copy_inner, open, ignored };
 
@@ -99,7 +138,6 @@ class Stepper {
   void survey(bool starts_step);
   void prepare_stage(const Stage& stage);
   void run_stage(Stage stage, std::span<TracerFields> fields);
-  void update_velocity(double time);
   void find_bounds(const Stencil& stencil, Bounded use);
   void find_fct_room(const Stage& stage);
   void limit_by_fluxes(const Stage& stage);
@@ -117,8 +155,9 @@ class Stepper {
   Plan plan_;
   Halo halo_;
   std::vector<Tracer> tracers_;
-  std::shared_ptr<Velocity> blended_;  // of the records
-  std::vector<double> capacity_;       // by cell; empty if it is one
+  std::vector<double> capacity_;  // by cell; empty if it is one
+  double least_capacity_ = 1;
+  std::vector<std::array<Index, 2>> runs_;  // of consecutive owned slots
   Field dt_factor_, tilt_, thickness_, volumes_, sharpening_;
   std::array<Field, 4> labels_;
   int current_ = 0;

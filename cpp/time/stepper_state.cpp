@@ -44,6 +44,14 @@ Stepper::Stepper(std::shared_ptr<const Layout> layout, Scheme scheme, const std:
     tracer.boundary.given.resize(layout_->ghosts.size());
     tracer.boundary.states.resize(layout_->ghosts.size() * width());
   }
+  std::vector<bool> is_owned(layout_->swept_slots);
+  for (const Slot slot : layout_->slots) is_owned[slot] = true;
+  for (Index slot = 0; slot < layout_->swept_slots; ++slot) {
+    if (!is_owned[slot]) continue;
+    if (runs_.empty() || runs_.back()[1] < slot || slot - runs_.back()[0] == chunk_size)
+      runs_.push_back({slot, slot});
+    ++runs_.back()[1];
+  }
 }
 
 void Stepper::connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received) {
@@ -80,11 +88,11 @@ void Stepper::get_state(int tracer, std::span<double> averages, std::span<double
 }
 
 void Stepper::set_source(int tracer, std::span<const double> averages, std::span<const double> slopes) {
-  Tracer& fed = tracers_.at(tracer);
-  pair_up(*layout_, ensure(fed.source, width()), averages, slopes, store);
-  fed.supply = 0;
-  for (Index cell = 0; cell < std::ssize(averages); ++cell)
-    fed.supply += measures_.volume(cell) * averages[cell];
+  pair_up(*layout_, source_field(tracer), averages, slopes, store);
+  double supply = 0;
+  for (Index cell = 0; cell < std::ssize(averages); ++cell) supply += measures_.volume(cell) * averages[cell];
+  mark_fed(tracer);
+  use_source(tracer, supply);
 }
 
 void Stepper::set_boundary(int tracer, BoundaryData data) {
@@ -106,6 +114,7 @@ void Stepper::set_capacity(std::span<const double> averages, std::span<const dou
     for (int k = 1; k < width(); ++k) tilt(slot, k) /= tilt(slot, 0);
   }
   capacity_.assign(averages.begin(), averages.end());
+  least_capacity_ = halo_.least<1>({averages.empty() ? unbounded : std::ranges::min(averages)})[0];
   dt_factor_ = cell_field([&](Index cell) { return 1 / capacity_[cell]; });
   if (std::ranges::all_of(slopes, [](double slope) { return slope == 0; })) tilt_ = {};
 }
@@ -134,6 +143,56 @@ void Stepper::prepare_stencils() {
   };
   prepare(Bounded::average, scheme_.bounds);
   for (int k = 0; k < layout_->dim; ++k) prepare(static_cast<Bounded>(k), scheme_.slope_bounds[k]);
+}
+
+TracerRange Stepper::range(int tracer) const {
+  const View field = state(tracer);
+  std::vector<TracerRange> by_run(runs_.size());
+  parallel_for(std::ssize(runs_), threads_, [&](Index run) {
+    std::array<TracerRange, 4> ranges;  // chains that the processor can overlap
+    auto [slot, end] = runs_[run];
+    for (; slot + 4 <= end; slot += 4) {
+      for (int i = 0; i < 4; ++i) ranges[i].add(field(slot + i, 0));
+    }
+    for (; slot < end; ++slot) ranges[0].add(field(slot, 0));
+    for (const TracerRange& part : ranges) by_run[run].add(part);
+  });
+  TracerRange own;
+  for (const TracerRange& part : by_run) own.add(part);
+  const auto least = halo_.least<2>({own.lowest, -own.highest});
+  return {least[0], -least[1]};
+}
+
+TracerRange Stepper::own_range_after_sources(double dt) const {
+  TracerRange found;
+  for (const Tracer& tracer : tracers_) {
+    for (Index cell = 0; tracer.supply && cell < std::ssize(layout_->slots); ++cell) {
+      const Slot slot = layout_->slots[cell];
+      found.add(tracer.states[0].view(slot, 0) +
+                (dt * tracer.source.view(slot, 0) / (capacity_.empty() ? 1 : capacity_[cell])));
+    }
+  }
+  return found;
+}
+
+Stepper::Saved Stepper::save() const {
+  Saved saved{{}, {}, t, steps};
+  for (const Tracer& tracer : tracers_) {
+    const Buffer& values = tracer.states[0].buffer;
+    saved.states.emplace_back(values.data(), values.data() + values.size());
+    saved.budgets.push_back(tracer.budget);
+  }
+  return saved;
+}
+
+void Stepper::restore(const Saved& saved) {
+  for (std::size_t i = 0; i < tracers_.size(); ++i) {
+    std::ranges::copy(saved.states[i], tracers_[i].states[0].buffer.data());
+    tracers_[i].budget = saved.budgets[i];
+    if (steps != saved.steps) tracers_[i].activity.reset();
+  }
+  t = saved.t;
+  steps = saved.steps;
 }
 
 Index Stepper::first_bad_cell() const {

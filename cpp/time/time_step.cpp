@@ -36,16 +36,15 @@ const Integrator& integrator_named(const std::string& name) {
   return *found;
 }
 
+StepLimits tighter(const StepLimits& a, const StepLimits& b) {
+  return {std::min(a.bounded, b.bounded), std::min(a.automatic, b.automatic),
+          b.automatic < a.automatic ? b.cell : a.cell, std::max(a.speed, b.speed)};
+}
+
 StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator,
                        std::span<const double> capacity, std::span<double> local, int threads) {
   const double bound_limit = 1 / integrator.stages.front().fraction;
   const double stability_limit = stability_margin * damping_per_courant * integrator.stable_courant;
-  const auto tighten = [](StepLimits& limits, const StepLimits& other) {
-    if (other.automatic < limits.automatic) limits.cell = other.cell;
-    limits.bounded = std::min(limits.bounded, other.bounded);
-    limits.automatic = std::min(limits.automatic, other.automatic);
-    limits.speed = std::max(limits.speed, other.speed);
-  };
   const std::unique_ptr<VelocityFormat> format = velocity_format_of(layout);
   const Index n_cells = std::ssize(layout.slots);
   StepLimits limits{infinity, infinity, 0, 0};
@@ -53,16 +52,18 @@ StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& i
   parallel_chunks(n_cells, threads, [&](Index begin, Index end) {
     std::vector<CellRates> rates(end - begin);
     format->cell_rates(law, begin, rates);
+    StepLimits own = limits;
     for (Index cell = begin; cell < end; ++cell) {
       const CellRates& rate = rates[cell - begin];
       const double kappa = capacity.empty() ? 1 : capacity[cell];
       const double bounded = kappa * bound_limit / rate.bounds;
       const double automatic = std::min(bounded, kappa * stability_limit / rate.stability);
       if (!local.empty()) local[cell] = automatic;
-      tighten(by_chunk[begin / chunk_size], {bounded, automatic, cell, rate.speed});
+      own = tighter(own, {bounded, automatic, cell, rate.speed});
     }
+    by_chunk[begin / chunk_size] = own;
   });
-  for (const StepLimits& chunk : by_chunk) tighten(limits, chunk);
+  for (const StepLimits& chunk : by_chunk) limits = tighter(limits, chunk);
   return limits;
 }
 

@@ -31,6 +31,8 @@ struct StepLimits {
   double speed;      // the largest wave speed
 };
 
+StepLimits tighter(const StepLimits& a, const StepLimits& b);
+
 // `capacity` is empty or has a value per owned cell; `local`, if not empty, gets each cell's own step.
 StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator,
                        std::span<const double> capacity, std::span<double> local, int threads);

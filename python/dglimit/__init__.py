@@ -3,6 +3,7 @@
 from . import cases, plot
 from ._base.errors import DGLimitError, DGLimitWarning
 from ._base.old_pickles import keep_old_pickles_readable
+from ._formulas.schedule import Schedule
 from ._geometry import Grid, Mesh
 from ._io.mesh_files import read_mesh
 from ._io.model_output import read_velocity
@@ -33,6 +34,7 @@ __all__ = [
     "Grid",
     "Mesh",
     "Problem",
+    "Schedule",
     "Scheme",
     "Solution",
     "Solver",

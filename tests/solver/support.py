@@ -62,7 +62,7 @@ def euler_stages(solver, dt):
         averages, slopes = model.state(0)
         states.append((averages, to_gradients(model.part, slopes)))
 
-    model.prepare(solver.t)
+    model.clock.prepare(solver.t)
     model.stepper.before_stage = record
     try:
         model.stepper.advance(solver.t + dt, dt, 1)

@@ -4,4 +4,4 @@ from .domain import CellBlock, Domain
 from .grid import Grid
 from .mesh import Mesh
 from .mesh_arrays import MeshArrays
-from .projection import Projection, project
+from .projection import CellFunction, Projection, Samples, project, telling_samples

@@ -38,6 +38,11 @@ class Batch:
         points += self.corners[:, :1]
         return points
 
+    @property
+    def weights(self) -> Floats:
+        """Of the points, (q, m) or (q, 1)."""
+        return self._rule.weights[:, None] if self._affine else self._weights
+
     def fit(self, values: Floats) -> tuple[Floats, Floats]:
         """The averages (m,) and gradients (d, m) of the L2 projection of (q, m) samples."""
         rule = self._rule

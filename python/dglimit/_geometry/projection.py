@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _POINTS_PER_BATCH = 2**15
 _ROUGH_IN_CELL = 3e-3  # of their own range,
 _ROUGH_OVERALL = 1e-7  # of the range of all the data, which spares the tails of a smooth pulse,
 _ROUND_OFF = 8 * np.finfo(float).eps  # and of their size.
+_LEVELS = 8
 _INSET = 1e-3  # of the way from a corner to the centre: far nearer the corner than any quadrature point
 
 
@@ -30,13 +31,31 @@ class Projection(NamedTuple):
     highest: float
 
 
+class CellFunction:
+    """One that is also told the cell of each point. It notes whether it is finite, and raises no error."""
+
+    def __init__(self, f: Callable[[Coordinates, Integers], Any]) -> None:
+        self.f = f
+        self.is_finite = True
+
+
+class Samples(NamedTuple):
+    cells: Integers  # (m,)
+    x: list[Floats]  # (m, k) for each axis
+    weights: Floats  # (m, k)
+
+
+Function = Callable[[Coordinates], Floats] | CellFunction
+Hull = Callable[[float, float], tuple[float, float]]
+
+
 def project(
     domain: Domain,
-    f: Callable[[Coordinates], Floats],
+    f: Function,
     *,
     limit: bool,
     t: float = 0.0,
-    hull: Callable[[float, float], tuple[float, float]] = lambda lowest, highest: (lowest, highest),
+    hull: Hull = lambda lowest, highest: (lowest, highest),
 ) -> Projection:
     """Project `f`, with a fine rule in the cells where it has a jump or a kink.
 
@@ -47,42 +66,73 @@ def project(
     """
     data = _Sampler(f, t)
     projector = _Projector(domain, data, limit)
-    # Each pass needs the range that the one before found in all groups.
-    surveys = [(group, *projector.survey(group)) for group in domain._cell_groups()]
-    lowest, highest = hull(data.lowest, data.highest)
-    rough = [
-        (group, projector.confirm_rough(group, suspects, highest - lowest)) for group, suspects, _ in surveys
-    ]
-    for group, members in rough:
-        projector.refine(group, members)
+    surveys = projector.find_rough(domain, hull)
+    for group, rough, _ in surveys:
+        projector.refine(group, rough)
     data.lowest, data.highest = hull(data.lowest, data.highest)
-    for (group, _, overshooting), (_, refined) in zip(surveys, rough, strict=True):
-        projector.limit_to_data(group, np.setdiff1d(overshooting, refined))
+    for group, rough, overshooting in surveys:
+        projector.limit_to_data(group, np.setdiff1d(overshooting, rough))
     return Projection(projector.averages, projector.gradients, data.lowest, data.highest)
 
 
-class _Sampler:
-    """Evaluates the function at (d, q, m) points, and keeps the range of all that it has seen."""
+def telling_samples(domain: Domain, f: CellFunction, hull: Hull) -> Samples:
+    """For each cell in which `f` is rough, a few points whose weighted values give about its average.
 
-    def __init__(self, f: Callable[[Coordinates], Floats], t: float) -> None:
+    The fine rule's points are sorted into levels of `f`, and the one nearest each level's mean stands for it.
+    """
+    data = _Sampler(f, 0.0)
+    found = [(_NO_MEMBERS, np.empty((domain.dim, 0, _LEVELS)), np.empty((0, _LEVELS)))]
+    for group, rough, _ in _Projector(domain, data, limit=False).find_rough(domain, hull):
+        for batch in _batches(group, rough, fine_rule(group.kind)) if len(rough) else ():
+            points = batch.points()
+            values = data.inside(points, batch.cells)
+            heights = (values - values.min(axis=0)) / np.maximum(np.ptp(values, axis=0), 1e-300)
+            members = (
+                np.minimum(heights * _LEVELS, _LEVELS - 1).astype(int) == np.arange(_LEVELS)[:, None, None]
+            )
+            weights = (members * batch.weights).sum(axis=1)
+            means = (members * batch.weights * heights).sum(axis=1) / np.maximum(weights, 1e-300)
+            nearest = np.abs(heights - means[:, None]).argmin(axis=1)
+            found.append(
+                (batch.cells, np.take_along_axis(points, nearest[None], 1).swapaxes(1, 2), weights.T)
+            )
+    cells, x, shares = zip(*found, strict=True)
+    return Samples(np.concatenate(cells), list(np.concatenate(x, axis=1)), np.concatenate(shares))
+
+
+class _Sampler:
+    """Evaluates the function at (d, q, m) points in m cells, and keeps the range of all that it has seen."""
+
+    def __init__(self, f: Function, t: float) -> None:
         self._f = f
         self._t = t
         self.lowest = math.inf
         self.highest = -math.inf
 
-    def inside(self, points: Floats) -> Floats:
-        x = _flat(points)
-        values = self._f(x, self._t) if isinstance(self._f, PositionFunction) else self._f(x)
-        return self._record(np.broadcast_to(values, x[0].shape).reshape(points.shape[1:]))
+    def inside(self, points: Floats, cells: Integers) -> Floats:
+        f = self._f
+        if isinstance(f, PositionFunction):
+            return self._record(f(_flat(points), self._t).reshape(points.shape[1:]))
+        values = self._unchecked(points, cells)
+        if isinstance(f, CellFunction) and not np.isfinite(values).all():
+            f.is_finite, values = False, np.zeros(values.shape)
+        return self._record(values)
 
-    def at_corners(self, points: Floats, fallback: Floats) -> Floats:
+    def at_corners(self, points: Floats, cells: Integers, fallback: Floats) -> Floats:
         """With `fallback` where the value is not finite, as that of sin(x)/x is at zero."""
-        x = _flat(points)
-        result = self._f.raw(x, self._t) if isinstance(self._f, PositionFunction) else self._f(x)
-        values = np.broadcast_to(real_array(result, "A function's result"), x[0].shape)
-        values = values.reshape(points.shape[1:])
+        values = self._unchecked(points, cells)
         finite = np.isfinite(values)
         return self._record(values if finite.all() else np.where(finite, values, fallback))
+
+    def _unchecked(self, points: Floats, cells: Integers) -> Floats:
+        f, x = self._f, _flat(points)
+        if isinstance(f, CellFunction):
+            result = f.f(x, np.tile(cells, points.shape[1]))
+        else:
+            result = f.raw(x, self._t) if isinstance(f, PositionFunction) else f(x)
+        return np.broadcast_to(real_array(result, "A function's result"), x[0].shape).reshape(
+            points.shape[1:]
+        )
 
     def _record(self, values: Floats) -> Floats:
         self.lowest = min(self.lowest, float(values.min()))
@@ -97,14 +147,24 @@ class _Projector:
         self.data = data
         self._limit = limit
 
+    def find_rough(self, domain: Domain, hull: Hull) -> list[tuple[CellGroup, Integers, Integers]]:
+        """Project with the base rule. Return each group, with the members that are rough and that overshoot."""
+        # Each pass needs the range that the one before found in all groups.
+        surveys = [(group, *self.survey(group)) for group in domain._cell_groups()]
+        lowest, highest = hull(self.data.lowest, self.data.highest)
+        return [
+            (group, self.confirm_rough(group, suspects, highest - lowest), overshooting)
+            for group, suspects, overshooting in surveys
+        ]
+
     def survey(self, group: CellGroup) -> tuple[Integers, Integers]:
-        """Project with the base rule. Return the members that may be rough, and that may overshoot."""
+        """Return the members that may be rough, and that may overshoot."""
         suspects, overshooting = [_NO_MEMBERS], [_NO_MEMBERS]
         for batch in _batches(group, range(group.size), base_rule(group.kind)):
-            values = self.data.inside(batch.points())
+            values = self.data.inside(batch.points(), batch.cells)
             averages, gradients = batch.fit(values)
             self._store(batch, averages, gradients)
-            suspects.append(batch.members[self._is_rough(group.kind, values, batch.corners)])
+            suspects.append(batch.members[self._is_rough(group.kind, batch.cells, values, batch.corners)])
             if self._limit:
                 factors = batch.limiting_factors(averages, gradients, self.data.lowest, self.data.highest)
                 overshooting.append(batch.members[factors < 1])
@@ -115,18 +175,18 @@ class _Projector:
         rough = [_NO_MEMBERS]
         for batch in _batches(group, suspects, base_rule(group.kind)):
             inset = batch.corners + _INSET * (batch.corners.mean(axis=1, keepdims=True) - batch.corners)
-            values = self.data.inside(batch.points())
-            rough.append(batch.members[self._is_rough(group.kind, values, inset, scale)])
+            values = self.data.inside(batch.points(), batch.cells)
+            rough.append(batch.members[self._is_rough(group.kind, batch.cells, values, inset, scale)])
         return np.concatenate(rough)
 
     def refine(self, group: CellGroup, members: Integers) -> None:
         if not len(members):
             return
         for batch in _batches(group, members, fine_rule(group.kind)):
-            values = self.data.inside(batch.points())
+            values = self.data.inside(batch.points(), batch.cells)
             averages, gradients = batch.fit(values)
             if self._limit:
-                samples = np.vstack([values, self.data.at_corners(batch.corners, values[0])])
+                samples = np.vstack([values, self.data.at_corners(batch.corners, batch.cells, values[0])])
                 gradients *= batch.limiting_factors(
                     averages, gradients, samples.min(axis=0), samples.max(axis=0)
                 )
@@ -142,9 +202,11 @@ class _Projector:
         self.averages[batch.cells] = averages
         self.gradients[batch.cells] = gradients.T
 
-    def _is_rough(self, kind: str, values: Floats, corners: Floats, scale: float = 0.0) -> Integers:
+    def _is_rough(
+        self, kind: str, cells: Integers, values: Floats, corners: Floats, scale: float = 0.0
+    ) -> Integers:
         """The places in a batch of the cells whose samples show a jump or a kink."""
-        samples = np.vstack([values, self.data.at_corners(corners, values[0])])
+        samples = np.vstack([values, self.data.at_corners(corners, cells, values[0])])
         samples -= values[0]
         spread = np.ptp(samples, axis=0)
         misfit = product(_beyond_quadratic(kind), samples)

@@ -130,7 +130,7 @@ class MpiTeam(Team):
         try:
             yield
         except BaseException as error:
-            if hasattr(error, _KNOWN_TO_ALL):
+            if hasattr(error, _KNOWN_TO_ALL) or isinstance(error, _core.Fault):
                 raise
             # The neighbours are waiting for a halo, where no flag reaches them.
             traceback.print_exc()
@@ -182,7 +182,7 @@ class Halo:
     """The stepper calls `start`, works on the cells that need no halo, and then calls `finish`."""
 
     def __init__(self, team: MpiTeam, sent: Slots, received: Slots) -> None:
-        self._comm, self.sum = team.comm, team.sum
+        self._team, self._comm, self.sum = team, team.comm, team.sum
         self.sent, self._sent_rows = _joined(sent)
         self.received, self._received_rows = _joined(received)
         self._requests: list[MPI.Request] = []
@@ -190,6 +190,9 @@ class Halo:
     def start(self, outgoing: Floats, incoming: Floats) -> None:
         self._requests = [self._comm.Irecv(incoming[rows], rank) for rank, rows in self._received_rows]
         self._requests += [self._comm.Isend(outgoing[rows], rank) for rank, rows in self._sent_rows]
+
+    def least(self, values: Floats) -> Floats:
+        return -self._team.greatest(-values)
 
     def finish(self) -> None:
         MPI.Request.Waitall(self._requests)

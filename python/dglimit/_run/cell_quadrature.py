@@ -1,22 +1,30 @@
 """Integrating users' functions over a part's cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._base import Floats
 from .._formulas.position import Coordinates, PositionFunction
-from .._geometry import Projection, project
+from .._geometry import CellFunction, Projection, project
 from .._parallel.part import Part
 from .._problem import CellData
+
+
+def mean_from(centre: Any, around: Iterable[Any]) -> Any:
+    """Extrapolated from the values at a cell's centroid and at its inner points."""
+    return centre + 0.5 * sum(value - centre for value in around)
 
 
 class CellQuadrature:
     def __init__(self, part: Part) -> None:
         self.part = part
 
-    def project(self, function: PositionFunction, t: float = 0.0, *, limit: bool = False) -> Projection:
+    def project(
+        self, function: PositionFunction | CellFunction, t: float = 0.0, *, limit: bool = False
+    ) -> Projection:
         return project(self.part.cells, function, limit=limit, t=t, hull=self.part.team.hull)
 
     def averages_of(self, data: CellData, what: str, t: float = 0.0) -> Floats:
@@ -33,6 +41,10 @@ class CellQuadrature:
         """(arm, axis, n): vectors whose outer products add up to each cell's covariance."""
         return np.ascontiguousarray(np.linalg.cholesky(self.part.cells._covariance()).T, np.float64)
 
+    def rises(self, gradients: Floats) -> Floats:
+        """(arm, n)."""
+        return np.asarray((self.arms * gradients.T).sum(axis=1))
+
     @cached_property
     def inner_points(self) -> list[Floats]:
         """For each axis, (2 d, n): each arm ahead of the centroid, then behind it. All are inside."""
@@ -40,8 +52,8 @@ class CellQuadrature:
         return [np.concatenate([x + arm, x - arm]) for x, arm in axes]
 
     def means(self, vector: Callable[[Coordinates], list[Floats]]) -> Floats:
-        """(n, d), exact for quadratics: extrapolated from the centroid and from points inside the cell."""
+        """(n, d), exact for quadratics."""
         if not self.part.size:  # users' functions are spared the empty arrays
             return np.empty((0, self.part.dim))
         centre, around = vector(self.centroids), vector(self.inner_points)
-        return np.stack([c + 0.5 * (a - c).sum(axis=0) for c, a in zip(centre, around, strict=True)], axis=1)
+        return np.stack(list(map(mean_from, centre, around)), axis=1)

@@ -1,4 +1,4 @@
-"""Choosing time steps, and taking them."""
+"""Setting the compiled clock going, a burst at a time, and putting its refusals into words."""
 
 from __future__ import annotations
 
@@ -6,162 +6,163 @@ import contextlib
 import math
 import time
 from collections.abc import Iterator
+from typing import NoReturn
 
 import numpy as np
 
 from .. import _core
-from .._base import DGLimitError, Floats
-from .flux import Range, hull
-from .model import Limits, Model
+from .._base import DGLimitError, warn
+from .model import Model
 from .progress import Progress
+from .survey import Span
 
 _ROUND_OFF = 1e-12
-_CAUTION = 0.97  # leaves a changing velocity room to grow within the step
-# A step much longer than the last could pass over a gust that is calm at every stage time.
-_TRUSTED_GROWTH = 2.0
-_PROBES = tuple((np.arange(1, 8) * 0.6180339887) % 1)
-_STEPS_WITHOUT_FLOW = 100  # for a source that depends on time, where nothing else limits the step
+_REACTED_IN_A_STEP = 0.1  # of a tracer, where nothing else sets a single step
 
 
 class Clock:
     def __init__(self, model: Model, dt: float | None, max_steps: int) -> None:
-        self._model = model
+        self._model, self._core = model, model.clock
         self._dt = dt
         self._max_steps = max_steps
         self.stage_times = _core.stage_times()[model.integrator]
         self.seconds = 0.0
-        self.last_dt = 0.0
-        if dt is not None:
-            self._require_bounded(dt, model.limits(0.0), 0.0)
+        self._has_warned = False
+        with self._explaining(math.inf, dt):
+            model.follow(Span(0.0, 0.0))
+            self._core.prepare(0.0)
+        model.warn_of_divergence()
+        if dt is not None and dt > model.limits(0.0).bounded * (1 + _ROUND_OFF):
+            self._refuse_length(dt, 0.0)
 
     def advance(self, t_end: float, dt: float | None = None) -> None:
         model, stepper = self._model, self._model.stepper
         model.flow.require_data_until(t_end)
-        start, budget = stepper.t, stepper.steps + self._max_steps
-        with self.running(), Progress(model.part.team, f"t → {t_end:.6g}") as progress:
+        start, dt = stepper.t, dt or self._dt
+        if start == t_end:
+            return
+        with self.running(t_end, dt), Progress(model.part.team, f"t → {t_end:.6g}") as progress:
+            model.follow(Span(start, t_end, self._core.last_step), self._max_steps)
             while stepper.t < t_end:
-                taken = self._burst(t_end, dt or self._dt, progress.burst, budget, t_end - start)
+                taken = self._burst(t_end, dt, progress.burst)
                 progress.update(taken, (stepper.t - start) / (t_end - start))
 
     def step(self) -> None:
-        stepper = self._model.stepper
-        self._model.flow.require_data_until(math.nextafter(stepper.t, math.inf))
-        with self.running():
-            self._burst(math.inf, self._dt, 1, math.inf, math.inf)
+        model, t = self._model, self._model.stepper.t
+        model.flow.require_data_until(math.nextafter(t, math.inf))
+        with self.running(math.inf, self._dt):
+            dt = self._dt or self._longest_single_step(t)
+            model.follow(Span(t, t + dt, self._core.last_step, is_one_step=True))
+            self._burst(math.inf if self._dt or not model.forcings else t + dt, self._dt, 1)
+            self._core.settle()
+
+    def settle(self) -> None:
+        """Finish the reactions of a run that was interrupted."""
+        with self._explaining(math.inf, None):
+            self._core.settle()
 
     @contextlib.contextmanager
-    def running(self) -> Iterator[None]:
-        """Times the steps. The callback is set only meanwhile, since it would keep the model alive."""
-        model, started = self._model, time.perf_counter()
-        model.stepper.before_stage = model.before_stage if model.changes_within_steps else None
+    def running(self, t_end: float = math.inf, given: float | None = None) -> Iterator[None]:
+        """Times the steps."""
+        started = time.perf_counter()
         try:
-            yield
+            with self._explaining(t_end, given):
+                self._core.settle()
+                yield
         finally:
-            model.stepper.before_stage = None
             self.seconds += time.perf_counter() - started
 
     def require_finite(self, when: str) -> None:
-        part, cell = self._model.part, self._model.stepper.first_bad_cell()
-        finite, where = part.team.least(cell < 0, part.describe(cell) if cell >= 0 else "")
-        if not finite:
+        if where := self._place_of(self._model.stepper.first_bad_cell()):
             raise DGLimitError(
                 f"The solution turned NaN or infinite {when}, in {where}. Use a smaller dt or a scheme with "
                 "limiters, and check that the source and the velocity's divergence let it stay finite."
             )
 
-    def _burst(self, t_end: float, fixed: float | None, steps: int, budget: float, span: float) -> int:
+    def _burst(self, t_end: float, given: float | None, steps: int) -> int:
         model, stepper = self._model, self._model.stepper
         t, before = stepper.t, stepper.steps
-        stop = min(t_end, model.flow.horizon(t))
-        if model.changes_within_steps or model.range_can_grow:
-            dt, steps = self._step_that_follows_changes(t, stop - t, fixed, span), 1
-        else:
-            dt = fixed or model.limits(t).automatic
-            self._require_bounded(min(dt, stop - t), model.limits(t), t)
-        if math.isinf(min(dt, stop)):
-            raise DGLimitError("Nothing moves, so nothing sets a time step. Give dt, or call advance(t).")
-        if math.isfinite(t_end) and t + dt < stop:
-            # Steps that piling cuts short lengthen fast, as the range grows.
-            is_brief = fixed is None and dt >= model.longest_piling_step(t)
-            usual = min(model.limits(t).automatic, t_end - t) if is_brief else dt
-            self._require_few_enough(t_end - t, usual, budget - before, fixed)
-        model.prepare(t)
+        model.follow_flow(t)
         with model.part.team.exchanging():
-            stepper.advance(stop, dt, steps)
-        self.last_dt = dt
+            self._core.advance(min(t_end, model.flow.horizon(t)), given or 0.0, steps)
         self.require_finite(f"between t = {t:.9g} and {stepper.t:.9g}")
+        model.warn_of_divergence()
+        if self._core.passed_event is not None and not self._has_warned:
+            self._has_warned = True
+            if model.part.team.rank == 0:
+                warn(
+                    f"The step of dt = {given:.6g} from t = {self._core.passed_event:.9g} passes over a change "
+                    "in the velocity, the boundary values or the source. Leave dt out, or give max_dt instead."
+                )
         return stepper.steps - before
 
-    def _step_that_follows_changes(
-        self, t: float, remaining: float, fixed: float | None, span: float
-    ) -> float:
-        """One that suits the velocity and the wave speeds at each of its stages."""
-        model = self._model
-        averages = model.averages() if model.source or model.range_can_grow else {}
-        if model.flux is not None and averages:
-            model.flux.cover(hull(*map(model.part.range_of, averages.values())))
-        covered = model.flux.range if model.flux else None
-        dt = fixed or model.limits(t).automatic * (_CAUTION if model.flow.changes_within_steps else 1)
-        if fixed is None:
-            dt = min(dt, model.longest_piling_step(t))
-        if fixed is None and model.source is not None and model.source.varies:
-            dt = min(
-                dt if math.isfinite(dt) else span / _STEPS_WITHOUT_FLOW,
-                model.source.longest_step(t, averages),
+    def _longest_single_step(self, t: float) -> float:
+        """With no end to aim for, data that changes is looked at no further ahead than the run is old."""
+        model, last = self._model, self._core.last_step
+        model.follow(Span(t, t + last, last, is_one_step=True))
+        dt = min(self._core.usual_step(), model.flow.horizon(t) - t)
+        if model.depends_on_time and (t > 0 or math.isinf(dt)):
+            dt = (
+                min(dt, max(t, 4 * last) if t > 0 else 1.0)
+                if not model.flow.is_steady or math.isinf(dt)
+                else dt
             )
-        if math.isinf(min(dt, remaining)) and not model.flow.changes_within_steps:
-            return dt
-        dt = min(dt, remaining) if math.isfinite(min(dt, remaining)) else 1.0
-        while True:
-            probes = _PROBES if fixed is None and dt > _TRUSTED_GROWTH * self.last_dt else ()
-            times = [t + fraction * dt for fraction in (*probes, *self.stage_times)]
-            if model.flux is not None and covered is not None:
-                model.flux.set_range(covered)
-                self._cover_step(times, dt, averages)
-            limits = [model.limits(time) for time in (times if model.flow.changes_within_steps else [t])]
-            if fixed is not None:
-                self._require_bounded(dt, min(limits, key=lambda found: found.bounded), t)
-                return dt
-            allowed = min(limits).automatic
-            if dt <= allowed:
-                return dt
-            dt = max(_CAUTION * allowed, dt / 4)
+        if math.isinf(self._core.usual_step()):
+            dt = min(dt, _REACTED_IN_A_STEP * model.time_to_react(t))
+        if math.isinf(dt):
+            raise DGLimitError("Nothing moves, so nothing sets a time step. Give dt, or call advance(t).")
+        return dt
 
-    def _cover_step(self, times: list[float], dt: float, averages: dict[str, Floats]) -> None:
-        """Widen the flux's tables to the values that the boundary and the source will bring."""
-        model = self._model
-        assert model.flux is not None
-        if model.boundary.depends_on_time:
-            model.flux.cover(
-                hull(model.flux.range, *(r for time in times for r in model.boundary.ranges(time)))
-            )
-        if model.source is not None:
-            expected: list[Range] = [
-                model.part.range_of(u + dt * rates.get(name, 0.0))
-                for rates in [model.source.rates(time, averages) for time in (times[0], times[-1])]
-                for name, u in averages.items()
-            ]
-            with contextlib.suppress(DGLimitError):  # the guess may overshoot where the flux is defined
-                model.flux.cover(hull(model.flux.range, *expected))
-
-    def _require_bounded(self, dt: float, limits: Limits, t: float) -> None:
-        if dt > limits.bounded * (1 + _ROUND_OFF):
+    @contextlib.contextmanager
+    def _explaining(self, t_end: float, given: float | None) -> Iterator[None]:
+        try:
+            yield
+            return
+        except _core.Fault as fault:
+            kind, t, dt, cell = fault.args
+        if kind == "too long":
+            self._refuse_length(dt, t)
+        if kind == "too many":
+            self._refuse_number(dt, t, t_end, given)
+        if kind == "reaction":
             raise DGLimitError(
-                f"dt = {dt:.6g} is too large to keep the bounds at t = {t:.6g}. The largest that would do is "
-                f"{_rounded_down(limits.bounded)}, and {_rounded_down(limits.automatic)} is also stable. "
-                "Leave dt out to have it chosen."
+                f"The source gives NaN or grows without bound in {self._place_of(cell) or 'a cell'}, soon "
+                f"after t = {t:.9g}. Make it finite for all values that the tracers reach."
             )
+        for forcing in self._model.forcings:
+            forcing.explain(t)
+        self._model.part.team.check()
+        names = " or ".join(dict.fromkeys(forcing.what[4:] for forcing in self._model.forcings))
+        raise DGLimitError(f"The {names} gives NaN or an infinite value at t = {t:.9g}. Make it finite.")
 
-    def _require_few_enough(self, remaining: float, dt: float, allowed: float, fixed: float | None) -> None:
-        t = self._model.stepper.t
-        if remaining > dt * allowed * (1 + 1e-9) or t + dt == t:
-            limits = self._model.limits(t)
-            by_cell = f"set by {limits.where}" if dt > 0.2 * limits.automatic else "set by the source"
-            raise DGLimitError(
-                f"This run would take about {remaining / dt:.3g} more steps of {dt:.3g} "
-                f"({'the given dt' if fixed else by_cell}), over the limit of {self._max_steps:,}. Check the "
-                "units of time and velocity, coarsen the smallest cells, or raise max_steps."
-            )
+    def _place_of(self, cell: int) -> str:
+        """Of any rank's cell that is not -1."""
+        part = self._model.part
+        return part.team.least(cell < 0, part.describe(cell) if cell >= 0 else "")[1]
+
+    def _refuse_length(self, dt: float, t: float) -> NoReturn:
+        limits = self._model.limits(t)
+        raise DGLimitError(
+            f"dt = {dt:.6g} is too large to keep the bounds at t = {t:.6g}. The largest that would do is "
+            f"{_rounded_down(limits.bounded)}, and {_rounded_down(limits.automatic)} is also stable. "
+            "Leave dt out to have it chosen."
+        )
+
+    def _refuse_number(self, dt: float, t: float, t_end: float, given: float | None) -> NoReturn:
+        limits = self._model.limits(t)
+        if given or dt == self._core.longest_step:
+            cause = "the given dt" if given else "the given max_dt"
+        elif dt > 0.2 * self._core.courant * limits.automatic:
+            cause = f"set by {limits.where}"
+        else:
+            cause = "set by how fast the data change"
+        with np.errstate(all="ignore"):
+            count = np.float64(t_end - t) / dt
+        raise DGLimitError(
+            f"This run would take about {count:.3g} more steps of {dt:.3g} ({cause}), over the limit of "
+            f"{self._max_steps:,}. Check the units of time and velocity, coarsen the smallest cells, or raise "
+            "max_steps."
+        )
 
 
 def _rounded_down(step: float) -> str:

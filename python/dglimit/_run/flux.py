@@ -39,24 +39,67 @@ class TabulatedFlux:
         self._terms_mix = terms_mix
         self.range = data
         self._fit, self._speed = self._tabulate(data)
+        self._firm = self.range, self._fit, self._speed
 
-    def set_range(self, wanted: Range) -> None:
+    @property
+    def width(self) -> float:
+        """Of the tables, which is not zero even if that of the range is."""
+        return self._fit.hi - self._fit.lo
+
+    def set_range(self, wanted: Range, *, is_guess: bool = False) -> None:
         if wanted != self.range:
             self._fit, self._speed = self._tabulate(wanted)
             self.range = wanted
+        if not is_guess:
+            self._firm = self.range, self._fit, self._speed
 
-    def cover(self, needed: Range) -> None:
-        """Widen the tables, with some headroom where the flux is defined."""
+    def cover(self, needed: Range, *, is_guess: bool = False) -> None:
+        """Widen the tables, with headroom as far as the flux is defined. A guess takes the place of the last."""
+        if is_guess:
+            self.range, self._fit, self._speed = self._firm
         lo, hi = self.range
         width = max(hi, needed[1]) - min(lo, needed[0])
         below, above = needed[0] < lo - _ROUND_OFF * width, needed[1] > hi + _ROUND_OFF * width
+        reach = _HEADROOM * width
+        far = (
+            self._last_defined(lo, needed[0] - reach) if below else lo,
+            self._last_defined(hi, needed[1] + reach) if above else hi,
+        )
         tight = (needed[0] if below else lo, needed[1] if above else hi)
-        with contextlib.suppress(DGLimitError):
-            self.set_range((tight[0] - below * _HEADROOM * width, tight[1] + above * _HEADROOM * width))
-            return
-        self.set_range(tight)
+        if is_guess:  # it may overshoot where the flux is defined
+            tight = max(tight[0], far[0]), min(tight[1], far[1])
+        if far[0] <= tight[0] + _ROUND_OFF * width and far[1] >= tight[1] - _ROUND_OFF * width:
+            # The wave speed may be too large at the far end.
+            for share in (1.0, 0.5, 0.1):
+                with contextlib.suppress(DGLimitError):
+                    lo, hi = (
+                        end if share == 1 else near + share * (end - near)
+                        for near, end in zip(tight, far, strict=True)
+                    )
+                    self.set_range((lo, hi), is_guess=is_guess)
+                    return
+        with contextlib.suppress(DGLimitError) if is_guess else contextlib.nullcontext():
+            self.set_range(tight, is_guess=is_guess)
 
-    def growth_rates(self) -> list[float]:
+    def _last_defined(self, inside: float, outside: float) -> float:
+        """On the way from one state to the other."""
+
+        def is_defined(u: float) -> bool:
+            try:
+                return all(term.g(np.array([u])).size for term in self._terms)
+            except DGLimitError:
+                return False
+
+        if is_defined(outside):
+            return outside
+        close = 1e-18 * abs(outside - inside)
+        if inside * outside <= 0 and is_defined(0.0):
+            inside = 0.0
+        while inside != (middle := 0.5 * (inside + outside)) != outside and abs(outside - inside) > close:
+            inside, outside = (middle, outside) if is_defined(middle) else (inside, middle)
+        return inside
+
+    def _growth_rates(self) -> list[float]:
         """For each term, how many widths of the tables a unit of div v moves a value in a unit of time.
 
         It is zero where the term's wave speed, and so the usual time step, already accounts for that.
@@ -66,13 +109,14 @@ class TabulatedFlux:
         rates = [(float(np.abs(table.g(u)).max()) / width, table.max_speed) for table in fit.tables]
         return [rate if rate > (1 + _SPEED_TOLERANCE) * speed else 0.0 for rate, speed in rates]
 
-    def load(self, law: _core.Law) -> None:
-        law.set_fluxes(self._fit.tables, self._fit.hi - self._fit.lo, self._godunov)
+    def load(self, law: _core.Law) -> _core.TableRange:
+        law.set_fluxes(self._fit.tables, self.width, self._godunov)
         entropy = self._entropy
         law.set_entropy(
             entropy.face, entropy.cell, entropy.guard, self._strong_jump(), self._fit.entropy_variable
         )
         law.fixed_speed = 0.0 if self._godunov else self._speed
+        return _core.TableRange(*self.range, self._growth_rates())
 
     def _strong_jump(self) -> float:
         """Of a nonconvex flux, the guard takes all jumps above this, whether they hold an inflection or not.

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base import Floats
 from .._formulas.position import AXES, Coordinates
@@ -25,6 +27,7 @@ class GridFaces(Faces):
             part.cells._centres(),
         )
         self._points = 2 ** (part.dim - 1)
+        self.n_points = sum(map(math.prod, self._face_shapes()))
 
     def boundary(self) -> BoundaryFaces:
         points, fits = [np.empty((0, self._points, self.dim))], [np.empty((0, 1 + self.dim, self._points))]
@@ -47,18 +50,38 @@ class GridFaces(Faces):
                 faces[some] = velocity([x[0][some], *x[1:]])[axis]
         return values
 
+    def velocity_points(self) -> Iterator[tuple[Coordinates, Mapping[int, Floats | None]]]:
+        for axis, shape in enumerate(self._face_shapes()):
+            x = self._face_points(axis, self._face_positions(axis))
+            yield [np.broadcast_to(values, shape) for values in x], {axis: None}
+
+    def normal_lengths(self) -> Floats:
+        return np.empty(0)
+
     def velocity_of_stream(self, psi: Callable[[Coordinates], Floats]) -> Floats:
         values, by_axis = self._new_face_velocity()
-        for axis, faces in enumerate(by_axis):
+        for faces, (*along, scales) in zip(by_axis, self._along_edges(psi), strict=True):
+            np.multiply(edge_fluxes(*along), scales[..., None], out=faces)
+        return values
+
+    def _edges_in_order(self) -> tuple[NDArray[np.complex128], Floats]:
+        by_axis = [
+            np.stack(parts, -1).reshape(-1, 4) for parts in self._along_edges(lambda x: x[0] + 1j * x[1])
+        ]
+        table = np.concatenate(by_axis)
+        return table[:, :3], table[:, 3].real.copy()
+
+    def _along_edges(self, f: Callable[[Coordinates], Any]) -> Iterator[list[Any]]:
+        """For the faces across each axis: `f` at their starts, middles and ends, and the factor on their fluxes."""
+        for axis in range(2):
             other = 1 - axis
             along = np.empty(2 * self.shape[other] + 1)
             along[::2], along[1::2] = self._edges[other], self._centres[other]
             x = [self._face_positions(axis)[:, None], along[None, :]]
-            lines = psi(x if axis == 0 else x[::-1])
-            fluxes = edge_fluxes(lines[:, :-2:2], lines[:, 1::2], lines[:, 2::2])
-            fluxes *= (2 if axis == 0 else -2) / self._widths[other][:, None]
-            faces[...] = fluxes.swapaxes(0, axis)
-        return values
+            lines = f(x if axis == 0 else x[::-1])
+            scales = (2 if axis == 0 else -2) / self._widths[other]
+            parts = np.broadcast_arrays(lines[:, :-2:2], lines[:, 1::2], lines[:, 2::2], scales)
+            yield [part.swapaxes(0, axis) for part in parts]
 
     def velocity_of_fluxes(self, fluxes: Floats) -> Floats:
         values, by_axis = self._new_face_velocity()
@@ -129,5 +152,5 @@ class GridFaces(Faces):
         return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
 
     def _new_face_velocity(self) -> tuple[Floats, list[Floats]]:
-        values = np.empty(sum(map(math.prod, self._face_shapes())))
+        values = np.empty(self.n_points)
         return values, self._split(values)

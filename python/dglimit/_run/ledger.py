@@ -77,5 +77,6 @@ class Ledger:
             entropy_change=now.entropy - start.entropy,
             converged=convergence[0] if convergence else None,
             residual=convergence[1] if convergence else None,
+            uncompiled=tuple(f"{f.what}: {f.uncompiled}" for f in model.forcings if f.uncompiled),
             _advective=model.stepper.law.advective,
         )

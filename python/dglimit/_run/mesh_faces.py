@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base import Floats, Integers
 from .._formulas.position import Coordinates
@@ -20,6 +21,7 @@ class MeshFaces(Faces):
         self._part, self._arrays = part, part.arrays
         left, right = part.arrays.face_cells.T
         self._outer_faces = np.flatnonzero((right < 0) & (left < part.size))
+        self.n_points = part.arrays.face_nodes.size
 
     def boundary(self) -> BoundaryFaces:
         arrays, faces = self._arrays, self._outer_faces
@@ -51,8 +53,23 @@ class MeshFaces(Faces):
     def velocity_of_stream(self, psi: Callable[[Coordinates], Floats]) -> Floats:
         if not self._part.size:  # users' functions are spared the empty arrays
             return np.empty(0)
+        return edge_fluxes(*(psi(list(x.T)) for x in self._along_edges())).ravel()
+
+    def _edges_in_order(self) -> tuple[NDArray[np.complex128], Floats]:
+        along = np.stack([x[:, 0] + 1j * x[:, 1] for x in self._along_edges()], axis=1)
+        return along, np.ones(len(along))
+
+    def _along_edges(self) -> tuple[Floats, Floats, Floats]:
         start, end = self._arrays.points[self._arrays.face_nodes.T]
-        return edge_fluxes(*(psi(list(x.T)) for x in (start, 0.5 * (start + end), end))).ravel()
+        return start, 0.5 * (start + end), end
+
+    def velocity_points(self) -> Iterator[tuple[Coordinates, Mapping[int, Floats | None]]]:
+        normals = np.moveaxis(self._arrays.face_normals, -1, 0)
+        yield list(np.moveaxis(self._face_points(slice(None)), -1, 0)), dict(enumerate(normals))
+
+    def normal_lengths(self) -> Floats:
+        # A triangle among quadrilaterals has a spare point, with no weight.
+        return np.asarray(np.linalg.norm(self._arrays.face_normals, axis=2).ravel() + 1e-300)
 
     def velocity_of_fluxes(self, fluxes: Floats) -> Floats:
         fluxes = fluxes[self._part.faces]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,25 +17,25 @@ from .._parallel.mesh_part import MeshPart
 from .._parallel.part import Part
 from .._problem import Advection, CellData, Problem, Scheme
 from .boundary import Boundary
+from .callbacks import callback
 from .cell_quadrature import CellQuadrature
 from .faces import Faces
-from .flow import Site, make_flow, relative_divergence
+from .flow import Site
 from .flux import Range, TabulatedFlux, hull
+from .forcing import Forcing
+from .formula_flow import FormulaFlow, make_flow
 from .grid_faces import GridFaces
 from .limiters import compiled_scheme, require_within_global_bounds
 from .mesh_faces import MeshFaces
-from .source import Source
+from .source import set_up_source
+from .source_points import SourcePoints
 from .steppers import Steppers, state_of, to_slopes
+from .survey import Span
 
-_NONE = np.empty(0)
 _PAPER_GAMMA = 1000.0  # at unit speed on the unit square
-_LIMITS_KEPT = 8
 _LARGEST_VALUE = 1e100
 _SMOOTH_CAPACITY = 0.1  # its standard deviation in a cell, over its mean
 _NEGLIGIBLE = 1e-18  # of a tracer's range: far too little to show in its mass
-# Divergence, as a fraction of the flow through a cell:
-_ROUND_OFF = 1e-14  # below this, a constant state is steady;
-_NOTICEABLE = 1e-10  # above this, the bounds are void.
 
 
 class Limits(NamedTuple):
@@ -57,11 +59,12 @@ class Model:
         self.names = problem._names
         self.steppers, self._quadrature, faces = Steppers(part), CellQuadrature(part), _faces_of(part)
         self.stepper = self.steppers.new(compiled_scheme(scheme, part), integrator, len(self.names), threads)
-        self.boundary = Boundary(problem, part, faces.boundary())
-        self.boundary.load(self.stepper, 0.0)
-        self.capacity = self._capacity()
+        self.clock = _core.Clock(self.stepper)
+        self.boundary = Boundary(problem, part, faces.boundary(), self.stepper, self.clock)
+        capacity = self._capacity()
+        self.capacity = None if capacity is None else capacity[0]
         initial = self._set_initial_state()
-        self.data_ranges = [hull(*pair) for pair in zip(initial, self.boundary.ranges(0.0), strict=True)]
+        self.data_ranges = [hull(*pair) for pair in zip(initial, self.boundary.ranges, strict=True)]
         if (largest := max(map(abs, hull(*self.data_ranges)))) > _LARGEST_VALUE:
             raise DGLimitError(
                 f"The initial or boundary data reach {largest:.3g}. Rescale them to below {_LARGEST_VALUE:g}."
@@ -82,35 +85,39 @@ class Model:
                 equation._natural_range is not None or not part.domain._traits.is_axis_aligned
             )
             self.flux = TabulatedFlux(terms, equation.max_speed, scheme, data, terms_mix=mix)
-        # Only the first term's velocity can vary.
+            self.clock.cover = callback(self._cover, part.team)
+        velocity_format = _core.VelocityFormat(self.steppers.layout)
         site = Site(
-            part, faces, self._quadrature, self.boundary, _core.VelocityFormat(self.steppers.layout), threads
+            part, faces, self._quadrature, self.boundary, velocity_format, threads, self.stepper.law.advective
         )
-        self.flow, *self._other_flows = (
-            make_flow(v, site, advective=self.stepper.law.advective) for v in velocities
-        )
-        self.source = (
-            None if problem.source is None else Source(problem, self._quadrature, self.capacity, self.stepper)
-        )
+        self.flow, *others = (make_flow(velocity, site) for velocity in velocities)
+        self.clock.set_other_terms([flow.form(0.0) for flow in others])
+        self._flow_form: _core.FlowForm | None = None
+        self.follow_flow(0.0)
+        self.load_flux()
 
-        self._limits: dict[tuple[float, Range | None], Limits] = {}
-        self._loaded_range: Range | None = None
-        self._loaded_rates: object = None
+        points = SourcePoints(self._quadrature, self.steppers.layout, capacity)
+        self.source = None
+        if problem.source is not None:
+            self.source = set_up_source(problem, points, self.data_ranges, self.stepper, self.clock)
+        # The functions that are followed through the run, each with what takes its forms.
+        self._followed: list[tuple[Forcing[Any], Callable[[Any], None]]] = [
+            (inflow, partial(self.clock.follow_inflow, number))
+            for number, inflow in enumerate(self.boundary.inflows)
+        ]
+        if isinstance(self.flow, FormulaFlow) and not self.flow.is_steady:
+            self._followed.insert(0, (self.flow, self.clock.follow_flow))
+        if self.source is not None:
+            self._followed.append((self.source, self.clock.follow_source))
+        self.forcings = [forcing for forcing, _ in self._followed]
+        self.depends_on_time = not self.flow.is_steady or any(f.depends_on_time for f in self.forcings)
+
         self._warned = False
         self.extent = part.domain._traits.extent
-        self.prepare(0.0)
-
-    @property
-    def changes_within_steps(self) -> bool:
-        """Whether Python must run before each stage."""
-        varying_source = self.source is not None and self.source.varies
-        return self.flow.changes_within_steps or self.boundary.depends_on_time or varying_source
-
-    @property
-    def range_can_grow(self) -> bool:
-        """Whether a nonlinear flux may come to need a wider table."""
-        stays = self.stepper.constants_stay and self.source is None and not self.boundary.depends_on_time
-        return self.flux is not None and not stays
+        self.clock.sharpening = scheme.sharpen or 0.0
+        if scheme.name == "dc-m":
+            self.stepper.gamma = scheme.gamma or 0.0
+            self.clock.gamma_per_speed = 0.0 if scheme.gamma else _PAPER_GAMMA / self.extent
 
     def set_scales(self, scales: list[float]) -> None:
         """Say how much each tracer varies, so that regions where it all but vanishes can be skipped."""
@@ -124,100 +131,79 @@ class Model:
     def averages(self) -> dict[str, Floats]:
         return {name: self.state(number)[0] for number, name in enumerate(self.names)}
 
-    def limits(self, t: float) -> Limits:
-        """For the velocity at `t`; between two records, for both."""
-        found = [self._limits_of(key) for key in self.flow.keys(t)]
-        return min(found)._replace(
-            bounded=min(limits.bounded for limits in found), speed=max(f.speed for f in found)
+    def follow(self, span: Span, most_steps: float = math.inf) -> None:
+        """Give the clock the data for a span of time."""
+        self.follow_flow(span.start)
+        signals = []
+        for forcing, take in self._followed:
+            following, signal = forcing.follow(span)
+            take(following)
+            signals += [signal] if signal else []
+        self.clock.watch(signals, span.end, most_steps)
+
+    def follow_flow(self, t: float) -> None:
+        """Of one that is not a function of time, which holds up to its horizon."""
+        if self.flow.is_steady or not isinstance(self.flow, FormulaFlow):
+            form = self.flow.form(t)
+            if form is not self._flow_form:
+                self._flow_form = form
+                self.clock.follow_flow(form)
+
+    def limits(self, t: float, steps: Floats | None = None) -> Limits:
+        """For the velocity at `t`; between two records, for both. `steps` gets each cell's automatic one."""
+        team = self.part.team
+        automatic, bounded, speed, cell = self.clock.limits(
+            t, self.integrator, np.empty(0) if steps is None else steps
         )
+        automatic, where = team.least(automatic, self.part.describe(cell) if self.part.size else "")
+        return Limits(automatic, team.min(bounded), team.max(speed), where)
 
-    def local_steps(self, t: float, integrator: str) -> Floats:
-        """Each cell's own automatic step."""
-        steps = np.empty((len(self.flow.keys(t)), self.part.size))
-        for key, row in zip(self.flow.keys(t), steps, strict=True):
-            self._step_limits(key, integrator, row)
-        return np.asarray(steps.min(axis=0))
+    def source_rates(self, t: float) -> list[Floats]:
+        """Of each tracer's averages."""
+        rates = [np.empty(self.part.size) for _ in self.names]
+        for tracer, values in enumerate(rates):
+            self.clock.find_rates(t, tracer, values)
+        return rates if self.capacity is None else [values / self.capacity for values in rates]
 
-    def longest_piling_step(self, t: float) -> float:
-        """Walls and divergence pile a nonlinear flux up even where its wave speeds vanish. In a step of this
-        length, they move no value by more than half the width of the tables.
-        """
-        if self.flux is None or self.stepper.constants_stay or not any(rates := self.flux.growth_rates()):
+    def time_to_react(self, t: float) -> float:
+        """In which the sources, at their present rates, would change a tracer by the size of the largest."""
+        if self.source is None:
             return math.inf
-        team, flows = self.part.team, (self.flow, *self._other_flows)
-        divergences = [max(team.max(flow.field(key).divergence) for key in flow.keys(t)) for flow in flows]
-        capacity = 1.0 if self.capacity is None else self.part.range_of(self.capacity)[0]
-        growth = float(np.dot(divergences, rates))
-        return 0.5 * capacity / growth if growth else math.inf
+        size = max(abs(end) for tracer in range(len(self.names)) for end in self.stepper.range(tracer))
+        fastest = self.part.team.max(float(np.abs(self.source_rates(t)).max(initial=0)))
+        return (size or 1.0) / fastest if fastest else math.inf
 
-    def prepare(self, t: float) -> None:
-        """Load all that steps from `t` on need."""
-        state = (self.flow.keys(t), self.flux and self.flux.range)
-        if state != self._loaded_rates:
-            self._loaded_rates = state
-            if self.scheme.name == "dc-m":
-                self.stepper.gamma = self.scheme.gamma or _PAPER_GAMMA * self.limits(t).speed / self.extent
-            if self.scheme.sharpen:
-                # The strength is the gain over one step of SSP(3,2) at the cell's own limit.
-                self.stepper.set_sharpening(self.scheme.sharpen / self.local_steps(t, "ssp32"))
-        self._load_flux()
-        self._load_velocity(t)
+    def load_flux(self) -> None:
+        """After its range has changed."""
+        if self.flux is not None:
+            self.clock.set_table(self.flux.load(self.stepper.law))
 
-    def before_stage(self, t: float) -> None:
-        with self.part.team.together():  # so that after an error all ranks fall back to the same step
-            if self.flow.changes_within_steps:
-                self._load_velocity(t)
-            if self.boundary.depends_on_time:
-                self.boundary.load(self.stepper, t)
-            if self.source is not None and self.source.varies:
-                self.source.load(t)
-
-    def _load_flux(self) -> None:
-        if self.flux is not None and self.flux.range != self._loaded_range:
-            self.flux.load(self.stepper.law)
-            self._loaded_range = self.flux.range
-
-    def _load_velocity(self, t: float) -> None:
-        others = [flow.field(0) for flow in self._other_flows]
-        self.stepper.law.set_velocities([self.flow.for_stage(self.stepper, t), *others])
-        own = [self.flow.field(key) for key in self.flow.keys(t)]
-        divergences = [relative_divergence(field, self.part.team) for field in (*own, *others)]
-        advective = self.stepper.law.advective
-        self.stepper.constants_stay = advective or max(divergences) < _ROUND_OFF
+    def warn_of_divergence(self) -> None:
         # A source may well balance the divergence, and a flux such as gravity's is meant to press on walls.
-        meant = advective or self.source is not None or (self.flux is not None and self.flow.is_constant)
-        if max(divergences[: len(own)]) > _NOTICEABLE and not meant and not self._warned:
-            self._warned = True
-            self._warn_of_divergence(max(self.part.team.max(field.divergence) for field in own))
-
-    def _warn_of_divergence(self, divergence: float) -> None:
+        meant = (
+            self.stepper.law.advective
+            or self.problem.source is not None
+            or (self.flux and self.flow.is_constant)
+        )
+        if meant or self._warned or not self.clock.worst_divergence:
+            return
+        self._warned = True
         walls = ", walls included" if self.boundary.has_walls else ""
         advective = ', or Advection(..., form="advective") to keep the bounds in place of the mass'
         if self.part.team.rank == 0:
             warn(
-                f"The velocity is not divergence-free here (|div v| reaches {divergence:.2g}{walls}), "
-                "so the values can leave their bounds. Use a StreamFunction or divergence-free face fluxes"
-                f"{'' if self.flux else advective}."
+                f"The velocity is not divergence-free here (|div v| reaches {self.clock.worst_divergence:.2g}"
+                f"{walls}), so the values can leave their bounds. Use a StreamFunction or divergence-free face "
+                f"fluxes{'' if self.flux else advective}."
             )
 
-    def _step_limits(self, key: float, integrator: str, local: Floats) -> tuple[float, float, int, float]:
-        self._load_flux()
-        law = self.stepper.law
-        law.set_velocities([self.flow.open_field(key), *(flow.open_field(0) for flow in self._other_flows)])
-        capacity = _NONE if self.capacity is None else self.capacity
-        return _core.step_limits(self.steppers.layout, law, integrator, capacity, local, self.threads)
+    def _cover(self, lowest: float, highest: float, is_guess: bool) -> _core.TableRange:
+        assert self.flux is not None
+        self.flux.cover((lowest, highest), is_guess=is_guess)
+        return self.flux.load(self.stepper.law)
 
-    def _limits_of(self, key: float) -> Limits:
-        entry = (key, None if self.flux is None else self.flux.range)
-        if entry not in self._limits:
-            bounded, automatic, cell, speed = self._step_limits(key, self.integrator, _NONE)
-            team = self.part.team
-            automatic, where = team.least(automatic, self.part.describe(cell) if self.part.size else "")
-            self._limits = dict(list(self._limits.items())[1 - _LIMITS_KEPT :])
-            self._limits[entry] = Limits(automatic, team.min(bounded), team.max(speed), where)
-        return self._limits[entry]
-
-    def _capacity(self) -> Floats | None:
+    def _capacity(self) -> tuple[Floats, Floats] | None:
+        """Its averages and gradients."""
         part, given = self.part, self.problem.capacity
         if given is None:
             return None
@@ -235,10 +221,10 @@ class Model:
                 "leave dry or solid cells out of the mesh."
             )
         if callable(given):  # a cell that holds a jump keeps the mean alone
-            spread = np.linalg.norm((self._quadrature.arms * gradients.T).sum(axis=1), axis=0)
+            spread = np.linalg.norm(self._quadrature.rises(gradients), axis=0)
             gradients[spread > _SMOOTH_CAPACITY * capacity] = 0
-        self.stepper.set_capacity(capacity, to_slopes(part, gradients))
-        return capacity
+        self.stepper.set_capacity(capacity, to_slopes(part, gradients.copy()))
+        return capacity, gradients
 
     def _set_initial_state(self) -> list[Range]:
         """Returns each tracer's range."""

@@ -33,6 +33,7 @@ class Report:
     residual: float | None = None
     _advective: bool = field(default=False, repr=False)
     _tracers: int = field(default=1, repr=False)
+    uncompiled: tuple[str, ...] = ()  # the functions that NumPy has had to evaluate as the run went, and why
 
     def __str__(self) -> str:
         threads = f"{self.threads} thread{'s' * (self.threads > 1)}"
@@ -55,6 +56,8 @@ class Report:
             rows["entropy"] = f"changed by {self.entropy_change:.6g}"
         else:
             rows["residual"] = f"{self.residual:.2e} ({'converged' if self.converged else 'NOT converged'})"
+        if self.uncompiled:
+            rows["in NumPy"] = f"\n{'':<11}".join(self.uncompiled)
         return "\n".join(f"{label:<11}{text}" for label, text in rows.items())
 
 

@@ -19,7 +19,7 @@ def save(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         "t": model.stepper.t,
         "steps": model.stepper.steps,
         "seconds": clock.seconds,
-        "last_dt": clock.last_dt,
+        "last_dt": model.clock.last_step,
         "flux_range": model.flux and list(model.flux.range),
         "tracers": [
             _describe(name, ledger.initial[i], ledger.budget(i)) | {"scale": model.scales[i]}
@@ -69,9 +69,11 @@ def load(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         model.stepper.set_budget(number, *(budget if part.team.rank == 0 else (0.0, 0.0)))
         if model.flux is not None and header["flux_range"] is None:
             model.flux.cover(part.range_of(averages))
+    model.clock.forget_reactions()
     model.set_scales([scales[name] for name in model.names])
     model.stepper.t, model.stepper.steps = t, int(steps)
-    clock.seconds, clock.last_dt = seconds, last_dt
+    model.load_flux()
+    clock.seconds, model.clock.last_step = seconds, last_dt
 
 
 def _describe(name: str, initial: Totals, budget: tuple[float, float]) -> dict[str, Any]:

@@ -17,6 +17,8 @@ def solve(
     scheme: Scheme | str = "dc",
     *,
     dt: float | None = None,
+    max_dt: float | None = None,
+    cfl: float = 1.0,
     integrator: str | None = None,
     threads: int | None = None,
     comm: Any = None,
@@ -26,7 +28,15 @@ def solve(
     with team_of(comm).together():
         t_end = finite_number(t_end, "t_end")
     solver = Solver(
-        problem, scheme, dt=dt, integrator=integrator, threads=threads, comm=comm, max_steps=max_steps
+        problem,
+        scheme,
+        dt=dt,
+        max_dt=max_dt,
+        cfl=cfl,
+        integrator=integrator,
+        threads=threads,
+        comm=comm,
+        max_steps=max_steps,
     )
     solver.advance(t_end)
     return solver.solution

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NoReturn
 
@@ -19,10 +20,24 @@ from .solution import Solution
 STEP_LIMIT = 10_000_000
 
 
+def _checked_caps(dt: float | None, max_dt: float | None, cfl: float | None) -> tuple[float, float]:
+    longest = math.inf if max_dt is None else positive_number(max_dt, "max_dt")
+    factor = 1.0 if cfl is None else positive_number(cfl, "cfl")
+    if factor > 1:
+        raise DGLimitError(f"cfl is a factor on the longest safe step, so it must be at most 1, not {cfl!r}.")
+    if dt is not None and (max_dt is not None or factor != 1):
+        raise DGLimitError(
+            "max_dt and cfl act on the automatic step, which dt replaces. Leave out one or the other."
+        )
+    return longest, factor
+
+
 class Solver:
     """Advances a problem from t = 0.
 
-    dt: a fixed time step. By default each step is the longest that is stable and keeps the bounds.
+    dt: a fixed time step. By default each step is the longest that is stable, keeps the bounds and
+        resolves how the data change. Either way, steps land on the data's jumps.
+    max_dt, cfl: a cap on that automatic step, and a factor on it of at most 1.
     integrator: "ssp22", "ssp32", "ssp42", "ssp33" or "ssp43", by stages and order. The default is
         "ssp32", or the paper's "ssp33" for an equation that has a `max_speed`.
     threads: by default all cores, or OMP_NUM_THREADS. The result does not depend on it.
@@ -36,6 +51,8 @@ class Solver:
         scheme: Scheme | str = "dc",
         *,
         dt: float | None = None,
+        max_dt: float | None = None,
+        cfl: float = 1.0,
         integrator: str | None = None,
         threads: int | None = None,
         comm: Any = None,
@@ -49,16 +66,19 @@ class Solver:
                 )
             scheme = as_scheme(scheme)
             dt = None if dt is None else positive_number(dt, "dt")
+            longest, cfl = _checked_caps(dt, max_dt, cfl)
             if integrator is None:
                 integrator = "ssp32" if getattr(problem.equation, "max_speed", None) is None else "ssp33"
             known_name(integrator, _core.stage_times(), "integrator")
             max_steps = positive_integer(max_steps, "max_steps")
             team.require_same(
-                (repr(problem.mesh), problem._names, scheme.name, dt, integrator), "problems or options"
+                (repr(problem.mesh), problem._names, scheme.name, dt, longest, cfl, integrator),
+                "problems or options",
             )
             require_memory(problem, team)
             part = part_of(problem.mesh, team)
             self._model = Model(problem, scheme, integrator, part, thread_count(threads, part.size, team))
+            self._model.clock.longest_step, self._model.clock.courant = longest, cfl
             self._clock = Clock(self._model, dt, max_steps)
             self._ledger = Ledger(self._model, self._clock)
 
@@ -112,6 +132,7 @@ class Solver:
     def checkpoint(self, path: PathLike) -> None:
         """Save the state. An earlier file at `path` stays whole until the new one is."""
         with self._team.together():
+            self._clock.settle()
             restart.save(path, self._model, self._clock, self._ledger)
 
     def restore(self, path: PathLike) -> None:
@@ -131,6 +152,7 @@ class Solver:
     def _snapshot(self, convergence: tuple[bool, float] | None = None) -> Solution:
         model = self._model
         with self._team.together():
+            self._clock.settle()
             tracers = self._ledger.snapshot(convergence)
         shared = model.part if self._team.size > 1 else None
         return Solution(model.part.domain, self.t, model.scheme, tracers, shared)

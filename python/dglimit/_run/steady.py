@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import DGLimitError
 from .clock import Clock
-from .flux import hull
+from .flux import Range, hull
 from .model import Model
 from .progress import Progress
 
@@ -23,18 +23,20 @@ def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool,
     The residual is the paper's: the L1 norm of the first stage's change in the averages. It is divided by
     the domain's volume and the range of the data, so that it has no units.
     """
-    if model.flow.changes_within_steps or model.boundary.depends_on_time or len(model.flow.keys(0.0)) > 1:
+    if model.depends_on_time:
         raise DGLimitError(
-            "A steady state needs a velocity and boundary values that do not depend on t. Use solve."
+            "A steady state needs a velocity, boundary values and a source that do not depend on t. Use solve."
         )
     volume = model.part.integral(1.0)
     residual, first, settled, ranges = math.inf, 0.0, 0, model.data_ranges
     with clock.running(), Progress(model.part.team, "steady state") as progress:
+        can_grow = model.problem.source is not None or model.clock.range_can_grow()
         for step in range(max_steps):
-            if step == 0 or (step % _STEPS_BETWEEN_REVIEWS == 0 and (model.source or model.range_can_grow)):
+            is_due = step % _STEPS_BETWEEN_REVIEWS == 0 or settled > 0
+            if step == 0 or (can_grow and (is_due or _outgrows_tables(model))):
                 ranges = _review(model)
             with model.part.team.exchanging():
-                changes = model.stepper.relax(1.0)
+                changes = model.clock.relax()
             if not all(map(math.isfinite, changes)):
                 clock.require_finite(f"in pseudo-time step {step + 1}")
             scales = [volume * max(hi - lo, 1e-3 * abs(hi)) or math.ulp(0) for lo, hi in ranges]
@@ -50,20 +52,32 @@ def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool,
     return settled == 2, residual
 
 
-def _review(model: Model) -> list[tuple[float, float]]:
+def _present_ranges(model: Model) -> list[Range]:
+    return [model.stepper.range(tracer) for tracer in range(len(model.names))]
+
+
+def _outgrows_tables(model: Model) -> bool:
+    return model.flux is not None and hull(model.flux.range, *_present_ranges(model)) != model.flux.range
+
+
+def _review(model: Model) -> list[Range]:
     """Set the cells' steps for the present state, and return each tracer's range."""
-    averages = model.averages()
-    now = map(model.part.range_of, averages.values())
-    ranges = [hull(*pair) for pair in zip(now, model.data_ranges, strict=True)]
+    ranges = [hull(*pair) for pair in zip(_present_ranges(model), model.data_ranges, strict=True)]
     if model.flux is not None:
+        known = model.flux.range
         model.flux.cover(hull(*ranges))
+        if model.flux.range != known:
+            model.load_flux()
     capacity = 1.0 if model.capacity is None else model.capacity
-    longest = _LONGEST_CROSSING * model.extent / (model.limits(0.0).speed or math.ulp(0))
-    steps = np.minimum(model.local_steps(0.0, model.integrator), model.longest_piling_step(0.0))
-    if model.source is not None:
-        steps = np.minimum(steps, model.source.longest_step(0.0, averages))
-    with np.errstate(over="ignore"):
-        steps = np.minimum(steps, longest * capacity)
+    steps = np.empty(model.part.size)
+    speed = model.limits(0.0, steps).speed
+    steps = np.minimum(steps, model.clock.longest_piling_step(0.0))
+    with np.errstate(over="ignore", divide="ignore"):
+        steps = np.minimum(steps, _LONGEST_CROSSING * model.extent / np.float64(speed) * capacity)
+        if model.flux is not None and model.problem.source is not None:
+            # The wave speeds say nothing of values far beyond the tables.
+            steps = np.minimum(steps, 0.5 * model.flux.width / np.abs(model.source_rates(0.0)).max(axis=0))
+    if not speed and math.isfinite(time := model.time_to_react(0.0)):
+        steps = np.minimum(steps, time)
     model.stepper.set_local_steps(np.where(np.isfinite(steps), steps, capacity))
-    model.prepare(0.0)
     return ranges

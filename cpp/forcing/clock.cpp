@@ -1,0 +1,135 @@
+// Taking steps: loading their data, and the reactions on either side of the transport (Strang's splitting).
+#include "forcing/clock.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace dglimit {
+namespace {
+
+constexpr Index steps_between_checks = 64;
+
+// Takes the stepper's hooks off at the end of a call.
+struct Hooks {
+  Stepper& stepper;
+  ~Hooks() {
+    stepper.before_stage = nullptr;
+    stepper.after_stage = nullptr;
+  }
+};
+
+}  // namespace
+
+void Clock::load(double t) {
+  flow.load(t);
+  for (Inflow& inflow : inflows) inflow.load(t);
+  if (source) source->load(t);
+}
+
+void Clock::prepare(double t) {
+  const StepLimits limits = flow.at(t).limits;
+  if (gamma_per_speed > 0) stepper_.gamma = gamma_per_speed * limits.speed;
+  if (sharpening > 0 && (flow.is_formula() || !std::exchange(flow.limits_are_used, true))) {
+    std::vector<double> gains(stepper_.layout().slots.size());
+    flow.local_steps(t, integrator_named("ssp32"), gains);
+    for (double& gain : gains) gain = sharpening / gain;
+    stepper_.set_sharpening(gains);
+  }
+  load(t);
+}
+
+void Clock::advance(double stop, double given, Index steps) {
+  const Hooks hooks{stepper_};
+  if (data_changes()) stepper_.before_stage = [this](double t) { load(piece_.clamped(t)); };
+  for (Index taken = 1; taken <= steps && stepper_.t < stop; ++taken) {
+    const double dt = choose_step(stop, given);
+    if (!data_changes() && !range_can_grow()) {
+      prepare(stepper_.t);
+      last_step = dt;
+      return stepper_.advance(stop, dt, steps);
+    }
+    take_step(dt);
+    last_step = stepper_.t < piece_.end ? dt : std::max(dt, last_step);
+    if (taken % steps_between_checks == 0 && stepper_.halo().sum(stepper_.first_bad_cell() < 0 ? 0 : 1) > 0)
+      return;
+  }
+}
+
+// Returns whether part of them goes with the stages.
+bool Clock::share_reactions(double dt) {
+  const double middle = piece_.clamped(stepper_.t + (dt / 2));
+  const Law& law = stepper_.law;
+  const bool diverges = !law.advective && flow.at(middle).relative_divergence() > real_divergence;
+  if (diverges || source->balances()) react_until(stepper_.t);
+  if (diverges) {
+    source->balance(flow.divergences(middle), law.nonlinear ? law.terms[0].table.max_speed : 1, dt);
+  } else {
+    source->stop_balancing();
+  }
+  return diverges;
+}
+
+void Clock::take_step(double dt) {
+  const double t = stepper_.t;
+  // Whatever data can fail does so before the state changes.
+  for (const double time : stage_times(dt)) {
+    for (Inflow& inflow : inflows) inflow.at(time);
+    if (source) source->prepare(time);
+  }
+  const double middle = piece_.clamped(t + (dt / 2));
+  if (!source || !source->reacts(middle)) {
+    react_until(t);
+    prepare(piece_.clamped(t));
+    stepper_.advance(piece_.end, dt, 1);
+    return;
+  }
+  const bool is_compiled = source->is_compiled(middle);
+  const bool joins_halves = !share_reactions(dt) && is_compiled && !table_;
+  const std::optional<Stepper::Saved> saved = is_compiled ? std::nullopt : std::optional(stepper_.save());
+  try {
+    // Data is resolved over two half steps together only if those are alike.
+    if (reacted_until_ && !watches_.empty() && std::abs(2 * (t - *reacted_until_) - dt) > dt / 4)
+      react_until(t);
+    if (!reacted_until_) reacted_until_ = t;
+    react_until(t + (dt / 2));
+    prepare(piece_.clamped(t));
+    stepper_.advance(piece_.end, dt, 1);
+    if (!joins_halves || stepper_.t >= piece_.end) react_until(stepper_.t);
+  } catch (...) {
+    if (saved) stepper_.restore(*saved);
+    if (saved || reacted_until_ >= stepper_.t) reacted_until_.reset();
+    throw;
+  }
+}
+
+// Only if they are under way.
+void Clock::react_until(double t) {
+  if (!reacted_until_) return;
+  const double from = *reacted_until_;
+  if (t > from) source->react(piece_.clamped(from), piece_.clamped(t), t - from);
+  reacted_until_ = t == stepper_.t ? std::nullopt : std::optional(t);
+}
+
+void Clock::settle() { react_until(stepper_.t); }
+
+void Clock::find_rates(double t, int tracer, std::span<double> rates) {
+  const Layout& layout = stepper_.layout();
+  require_size(rates, std::ssize(layout.slots));
+  const Field changing = source ? source->whole_source(t, tracer) : Field{};
+  const View field = changing.view ? changing.view : stepper_.source_in_use(tracer);
+  for (std::size_t cell = 0; cell < rates.size(); ++cell)
+    rates[cell] = field ? field(layout.slots[cell], 0) : 0;
+}
+
+std::vector<double> Clock::relax() {
+  const Hooks hooks{stepper_};
+  if (source) {
+    stepper_.after_stage = [this](const Stage& stage, std::span<const TracerFields> fields) {
+      source->relax(stage, fields);
+    };
+  }
+  prepare(stepper_.t);
+  return stepper_.relax(1);
+}
+
+}  // namespace dglimit

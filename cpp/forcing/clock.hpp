@@ -1,0 +1,94 @@
+// Choosing time steps that suit the flow and the data, and taking them.
+#pragma once
+
+#include <optional>
+
+#include "forcing/flow.hpp"
+#include "forcing/inflow.hpp"
+#include "forcing/source.hpp"
+#include "forcing/watch.hpp"
+
+namespace dglimit {
+
+// The values for which a nonlinear flux is tabulated.
+struct TableRange {
+  TracerRange range;
+  // By term: how many widths of the tables a unit of div v moves a value in a unit of time, if the wave speed
+  // does not account for that.
+  std::vector<double> growth_rates;
+};
+
+class Clock {
+ public:
+  explicit Clock(Stepper& stepper) : flow(stepper), stepper_(stepper) {}
+
+  Flow flow;
+  std::deque<Inflow> inflows;
+  std::optional<Source> source;
+  // Widens the tables to hold a range. A guess is undone by the next guess, unless a firm call comes between.
+  std::function<TableRange(double lowest, double highest, bool is_guess)> cover;
+
+  double longest_step = Watch::never;  // a cap on the automatic one,
+  double courant = 1;                  // and a factor on it
+  double gamma_per_speed = 0;          // if the penalty follows the flow
+  double sharpening = 0;               // the gain over one step of SSP(3,2) at a cell's own limit
+  double last_step = 0;
+  std::optional<double> passed_event;  // the start of a given step that has passed over one
+
+  Stepper& stepper() { return stepper_; }
+  void set_table(TableRange table);
+  bool range_can_grow() const;
+  // Walls and divergence pile a nonlinear flux up even where its wave speeds vanish. In a step of this
+  // length, they move no value by more than half the width of the tables.
+  double longest_piling_step(double t);
+
+  // Starts a span, in which the run may take `most_steps`.
+  void watch(std::vector<Signal> signals, double end, double most_steps);
+  // The step that the flow alone allows now.
+  double usual_step();
+  // Takes up to `steps` toward `stop`, of `given` unless that is zero.
+  void advance(double stop, double given, Index steps);
+  // Reactions lag half a step behind, so that two halves are taken as one. This lets them catch up.
+  void settle();
+  // After the state has been replaced.
+  void forget_reactions() { reacted_until_.reset(); }
+  // The means of a tracer's whole source over each cell.
+  void find_rates(double t, int tracer, std::span<double> rates);
+  // A step in pseudo-time. Returns as Stepper::relax does.
+  std::vector<double> relax();
+  // Loads all that a step from `t` needs.
+  void prepare(double t);
+
+ private:
+  // A stretch of time over which the data has no jump. It is taken at times from `first` to `last`.
+  struct Piece {
+    double first = 0, last = Watch::never, end = Watch::never;
+    double clamped(double t) const { return std::max(first, std::min(t, last)); }
+  };
+
+  bool data_changes() const { return !flow.is_steady() || !inflows.empty() || source; }
+  void load(double t);
+  double choose_step(double stop, double given);
+  double resolving_step(double dt, double given);
+  double fit_to_stages(double dt, double given);
+  std::vector<double> stage_times(double dt) const;
+  void cover_state();
+  void cover_step(double dt);
+  void widen(TracerRange needed, bool is_guess);
+  TracerRange range_of_state() const;
+  void require_few_enough(double dt, double given);
+  void take_step(double dt);
+  bool share_reactions(double dt);
+  void react_until(double t);
+
+  Stepper& stepper_;
+  std::optional<TableRange> table_;
+  bool has_guessed_ = false;
+  std::vector<Watch> watches_;
+  Piece piece_;
+  double end_ = Watch::never, last_allowed_step_ = Watch::never;
+  Index excessive_steps_ = 0;
+  std::optional<double> reacted_until_;  // if that is not the present
+};
+
+}  // namespace dglimit

@@ -1,0 +1,241 @@
+#include "forcing/flow.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace dglimit {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+constexpr StepLimits at_rest{infinity, infinity, 0, 0};
+
+// Exact limits cost as much as a stage or more. A bound on them serves until it is this much too short.
+constexpr double most_slack = 0.03;
+
+// Limits that hold for the velocity a + weight·b, since a rate is a norm of the velocity.
+StepLimits with_added(const StepLimits& a, double weight, const StepLimits& b) {
+  const double size = std::abs(weight);
+  return {1 / ((1 / a.bounded) + (size / b.bounded)), 1 / ((1 / a.automatic) + (size / b.automatic)), a.cell,
+          a.speed + (size * b.speed)};
+}
+
+const std::shared_ptr<Velocity>& open_field(const FlowForm& form) {
+  return form.open ? form.open : form.fields.at(0);
+}
+
+bool is_single(const FlowForm& form) { return !form.clockwork && !form.sampling; }
+
+}  // namespace
+
+Flow::Flow(Stepper& stepper) : stepper_(stepper), format_(velocity_format_of(stepper.layout())) {}
+
+// The reference starts afresh, so that a run's steps do not depend on what came before a restart.
+void Flow::follow(Forcing<FlowForm> forcing) {
+  forcing_ = std::move(forcing);
+  recent_.forget();
+  reference_.form.reset();
+  limits_are_used = false;
+}
+
+void Flow::forget_limits() {
+  follow(forcing_);
+  kept_limits_.clear();
+}
+
+bool Flow::is_steady() const { return !forcing_.read && is_single(*forcing_.form); }
+bool Flow::is_formula() const { return forcing_.read || !(is_steady() || forcing_.form->are_records); }
+
+const Flow::State& Flow::at(double t) {
+  return recent_.at(is_steady() ? 0 : t, [&](State& state) {
+    std::tie(state.form, state.scalars) = forcing_.at(t);
+    const FlowForm& form = *state.form;
+    state.exact = true;
+    if (form.sampling) return find_sampled(state, t);
+    if (is_formula()) require_finite(stepper_.halo(), all_finite(state.scalars), t);
+    if (!form.are_records && !is_single(form)) return find_blend(state);
+    state.limits = form.are_records ? tighter(kept_limits(form.fields.at(0)), kept_limits(form.fields.at(1)))
+                                    : kept_limits(open_field(form));
+    state.divergence = state.turnover = 0;
+    for (const auto& field : form.fields) {
+      state.divergence = std::max(state.divergence, field->divergence);
+      state.turnover = std::max(state.turnover, field->turnover);
+    }
+  });
+}
+
+void Flow::find_blend(State& state) {
+  const auto& fields = state.form->fields;
+  const std::vector<double>& weights = state.scalars;
+  state.divergence = state.turnover = 0;
+  for (std::size_t k = 0; k < fields.size(); ++k) {
+    state.divergence += std::abs(weights[k]) * fields[k]->divergence;
+    state.turnover += std::abs(weights[k]) * fields[k]->turnover;
+  }
+  if (fields.size() > 1 && state.relative_divergence() >= steady_divergence) {  // the terms' may cancel
+    Velocity& velocity = *velocity_of(state);
+    format_->measure_divergence(velocity, stepper_.threads());
+    share_divergence(state, velocity);
+  }
+
+  const bool scales = other_terms.empty();
+  if (fields.size() == 1 && scales) {
+    state.limits = with_added(at_rest, weights[0], kept_limits(fields[0]));
+    return;
+  }
+  if (reference_.form == state.form) {
+    const std::vector<double>& known = reference_.values;
+    const double norm = std::inner_product(known.begin(), known.end(), known.begin(), 0.0);
+    const double scale =
+        scales && norm > 0 ? std::inner_product(known.begin(), known.end(), weights.begin(), 0.0) / norm : 1;
+    StepLimits drift = at_rest;
+    for (std::size_t k = 0; k < fields.size(); ++k)
+      drift = with_added(drift, weights[k] - (scale * known[k]), kept_limits(fields[k]));
+    if (bound_limits(state, scale, drift)) return;
+  }
+  state.limits = limits_of(velocity_of(state));
+  reference_ = {state.form, weights, state.limits};
+}
+
+void Flow::find_sampled(State& state, double t) {
+  const Sampling& sampling = *state.form->sampling;
+  const int threads = stepper_.threads();
+  sampling.find_face_velocities(state.scalars, samples_, face_velocities_, threads);
+  const bool has_reference = reference_.form == state.form;
+  double distance =
+      sampling.distance(face_velocities_, has_reference ? reference_.values : face_velocities_, threads);
+  require_finite(stepper_.halo(), std::isfinite(distance), t);
+  distance = -stepper_.halo().least<1>({-distance})[0];
+
+  format_->from_faces(face_velocities_, threads, state.sampled);
+  share_divergence(state, *state.sampled);
+  if (sampling.cell_means && state.relative_divergence() > real_divergence) add_cell_means(state);
+
+  if (has_reference) {
+    if (!unit_speed_) {
+      format_->from_faces(sampling.lengths.empty() ? std::vector(sampling.size, 1.0) : sampling.lengths,
+                          threads, unit_speed_);
+    }
+    if (bound_limits(state, 1, with_added(at_rest, distance, kept_limits(unit_speed_)))) return;
+  }
+  state.limits = limits_of(state.sampled);
+  reference_.form = state.form;
+  reference_.values.swap(face_velocities_);
+  reference_.limits = state.limits;
+}
+
+void Flow::add_cell_means(State& state) {
+  if (cell_means_.first != state.form) {
+    cell_means_ = {state.form, state.form->sampling->cell_means()};
+    require_finite(stepper_.halo(), true, stepper_.t);
+  }
+  const Index dim = stepper_.layout().dim;
+  const Index n_cells = std::ssize(stepper_.layout().slots);
+  std::vector<double> means(n_cells * dim);
+  samples_.resize(round_up(n_cells, max_lanes));
+  for (Index axis = 0; axis < dim; ++axis) {
+    cell_means_.second.at(axis).evaluate(state.scalars, samples_.data(), stepper_.threads());
+    for (Index cell = 0; cell < n_cells; ++cell) means[(cell * dim) + axis] = samples_[cell];
+  }
+  format_->set_cell_means(*state.sampled, means);
+}
+
+// For the velocity scale·reference + a difference whose limits are `drift`. Returns whether that is close
+// enough.
+bool Flow::bound_limits(State& state, double scale, const StepLimits& drift) const {
+  const StepLimits scaled = with_added(at_rest, scale, reference_.limits);
+  state.limits = with_added(scaled, 1, drift);
+  const bool is_close = state.limits.automatic >= (1 - most_slack) * scaled.automatic;
+  state.exact = !is_close;
+  return is_close;
+}
+
+void Flow::share_divergence(State& state, const Velocity& velocity) const {
+  const auto least = stepper_.halo().least<2>({-velocity.divergence, -velocity.turnover});
+  state.divergence = -least[0];
+  state.turnover = -least[1];
+}
+
+const StepLimits& Flow::exact_limits(double t) {
+  auto& state = const_cast<State&>(at(t));
+  if (!std::exchange(state.exact, true)) state.limits = limits_of(velocity_of(state));
+  return state.limits;
+}
+
+const std::shared_ptr<Velocity>& Flow::velocity_of(const State& state) {
+  const FlowForm& form = *state.form;
+  if (form.sampling) return state.sampled;
+  if (is_single(form)) return form.fields[0];
+  if (blend_held_.form != state.form || blend_held_.values != state.scalars) {
+    stepper_.passes().blend(form.fields, state.scalars, blended_);
+    if (form.fields.size() > 1 && !form.are_records) format_->find_directions(*blended_, stepper_.threads());
+    blend_held_ = {state.form, state.scalars};
+  }
+  return blended_;
+}
+
+void Flow::load(double t) {
+  const State& state = at(t);
+  Law& law = stepper_.law;
+  law.terms.resize(1 + other_terms.size());
+  law.terms[0].velocity = velocity_of(state);
+  bool stays = state.relative_divergence() < steady_divergence;
+  for (std::size_t m = 0; m < other_terms.size(); ++m) {
+    const Velocity& field = *(law.terms[1 + m].velocity = other_terms[m]->fields.at(0));
+    stays = stays && field.divergence <= steady_divergence * field.turnover;
+  }
+  stepper_.constants_stay = law.advective || stays;
+  if (state.relative_divergence() > noticeable_divergence)
+    worst_divergence = std::max(worst_divergence, state.divergence);
+}
+
+StepLimits Flow::own_limits(const std::shared_ptr<Velocity>& velocity, const Integrator& integrator,
+                            std::span<double> steps) {
+  Law& law = stepper_.law;
+  law.terms.resize(1 + other_terms.size());
+  std::vector<std::shared_ptr<Velocity>> fields{velocity};
+  for (const auto& form : other_terms) fields.push_back(open_field(*form));
+  const auto swap_fields = [&] {
+    for (std::size_t m = 0; m < fields.size(); ++m) std::swap(fields[m], law.terms[m].velocity);
+  };
+  swap_fields();
+  const StepLimits limits =
+      step_limits(stepper_.layout(), law, integrator, stepper_.capacity(), steps, stepper_.threads());
+  swap_fields();
+  return limits;
+}
+
+StepLimits Flow::limits_of(const std::shared_ptr<Velocity>& velocity) {
+  const StepLimits own = own_limits(velocity, stepper_.integrator(), {});
+  const auto least = stepper_.halo().least<3>({own.bounded, own.automatic, -own.speed});
+  return {least[0], least[1], own.cell, -least[2]};
+}
+
+StepLimits Flow::kept_limits(const std::shared_ptr<Velocity>& field) {
+  std::erase_if(kept_limits_, [](const auto& entry) { return entry.first.expired(); });
+  for (const auto& [known, limits] : kept_limits_) {
+    if (known.lock() == field) return limits;
+  }
+  return kept_limits_.emplace_back(field, limits_of(field)).second;
+}
+
+StepLimits Flow::local_steps(double t, const Integrator& integrator, std::span<double> steps) {
+  const State& state = at(t);
+  const FlowForm& form = *state.form;
+  if (!form.are_records)
+    return own_limits(is_single(form) ? open_field(form) : velocity_of(state), integrator, steps);
+  std::vector<double> later(steps.size());
+  const StepLimits limits =
+      tighter(own_limits(form.fields[0], integrator, steps), own_limits(form.fields[1], integrator, later));
+  std::ranges::transform(steps, later, steps.begin(), [](double a, double b) { return std::min(a, b); });
+  return limits;
+}
+
+std::vector<double> Flow::divergences(double t) {
+  std::vector<double> found(stepper_.layout().slots.size());
+  format_->measure_divergence(*velocity_of(at(t)), stepper_.threads(), found);
+  return found;
+}
+
+}  // namespace dglimit

@@ -1,0 +1,113 @@
+// The Clock's choice of a step.
+#include <algorithm>
+#include <cmath>
+
+#include "forcing/clock.hpp"
+
+namespace dglimit {
+namespace {
+
+constexpr double round_off = 1e-12;
+// Leaves a changing velocity room to grow within the step, and a staged sink room to act.
+constexpr double caution = 0.97;
+// Data that is straight in time needs no short steps, but its product with a velocity that is too does.
+constexpr double steps_for_products = 32;
+// A storm may call for steps that would be too many if they went on.
+constexpr Index patience = 1000;
+
+}  // namespace
+
+void Clock::watch(std::vector<Signal> signals, double end, double most_steps) {
+  watches_.clear();
+  for (Signal& signal : signals) watches_.emplace_back(std::move(signal));
+  end_ = end;
+  last_allowed_step_ = static_cast<double>(stepper_.steps) + most_steps;
+  excessive_steps_ = patience;
+  piece_ = {stepper_.t};
+}
+
+double Clock::usual_step() {
+  const double t = piece_.clamped(stepper_.t);
+  const Flow::State& state = flow.at(t);
+  const bool may_stage = !stepper_.law.advective && state.relative_divergence() > real_divergence;
+  const double automatic = state.limits.automatic;
+  const bool is_cautious = flow.is_formula() || (may_stage && source && source->reacts(t));
+  return std::min(courant * automatic * (is_cautious ? caution : 1), longest_step);
+}
+
+// Also sets the piece that the step lies in.
+double Clock::choose_step(double stop, double given) {
+  const double t = stepper_.t;
+  double first = t;
+  for (Watch& watch : watches_) first = std::max(first, watch.begin_step(t));
+  if (!watches_.empty()) first = -stepper_.halo().least<1>({-first})[0];
+  piece_ = {reacted_until_ ? piece_.first : first, stop, stop};
+  flow.release_before(t);
+  if (source) source->release_before(reacted_until_.value_or(t));
+  cover_state();
+  const double usual = given > 0 ? given : usual_step();
+  require_few_enough(usual, given);
+  double dt = resolving_step(usual, given);
+  dt = fit_to_stages(std::min(dt, piece_.end - t), given);
+  if (t + dt == t && piece_.end - t > dt) throw Fault("too many", t, dt);
+  return dt;
+}
+
+double Clock::resolving_step(double dt, double given) {
+  if (watches_.empty()) return dt;
+  const double t = stepper_.t;
+  const double factor = given > 0 ? 1 : courant;
+  const auto varying = std::ranges::count_if(watches_, &Watch::varies);
+  if (given == 0 && varying > 1 && flow.is_formula()) dt = std::min(dt, factor * end_ / steps_for_products);
+  for (Watch& watch : watches_) {
+    const Watch::Outlook outlook = watch.look_ahead(std::min(dt / factor, piece_.end - t), given == 0);
+    dt = std::min(dt, factor * outlook.step);
+    piece_.last = std::min(piece_.last, outlook.last);
+    piece_.end = std::min(piece_.end, outlook.jump);
+  }
+  const auto passes = [&](Watch& watch) { return watch.passes_over_event(std::min(dt, piece_.end - t)); };
+  const bool misses = given > 0 && !passed_event && std::ranges::any_of(watches_, passes);
+  const auto agreed = stepper_.halo().least<4>({dt, piece_.last, piece_.end, misses ? 0.0 : 1.0});
+  piece_.last = agreed[1];
+  piece_.end = agreed[2];
+  if (agreed[3] == 0) passed_event = t;
+  return agreed[0];
+}
+
+std::vector<double> Clock::stage_times(double dt) const {
+  std::vector<double> times;
+  for (const StageWeights& stage : stepper_.integrator().stages)
+    times.push_back(piece_.clamped(stepper_.t + (stage.time * dt)));
+  return times;
+}
+
+// Shortens a step until it suits the velocity and the wave speeds at each of its stages.
+double Clock::fit_to_stages(double dt, double given) {
+  if (given == 0) dt = std::min(dt, longest_piling_step(piece_.clamped(stepper_.t)));
+  while (true) {
+    cover_step(dt);
+    double allowed = Watch::never;
+    for (const double t : stage_times(dt)) {
+      const StepLimits limits = flow.at(t).limits;
+      const auto is_too_long = [&](const StepLimits& found) { return dt > found.bounded * (1 + round_off); };
+      if (given > 0 && is_too_long(limits) && is_too_long(flow.exact_limits(t)))
+        throw Fault("too long", t, dt);
+      allowed =
+          std::min({allowed, limits.automatic, flow.is_formula() ? 2 * longest_piling_step(t) : allowed});
+    }
+    if (given > 0 || dt <= allowed) return dt;
+    dt = std::max(caution * courant * allowed, dt / 4);
+  }
+}
+
+void Clock::require_few_enough(double dt, double given) {
+  const double t = stepper_.t;
+  const double left = last_allowed_step_ - static_cast<double>(stepper_.steps);
+  const bool is_excessive = std::isfinite(left) && t + dt < end_ && end_ - t > dt * left * (1 + 1e-9);
+  excessive_steps_ = is_excessive ? excessive_steps_ + 1 : 0;
+  if (is_excessive && (given > 0 || !flow.is_formula() || excessive_steps_ > patience))
+    throw Fault("too many", t, dt);
+  if (left < 1 && end_ - t > 1e-9 * last_step) throw Fault("too many", t, last_step);
+}
+
+}  // namespace dglimit

@@ -1,0 +1,37 @@
+#include "sources/cell_points.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace dglimit {
+
+CellPoints::CellPoints(const Layout& layout, std::span<const double> cell_volumes,
+                       std::span<const double> cell_arms)
+    : dim(layout.dim), n_cells(std::ssize(layout.slots)), cells(n_cells), volumes(round_up(n_cells, block)) {
+  const Index entries = cell_arms.empty() ? 0 : dim * dim;
+  require_size(cell_volumes, n_cells);
+  require_size(cell_arms, n_cells * entries);
+  std::iota(cells.begin(), cells.end(), 0);
+  std::ranges::sort(cells, {}, [&](Slot cell) { return layout.slots[cell]; });
+  for (Index i = 0; i < n_cells; ++i) volumes[i] = cell_volumes[cells[i]];
+  if (n_cells > 0) cells.resize(volumes.size(), cells.back());
+  arms = Buffer(volumes.size() * entries);
+  for (Index i = 0; i < std::ssize(cells); ++i) {
+    slots.push_back(layout.slots[cells[i]]);
+    for (Index entry = 0; entry < entries; ++entry)
+      arms[((i / block * entries + entry) * block) + (i % block)] = cell_arms[(cells[i] * entries) + entry];
+  }
+}
+
+std::vector<Index> CellPoints::origins() const {
+  std::vector<Index> found;
+  found.reserve(size());
+  for (Index first = 0; first < std::ssize(cells); first += block) {
+    for (Index point = 0; point < Index{2} * dim; ++point) {
+      for (Index i = first; i < first + block; ++i) found.push_back((point * n_cells) + cells[i]);
+    }
+  }
+  return found;
+}
+
+}  // namespace dglimit

@@ -1,0 +1,244 @@
+// Sources and reactions, a block of cells at a time. Compiled once for each instruction set.
+#include "base/threads.hpp"
+#include "sources/kinetics.hpp"
+#include "sources/point_values.hpp"
+
+namespace dglimit::DGLIMIT_ISA {
+namespace {
+
+// What a thread needs to work on some consecutive blocks.
+struct Batch {
+  Index first = 0, end = 0;
+  RowPool pool;
+  PointSystem system;
+  Kinetics kinetics;
+  std::vector<double*> before, after;  // by fed tracer
+};
+
+std::vector<Accuracy> accuracies(const SourceData& data) {
+  std::vector<Accuracy> found;
+  double largest = 0;
+  for (const int tracer : data.reaction->fed) {
+    const TracerRange range = data.ranges[tracer];
+    Accuracy& accuracy = found.emplace_back(Accuracy{std::max(-range.lowest, range.highest)});
+    if (range.lowest >= -accuracy.round_off()) accuracy.floor = 0;
+    largest = std::max(largest, accuracy.size);
+  }
+  for (Accuracy& accuracy : found) {
+    if (accuracy.size == 0) accuracy.size = 1e-6 * largest;
+  }
+  return found;
+}
+
+template <int Dim>
+class PointPasses final : public SourcePasses {
+  using Cells = PointCells<Dim>;
+  using State = typename Cells::State;
+  using Values = typename Cells::Values;
+
+ public:
+  PointPasses(const CellPoints& points, int threads) : points_(points), threads_(threads) {}
+
+  Supply find_sources(const SourceData& data, std::span<const View> sources) const override {
+    return over_batches(data, [&](Batch& batch, const auto& supply) {
+      double* tau = batch.pool.take();
+      std::fill_n(tau, batch.system.count, 0.0);
+      batch.system.staged_rates(tau, batch.before, batch.after);
+      for (int k = 0; k < batch.system.n(); ++k) {
+        supply(k, [source = sources[data.reaction->fed[k]], row = batch.after[k]](const Cells& cells)
+                      DGLIMIT_INLINE_LAMBDA {
+                        const Values rates = cells.values(row);
+                        const Real mean = Cells::mean(rates);
+                        cells.store_state(source, cells.state_of(mean, Cells::rises_between(rates)));
+                        return mean;
+                      });
+      }
+    });
+  }
+
+  Supply react(const SourceData& data, const Interval& interval) const override {
+    const std::vector<Accuracy> accuracy = accuracies(data);
+    return over_batches(data, [&](Batch& batch, const auto& supply) {
+      set_pace(batch, data, interval);
+      batch.kinetics.run(batch.system, accuracy, batch.before, batch.after, batch.pool);
+      for (std::size_t k = 0; k < batch.after.size(); ++k) {
+        const int tracer = data.reaction->fed[k];
+        const View in = data.states[tracer];
+        const View out = interval.transported.empty() ? in : interval.transported[tracer];
+        supply(k, [=, before = batch.before[k], after = batch.after[k]](const Cells& cells)
+                      DGLIMIT_INLINE_LAMBDA {
+                        const State u = cells.state(in);
+                        const State reacted =
+                            changed(cells, u, cells.values(before), cells.values(after), !interval.factor);
+                        cells.store_state(out, interval.moves_slopes ? reacted : State{reacted[0]});
+                        return cells.capacity() * (reacted[0] - u[0]);
+                      });
+      }
+    });
+  }
+
+  Steepness steepness(const double* row) const override {
+    Range total{splat(0), splat(0)};
+    Real change{};
+    Real not_finite{};
+    for_cells(0, points_.n_blocks(), [&](const Cells& cells, Index /*cell*/) DGLIMIT_INLINE_LAMBDA {
+      const Values values = cells.values(row);
+      Range range{values[0], values[0]};
+      DGLIMIT_UNROLL for (int p = 1; p < 2 * Dim; ++p) range = hull(range, values[p]);
+      total = hull(total, range);
+      change = max(change, range.upper - range.lower);
+      not_finite += 0 * Cells::mean(values);
+    });
+    Steepness found;
+    for (int lane = 0; lane < lanes; ++lane) {
+      found.size = std::max({found.size, -lane_of(total.lower, lane), lane_of(total.upper, lane)});
+      found.change = std::max(found.change, lane_of(change, lane));
+      if (lane_of(not_finite, lane) != 0) found.size = std::numeric_limits<double>::infinity();
+    }
+    return found;
+  }
+
+ private:
+  static constexpr Index block = CellPoints::block;
+  static constexpr Index blocks_per_piece = 16;
+
+  template <class Work>
+  DGLIMIT_INLINE void for_cells(Index first, Index end, const Work& work) const {
+    for (Index cell = first * block; cell < end * block; cell += lanes)
+      work(Cells(points_, first, cell), cell);
+  }
+
+  double* values_of(Batch& batch, const SourceData& data, int tracer) const {
+    double* row = batch.pool.take();
+    for_cells(
+        batch.first, batch.end,
+        [=, state = data.states[tracer], range = data.ranges[tracer]](const Cells& cells, Index /*cell*/)
+            DGLIMIT_INLINE_LAMBDA { cells.store_values(row, cells.seen(cells.state(state), range)); });
+    return row;
+  }
+
+  void load_batch(Batch& batch, const SourceData& data) const {
+    const Reaction& reaction = *data.reaction;
+    const Index first = batch.first * points_.per_block();
+    PointSystem& system = batch.system;
+    system.reaction = &reaction;
+    system.scalars = data.scalars;
+    system.count = (batch.end - batch.first) * points_.per_block();
+    system.gain = data.gain != nullptr ? data.gain + first : nullptr;
+    system.loss = data.loss != nullptr ? data.loss + first : nullptr;
+    batch.pool.reset(system.count);
+    batch.pool.take(batch.after, system.n());
+    batch.before.clear();
+    for (const int tracer : reaction.fed)
+      batch.before.push_back(reaction.reacts() ? values_of(batch, data, tracer) : nullptr);
+    system.fields.clear();
+    for (const int tracer : reaction.read) system.fields.push_back(values_of(batch, data, tracer));
+    for (const Row& field : reaction.fields) system.fields.push_back(field->data() + first);
+    for (const double* field : data.moving) system.fields.push_back(field + first);
+  }
+
+  void set_pace(Batch& batch, const SourceData& data, const Interval& interval) const {
+    double* pace = batch.pool.take();
+    batch.system.pace = pace;
+    batch.system.push.clear();
+    if (!points_.capacity && !interval.factor) {
+      for (Index i = 0; i < batch.system.count; i += lanes) store(pace + i, splat(interval.length));
+      return;
+    }
+    for_cells(batch.first, batch.end, [&](const Cells& cells, Index /*cell*/) {
+      Real length = splat(interval.length);
+      if (interval.factor) length *= cells.component(interval.factor, 0) * cells.capacity();
+      Values paces;
+      for (int p = 0; p < 2 * Dim; ++p)
+        paces[p] = cells.has_capacity() ? length / cells.capacities()[p] : length;
+      cells.store_values(pace, paces);
+    });
+    for (std::size_t k = 0; interval.factor && k < batch.after.size(); ++k) {
+      const int tracer = data.reaction->fed[k];
+      double* push = batch.pool.take();
+      batch.system.push.push_back(push);
+      for_cells(batch.first, batch.end, [&](const Cells& cells, Index /*cell*/) {
+        State change = cells.state(interval.transported[tracer]);
+        for (int c = 0; c <= Dim; ++c) change[c] -= cells.component(data.states[tracer], c);
+        Values pushes = cells.spread(change[0], cells.rises(change));
+        for (int p = 0; p < 2 * Dim; ++p) pushes[p] /= cells.values(pace)[p];
+        cells.store_values(push, pushes);
+      });
+    }
+  }
+
+  // The state whose points have gone from `before` to `after`. Any slope that the points did not show `fades`
+  // as the average does.
+  static DGLIMIT_INLINE State changed(const Cells& cells, const State& u, const Values& before,
+                                      const Values& after, bool fades) {
+    Values change;
+    DGLIMIT_UNROLL for (int p = 0; p < 2 * Dim; ++p) change[p] = after[p] - before[p];
+    // The first form leaves a value alone if nothing happens, and the second cannot round to below zero.
+    Real average = u[0] + cells.average(change);
+    Reals<Dim> rise = Cells::rises_between(change);
+    const Reals<Dim> whole = cells.rises(u);
+    const Reals<Dim> shown = Cells::rises_between(before);
+    const Mask falls = abs(average) < 0.9 * abs(u[0]);
+    if (any(falls)) [[unlikely]] {
+      average = falls ? cells.average(after) : average;
+      const Real lost = falls ? 1 - abs(average / u[0]) : Real{};
+      DGLIMIT_UNROLL for (int a = 0; a < Dim; ++a) {
+        if (fades) rise[a] -= lost * (whole[a] - shown[a]);
+      }
+    }
+    State reacted = cells.state_of(average, rise);
+    DGLIMIT_UNROLL for (int c = 1; c <= Dim; ++c) reacted[c] += u[c];
+    return reacted;
+  }
+
+  // Calls work(batch, supply) with the batch loaded. That calls supply(tracer's place, what a cell gains per
+  // unit of volume).
+  template <class Work>
+  Supply over_batches(const SourceData& data, const Work& work) const {
+    const Index n = std::ssize(data.reaction->fed);
+    const Index n_blocks = points_.n_blocks();
+    std::vector<double> by_block(n_blocks * n);
+    const auto run = [&](Batch& batch, Index first, Index end) {
+      batch.first = first;
+      batch.end = end;
+      load_batch(batch, data);
+      work(batch, [&](Index k, const auto& gain) DGLIMIT_INLINE_LAMBDA {
+        for (Index b = first; b < end; ++b) {
+          Real total{};
+          for (Index cell = b * block; cell < (b + 1) * block; cell += lanes) {
+            // The repeats of the last cell must not change it again.
+            if (cell < points_.n_cells)
+              total += load(&points_.volumes[cell]) * gain(Cells(points_, first, cell));
+          }
+          for (int lane = 0; lane < lanes; ++lane) by_block[(b * n) + k] += lane_of(total, lane);
+        }
+      });
+    };
+    if (data.reaction->at_once) {
+      Batch batch;
+      if (n_blocks > 0) run(batch, 0, n_blocks);
+    } else {
+      const auto run_each = [&](Index first, Index end) {
+        thread_local Batch batch;
+        for (Index b = first; b < end; ++b) run(batch, b, b + 1);
+      };
+      parallel_chunks(n_blocks, threads_, run_each, blocks_per_piece);
+    }
+    Supply supply(n);
+    for (Index i = 0; i < std::ssize(by_block); ++i) supply[i % n] += by_block[i];
+    return supply;
+  }
+
+  const CellPoints& points_;
+  int threads_;
+};
+
+}  // namespace
+
+std::unique_ptr<SourcePasses> source_passes(const CellPoints& points, int threads) {
+  return with_dimension(points.dim, [&](auto d) -> std::unique_ptr<SourcePasses> {
+    return std::make_unique<PointPasses<d>>(points, threads);
+  });
+}
+
+}  // namespace dglimit::DGLIMIT_ISA

@@ -1,0 +1,306 @@
+"""A user's function of time or of the tracers, in the quickest form in which the clock can follow it.
+
+There are three. If a stand-in for t gets through the function, all is compiled. Otherwise it is called with
+the real t, and the numbers that it works out from that are the dials of a compiled form. The last resort is
+NumPy. Each span starts afresh, so that changes to what the function reads are seen, and restarts are exact.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from .. import _core
+from .._base import Floats
+from .._formulas.graph import Lookup, Node, evaluate, is_time, leaf, replaced, walk
+from .._formulas.position import Coordinates
+from .._formulas.program import at_points, formula_of, row
+from .._formulas.recording import Recording, graph_of, record
+from .._formulas.tape import Freezer, UnrecordableError
+from .._formulas.terms import separated
+from .._parallel.part import Part
+from .callbacks import callback
+from .probes import gauge_of, probes_among
+from .survey import Path, Span, Survey
+
+Form = TypeVar("Form")
+T = TypeVar("T")
+
+_MOST_PATHS = 24  # through a function, within a span
+_AGREEMENT = 1e-6  # of a record with its function, which may compute in single precision
+# These may be the stand-ins' fault. Any other error is the function's own.
+_SUSPECT_ERRORS = (UnrecordableError, TypeError, ValueError, AttributeError, LookupError, AssertionError)
+
+
+class Compiled(NamedTuple):
+    form: Any
+    gauge: _core.Gauge
+
+
+class Following(NamedTuple):
+    """A form, or a function of t that gives one and its dials; and the signal to watch."""
+
+    forcing: Any
+    signal: _core.Signal | None = None
+
+
+class Forcing(ABC, Generic[Form]):
+    """All methods but `outputs` and `values` are collective."""
+
+    level_share = 1.0  # see Signal in C++
+    reads_cells = False  # whether it may use arrays with a value for each cell
+
+    def __init__(self, what: str, part: Part, depends_on_time: bool, tracers: Sequence[float] = ()) -> None:
+        """`tracers` are typical values of those that the function is given."""
+        self.what, self.part, self.depends_on_time, self.tracers = what, part, depends_on_time, tracers
+        self.uncompiled: str | None = None  # why NumPy has had to evaluate it
+        self._freeze = Freezer()
+        self._kept: dict[Hashable, Any] = {}
+        self._older: dict[Hashable, Any] = {}
+        self._paths: dict[Hashable, Path] = {}
+        self._survey: Survey[Any] | None = None
+
+    @abstractmethod
+    def outputs(self, x: Sequence[Any], t: Any, tracers: Sequence[Any]) -> Sequence[Any]:
+        """Of the function, given stand-ins."""
+
+    @abstractmethod
+    def values(self, x: Coordinates, t: float, tracers: Sequence[Floats]) -> Sequence[Floats]:
+        """Of the function, given arrays. They are checked."""
+
+    @property
+    @abstractmethod
+    def points(self) -> list[Floats]:
+        """Flat coordinates that cover this part of where it is used."""
+
+    @abstractmethod
+    def compile(self, outputs: list[Node], dials: int) -> Form:
+        """From separated outputs. May raise UnrecordableError, on all ranks."""
+
+    @abstractmethod
+    def through_numpy(self, t: float) -> tuple[Form, list[float]]:
+        """A form for this time, and its dials."""
+
+    def follow(self, span: Span) -> Following:
+        self._older, self._kept, self._survey = self._kept, {}, None
+        reason = ""
+        for way in (self._with_stand_in_time, self._with_real_time)[: 1 + self.depends_on_time]:
+            try:
+                return way(span)
+            except UnrecordableError as error:
+                reason = str(error)
+        self.uncompiled = reason
+        return self._with_numpy(span)
+
+    def explain(self, t: float) -> None:
+        """Raise the error of a function that is not finite at `t`."""
+        if len(self.points[0]) and not self.tracers:
+            self.values(self.points, t, [])
+
+    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gave for the same key in this span or the last, or else gives now."""
+        if key not in self._kept:
+            self._kept[key] = self._older[key] if key in self._older else make()
+        found: T = self._kept[key]
+        return found
+
+    def at(self, node: Node, x: Coordinates, cells: Any = slice(None)) -> Any:
+        """A part that depends on position alone, at points that lie in these of the part's cells."""
+
+        def value_of(given: Node) -> Floats:
+            if given.op == "axis":
+                return x[given.value]  # type: ignore[no-any-return]
+            return self.kept(given, lambda: self.part.own(self._by_cell(given)))[cells]  # type: ignore[no-any-return]
+
+        return evaluate(node, value_of)
+
+    def agreed(self, reason: str | None) -> None:
+        """Give up on all ranks if any has a reason to."""
+        is_fine, text = self.part.team.least(reason is None, reason or "")
+        if not is_fine:
+            raise UnrecordableError(text)
+
+    def recorded(self, t: float | None) -> Recording:
+        return record(self.outputs, self.part.dim, len(self.tracers), t, self._freeze)
+
+    def graph(self) -> list[Node]:
+        """With a stand-in for the time."""
+        reason = None
+        try:
+            recording = self.recorded(None)
+            outputs = graph_of(recording)
+        except Exception as error:
+            reason = _reason_for(error)
+        self.agreed(reason)
+        self._require_alike([recording.numbers, len(recording.path[0])])
+        return outputs
+
+    def check(self, outputs: list[Node], examples: list[tuple[float, list[float]]]) -> None:
+        """Against the function itself. `examples` are times, each with its dials."""
+        self.agreed(self._disagreement(outputs, examples))
+
+    def _with_stand_in_time(self, span: Span) -> Following:
+        outputs = self.graph()
+        times = (span.start, span.start + 0.382 * (span.end - span.start), span.end)
+        form, gauge = self._compiled(outputs, [(t, [t]) for t in times])
+        if not gauge.channels() or span.end == span.start:
+            return Following(form)
+        tables = [node for node in walk(outputs) if isinstance(node.op, Lookup) and is_time(node)]
+        knots = [_times_of_knots(table, span) for table in tables]
+        return Following(form, _core.Signal(gauge, span.times(knots, is_cheap=True), self.level_share))
+
+    def _with_real_time(self, span: Span) -> Following:
+        self._paths, reason = {}, None
+        calls: dict[Hashable, list[tuple[float, Recording]]] = {}
+
+        def look(t: float) -> Recording:
+            recording = self.recorded(t)
+            if len(calls.setdefault(recording.path, [])) == 0 and len(calls) > _MOST_PATHS:
+                raise UnrecordableError("it computes with arrays or operations that keep changing")
+            return recording
+
+        survey = Survey(look, span, self.part.team)
+        if survey.error is not None and (isinstance(survey.error, _SUSPECT_ERRORS) or not survey.found):
+            reason = _reason_for(survey.error)
+        self.agreed(reason)
+        for t, recording in survey.found.items():
+            calls[recording.path].append((t, recording))
+        paths = [Path(found) for found in calls.values() if found]
+        self._require_alike([path.summary for path in paths])
+        for path in paths:
+            self._add(path)
+        self._survey = survey
+        watched = {key: (path, path.compiled.gauge) for key, path in self._paths.items()}
+        return Following(
+            callback(self._read, self.part.team), survey.signal_of_paths(watched, self.level_share)
+        )
+
+    def _add(self, path: Path) -> None:
+        path.compiled = self._compiled(graph_of(path.first, path.dial_of_number), path.examples)
+        self._paths[path.first.path] = path
+
+    def _read(self, t: float) -> tuple[Form, list[float]]:
+        assert self._survey is not None
+        self._survey.raise_error_by(t)
+        try:
+            recording = self.recorded(t)
+            known = self._paths.get(recording.path)
+            if known is None or known.dials(recording) is None:  # the survey saw nothing like it
+                self._add(Path([*(known.calls if known else ()), (t, recording)]))
+        except _SUSPECT_ERRORS as error:
+            self.uncompiled = _reason_for(error)
+            return self.through_numpy(t)
+        path = self._paths[recording.path]
+        return path.compiled.form, path.dials(recording) or []
+
+    def _with_numpy(self, span: Span) -> Following:
+        if not self.depends_on_time:
+            return Following(self.through_numpy(span.start)[0])
+        self._survey = Survey(self._watcher(span.start), span, self.part.team)
+        return Following(callback(self._read_numpy, self.part.team), self._survey.signal(self.level_share))
+
+    def _read_numpy(self, t: float) -> tuple[Form, list[float]]:
+        assert self._survey is not None
+        self._survey.raise_error_by(t)
+        return self.through_numpy(t)
+
+    def _watcher(self, start: float) -> Callable[[float], Floats]:
+        """Gives the function's values at some points, or none if they are random or it cannot be tried."""
+
+        def at(x: Coordinates, t: float, every: int) -> Floats:
+            tracers = [np.full(x[0].shape, value) for value in self.tracers]
+            return np.concatenate([np.ravel(values)[::every] for values in self.values(x, t, tracers)])
+
+        for x, every in (self._probes, 1), (self.points, 1 + len(self.points[0]) // 512):
+            with contextlib.suppress(Exception):  # it may be bound to the shape of its usual arguments
+                if len(x[0]) and np.array_equal(at(x, start, every), at(x, start, every)):
+                    return lambda t: at(x, t, every)
+        return lambda _: np.zeros(1)
+
+    def _require_alike(self, summary: object) -> None:
+        team = self.part.team
+        if team.size > 1 and len(set(team.hull(*[zlib.crc32(repr(summary).encode())] * 2))) > 1:
+            raise UnrecordableError("it is not the same on all ranks")
+
+    def _compiled(self, outputs: list[Node], examples: list[tuple[float, list[float]]]) -> Compiled:
+        def make() -> Compiled | str:
+            parts, dials = separated(outputs), len(examples[0][1])
+            try:
+                self.check(parts, examples)
+                gauge = gauge_of(parts, dials, self.points, lambda n: self.at(n, self.points), self.part.team)
+                return Compiled(self.compile(parts, dials), gauge)
+            except UnrecordableError as error:
+                return str(error)
+
+        found = self.kept((*outputs, len(examples[0][1])), make)
+        if isinstance(found, str):
+            raise UnrecordableError(found)
+        return found
+
+    @cached_property
+    def _probes(self) -> list[Floats]:
+        return list(probes_among(self.points, self.part.dim, self.part.team))
+
+    def _by_cell(self, array: Node) -> Floats:
+        values, domain = array.value.values, self.part.domain
+        return values if values.shape == (domain.n_cells,) else np.broadcast_to(values, domain.shape)
+
+    def _disagreement(self, outputs: list[Node], examples: list[tuple[float, list[float]]]) -> str | None:
+        """How the compiled outputs differ from the function itself, if they do."""
+        probes, domain = self._probes, self.part.domain
+        arrays = [node for node in walk(outputs) if node.op == "cells"]
+        if arrays and not self.reads_cells:
+            return "it computes with an array of its own"
+        is_flat = all(node.value.values.shape == (domain.n_cells,) for node in arrays)
+        shape = probes[0].shape if not arrays else (domain.n_cells,) if is_flat else domain.shape
+        x = [np.resize(axis, shape) for axis in probes]
+        spread = np.random.default_rng(0).uniform(0.99, 1.01, (len(self.tracers), *shape))
+        tracers = [typical * factors for typical, factors in zip(self.tracers, spread, strict=True)]
+        size = x[0].size
+
+        def value_of(node: Node) -> Floats:
+            return x[node.value] if node.op == "axis" else self._by_cell(node).reshape(shape)
+
+        try:
+            bound = at_points(outputs, lambda node: evaluate(node, value_of), size)
+            bound = replaced(bound, lambda node: node.op == "tracer", lambda n: row(tracers[n.value], size))
+            dials = [leaf("dial", number) for number in range(len(examples[0][1]))]
+            formulas = [formula_of(node, dials, size) for node in bound]
+            for t, numbers in examples:
+                with np.errstate(all="ignore"):
+                    results = self.outputs([a.copy() for a in x], t, [u.copy() for u in tracers])
+                for formula, result in zip(formulas, results, strict=True):
+                    wanted = np.broadcast_to(np.asarray(result, np.float64), shape).ravel()
+                    slack = _AGREEMENT * np.abs(wanted[np.isfinite(wanted)]).max(initial=0) + 1e-300
+                    if not _is_close(formula.evaluate(numbers), wanted, slack):
+                        return "its record gives other values than the function itself"
+        except Exception as error:
+            return _reason_for(error)
+        return None
+
+
+def _is_close(found: Floats, wanted: Floats, slack: float) -> bool:
+    """Where the function is not finite, the run will say so if it gets there."""
+    with np.errstate(all="ignore"):
+        return bool(np.where(np.isfinite(wanted), np.abs(found - wanted) <= slack, ~np.isfinite(found)).all())
+
+
+def _reason_for(error: BaseException) -> str:
+    cause = error.__cause__ or error
+    return str(cause) if isinstance(cause, UnrecordableError) else f"stand-ins raise {type(cause).__name__}"
+
+
+def _times_of_knots(table: Node, span: Span) -> Floats:
+    """If its argument is linear in t, as that of schedule(t / 3600) is."""
+    times = np.linspace(span.start, span.end, 8)
+    found = np.broadcast_to(evaluate(table.args[0], lambda _: times), times.shape)
+    rise = found[-1] - found[0]
+    if not np.abs(np.diff(found, 2)).max() < 1e-9 * abs(rise):
+        return np.empty(0)
+    return np.asarray(span.start + (table.op.knots.values - found[0]) * ((span.end - span.start) / rise))
