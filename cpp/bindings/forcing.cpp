@@ -61,7 +61,9 @@ void bind_signals(py::module_& module) {
   py::class_<Gauge>(module, "Gauge")
       .def(py::init<Clockwork, Index, std::vector<Formula>>())
       .def("channels", &Gauge::channels)
-      .def("read", &Gauge::read);
+      .def("read", [](const Gauge& gauge, const std::vector<double>& dials, std::span<double> out) {
+        gauge.read(dials, out);
+      });
   py::class_<Signal>(module, "Signal")
       .def(py::init([](const Gauge& gauge, const Doubles& times, double level_share) {
         const auto read = [gauge](double t, std::span<double> out) { gauge.read({&t, 1}, out); };

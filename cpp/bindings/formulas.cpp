@@ -53,9 +53,16 @@ void bind_points(py::module_& module) {
            [](const CellPoints& points) { return Array<Index>(points.size(), points.origins().data()); });
   py::class_<Reaction>(module, "Reaction")
       .def(py::init([](std::vector<int> fed, std::vector<int> read, std::vector<Row> fields,
-                       const py::object& rates, const py::object& derivatives) {
-        return Reaction{std::move(fed),      std::move(read),           std::move(fields),
-                        row_function(rates), row_function(derivatives), !py::isinstance<Program>(rates)};
+                       const py::object& rates, const py::object& derivatives, bool uses_time,
+                       int proportional_to) {
+        return Reaction{std::move(fed),
+                        std::move(read),
+                        std::move(fields),
+                        row_function(rates),
+                        row_function(derivatives),
+                        uses_time,
+                        proportional_to,
+                        !py::isinstance<Program>(rates)};
       }));
 }
 

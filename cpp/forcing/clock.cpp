@@ -116,9 +116,10 @@ void Clock::find_rates(double t, int tracer, std::span<double> rates) {
   const Layout& layout = stepper_.layout();
   require_size(rates, std::ssize(layout.slots));
   const Field changing = source ? source->whole_source(t, tracer) : Field{};
-  const View field = changing.view ? changing.view : stepper_.source_in_use(tracer);
-  for (std::size_t cell = 0; cell < rates.size(); ++cell)
-    rates[cell] = field ? field(layout.slots[cell], 0) : 0;
+  for (std::size_t cell = 0; cell < rates.size(); ++cell) {
+    const Slot slot = layout.slots[cell];
+    rates[cell] = changing.view ? changing.view(slot, 0) : stepper_.source_at(tracer, slot);
+  }
 }
 
 std::vector<double> Clock::relax() {

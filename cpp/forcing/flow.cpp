@@ -101,14 +101,14 @@ void Flow::find_blend(State& state) {
 void Flow::find_sampled(State& state, double t) {
   const Sampling& sampling = *state.form->sampling;
   const int threads = stepper_.threads();
-  sampling.find_face_velocities(state.scalars, samples_, face_velocities_, threads);
   const bool has_reference = reference_.form == state.form;
-  double distance =
-      sampling.distance(face_velocities_, has_reference ? reference_.values : face_velocities_, threads);
+  double distance = sampling.find_face_velocities(
+      state.scalars, has_reference ? reference_.values : std::span<const double>{}, samples_,
+      face_velocities_, threads);
   require_finite(stepper_.halo(), std::isfinite(distance), t);
   distance = -stepper_.halo().least<1>({-distance})[0];
 
-  format_->from_faces(face_velocities_, threads, state.sampled);
+  format_->from_faces(std::span(face_velocities_).first(sampling.size), threads, state.sampled);
   share_divergence(state, *state.sampled);
   if (sampling.cell_means && state.relative_divergence() > real_divergence) add_cell_means(state);
 

@@ -9,9 +9,10 @@
 namespace dglimit {
 
 // The fluxes at an edge's two Gauss points, from a stream function's values along it.
-inline std::array<double, 2> edge_fluxes(double start, double middle, double end) {
-  const double half = 0.5 * (end - start);
-  const double bend = (start + end - (2 * middle)) / std::numbers::sqrt3;
+template <class Value>
+std::array<Value, 2> edge_fluxes(Value start, Value middle, Value end) {
+  const Value half = 0.5 * (end - start);
+  const Value bend = (start + end - (2 * middle)) / std::numbers::sqrt3;
   return {half - bend, half + bend};
 }
 
@@ -21,15 +22,15 @@ struct Sampling {
   std::vector<Formula> samples;  // end to end, those velocities or a stream function's values
   std::vector<Slot> edges;       // for the latter, [face][start, middle, end]
   std::vector<double> edge_scales;
-  std::vector<Slot> closed;     // the face velocities on walls
+  std::vector<Slot> closed;     // the face velocities on walls, in order
   std::vector<double> lengths;  // of the normals that they are taken with; empty if all are one
   // Optional: makes the formulas for the means over the cells, one for each axis.
   std::function<std::vector<Formula>()> cell_means;
 
-  void find_face_velocities(std::span<const double> scalars, std::vector<double>& scratch,
-                            std::vector<double>& out, int threads) const;
-  // The largest difference in speed between two sets. It is NaN unless they are finite.
-  double distance(std::span<const double> a, std::span<const double> b, int threads) const;
+  // Returns the largest difference in speed from `reference`, if that is not empty, or NaN if they are not
+  // finite.
+  double find_face_velocities(std::span<const double> scalars, std::span<const double> reference,
+                              std::vector<double>& scratch, std::vector<double>& out, int threads) const;
 };
 
 }  // namespace dglimit

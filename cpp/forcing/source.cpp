@@ -43,20 +43,13 @@ void Source::find_moving(const MovingField& field, std::span<const double> scala
   const Halo& halo = stepper_.halo();
   if (field.values.program) {
     if (row.use_count() != 1) row = std::make_shared<Buffer>(points_->size());
-    field.values.evaluate(scalars, row->data(), stepper_.threads());
-    const Steepness own = passes_->steepness(row->data());
+    const Steepness own = passes_->evaluate(field.values, scalars, row->data());
     const auto [minus_size, minus_change] = halo.least<2>({-own.size, -own.change});
     // A peak at the very centre of a cell changes nothing across it, but shows in no other cell.
-    Index seen = 0;
     const Index one_cell = Index{2} * points_->dim;
-    const Index whole_blocks = points_->n_cells / CellPoints::block * points_->per_block();
-    for (Index i = 0; i < points_->size() && seen <= one_cell; ++i) {
-      const bool is_repeat =
-          i >= whole_blocks && i % CellPoints::block >= points_->n_cells % CellPoints::block;
-      seen += !is_repeat && 8 * std::abs((*row)[i]) > -minus_size ? 1 : 0;
-    }
+    const Index seen = points_->count_above(row->data(), -minus_size / 8, own.place, one_cell + 1);
     const bool is_wide = halo.sum(static_cast<double>(seen)) > static_cast<double>(one_cell);
-    if (is_wide && -minus_change <= steepest_resolved * -minus_size) return;
+    if (is_wide && std::isfinite(minus_size) && -minus_change <= steepest_resolved * -minus_size) return;
   }
   row = field.projected(t, {scalars.begin(), scalars.end()});
   require_finite(halo, true, t);
@@ -116,15 +109,23 @@ SourceData Source::data_for(const Reaction& reaction, Arguments& arguments, bool
 
 void Source::load(double t) {
   const Reading reading = at(t);
-  const bool is_loaded =
-      loaded_.form == reading.form && loaded_.scalars == reading.scalars && loaded_.moving == reading.moving;
+  const bool has_form = loaded_.form == reading.form;
+  const bool has_values = has_form && loaded_.scalars == reading.scalars && loaded_.moving == reading.moving;
   Arguments given = arguments({t, t, t});
   std::vector<View> sources(given.states.size());
   for (const Reaction& reaction : reading.form->reactions) {
     if (reaction.reacts() && !balances_) continue;
-    for (const int tracer : reaction.fed) sources[tracer] = stepper_.source_field(tracer);
-    if (is_loaded && !reaction.reacts()) continue;
-    const Supply supply = passes_->find_sources(data_for(reaction, given, false), sources);
+    // The stage scales a field that only changes its strength.
+    const bool scales = reaction.proportional_to >= 0;
+    for (const int tracer : reaction.fed) {
+      sources[tracer] = stepper_.source_field(tracer);
+      stepper_.set_source_strength(tracer, scales ? reading.scalars.at(reaction.proportional_to) : 1);
+    }
+    if (!reaction.reacts() && (scales ? has_form : has_values)) continue;
+    SourceData data = data_for(reaction, given, false);
+    const std::vector<double> ones(data.scalars.size(), 1);
+    if (scales) data.scalars = ones;
+    const Supply supply = passes_->find_sources(data, sources);
     require_finite(stepper_.halo(), all_finite(supply), t);
     for (std::size_t k = 0; k < supply.size(); ++k) stepper_.use_source(reaction.fed[k], supply[k]);
   }

@@ -23,13 +23,15 @@ Row row_of(std::span<const double> values) {
   return row;
 }
 
+void Formula::evaluate(std::span<const double> scalars, double* out, Index begin, Index end) const {
+  std::vector<const double*> rows;
+  rows.reserve(inputs.size());
+  for (const Row& input : inputs) rows.push_back(input->data() + begin);
+  (*program)(rows, scalars, std::array{out + begin}, end - begin);
+}
+
 void Formula::evaluate(std::span<const double> scalars, double* out, int threads) const {
-  parallel_chunks(size, threads, [&](Index begin, Index end) {
-    std::vector<const double*> rows;
-    rows.reserve(inputs.size());
-    for (const Row& input : inputs) rows.push_back(input->data() + begin);
-    (*program)(rows, scalars, std::array{out + begin}, end - begin);
-  });
+  parallel_chunks(size, threads, [&](Index begin, Index end) { evaluate(scalars, out, begin, end); });
 }
 
 bool all_finite(std::span<const double> values) {

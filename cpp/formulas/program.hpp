@@ -73,6 +73,7 @@ struct Formula {
 
   // May write up to a vector beyond the last point.
   void evaluate(std::span<const double> scalars, double* out, int threads) const;
+  void evaluate(std::span<const double> scalars, double* out, Index begin, Index end) const;
 };
 
 bool all_finite(std::span<const double> values);

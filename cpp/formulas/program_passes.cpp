@@ -1,6 +1,7 @@
 // Running a program, one operation at a time on strips that stay in cache. Compiled once for each instruction
 // set.
 #include <algorithm>
+#include <functional>
 
 #include "formulas/elementary.hpp"
 #include "formulas/program.hpp"
@@ -22,6 +23,27 @@ template <class Function, class... Operands>
 DGLIMIT_INLINE void map(double* out, Index count, const Function& function, Operands... operands) {
 #pragma GCC unroll 2
   for (Index i = 0; i < count; i += lanes) store(out + i, function(operands.at(i)...));
+}
+
+// For operations so short that finding their operands would take as long.
+template <class Function>
+DGLIMIT_INLINE void map_quickly(double* out, Index count, const Function& function, Operand a, Operand b) {
+  const auto run = [=](const auto& first, const auto& second) DGLIMIT_INLINE_LAMBDA {
+    Index i = 0;
+    for (; i + (4 * lanes) <= count; i += 4 * lanes) {
+      DGLIMIT_UNROLL for (Index j = 0; j < 4 * lanes; j += lanes)
+          store(out + i + j, function(first(i + j), second(i + j)));
+    }
+    for (; i < count; i += lanes) store(out + i, function(first(i), second(i)));
+  };
+  const auto row = [](Operand x) {
+    return [=](Index i) DGLIMIT_INLINE_LAMBDA { return load(x.values + i); };
+  };
+  const auto fixed = [](Operand x) {
+    return [value = x.at(0)](Index /*i*/) DGLIMIT_INLINE_LAMBDA { return value; };
+  };
+  if (a.moves != 0) return b.moves != 0 ? run(row(a), row(b)) : run(row(a), fixed(b));
+  return b.moves != 0 ? run(fixed(a), row(b)) : run(fixed(a), fixed(b));
 }
 
 DGLIMIT_INLINE Real truth(Mask mask) { return mask ? splat(1) : Real{}; }
@@ -71,43 +93,46 @@ void execute(const Program& program, const Instruction& step, const std::array<O
   switch (step.operation) {
     DGLIMIT_UNARY(positive, a);
     DGLIMIT_UNARY(negative, -a);
-    DGLIMIT_BINARY(add, a + b);
-    DGLIMIT_BINARY(subtract, a - b);
-    DGLIMIT_BINARY(multiply, a * b);
-    DGLIMIT_BINARY(divide, a / b);
-    DGLIMIT_BY_LANES(remainder, remainder_of(x, y));
-    DGLIMIT_BY_LANES(floor_divide, std::nearbyint((x - remainder_of(x, y)) / y));
-    DGLIMIT_BY_LANES(power, std::pow(x, y));
-    DGLIMIT_UNARY(absolute, abs(a));
-    DGLIMIT_BINARY(minimum, a != a ? a : min(a, b));
-    DGLIMIT_BINARY(maximum, a != a ? a : max(a, b));
-    DGLIMIT_BY_LANE(floor, std::floor(x));
-    DGLIMIT_BY_LANE(rint, std::nearbyint(x));
-    DGLIMIT_BINARY(less, truth(a < b));
-    DGLIMIT_BINARY(less_equal, truth(a <= b));
-    DGLIMIT_BINARY(equal, truth(a == b));
-    DGLIMIT_CASE(where, (Real c, Real a, Real b), c == 1 ? a : (c == 0 ? b : c * a + (1 - c) * b), in[0],
-                 in[1], in[2]);
-    DGLIMIT_UNARY(sqrt, sqrt(a));
-    DGLIMIT_BY_LANE(cbrt, std::cbrt(x));
-    DGLIMIT_UNARY(exp, exponential(a));
-    DGLIMIT_BY_LANE(expm1, std::expm1(x));
-    DGLIMIT_BY_LANE(log, std::log(x));
-    DGLIMIT_BY_LANE(log1p, std::log1p(x));
-    DGLIMIT_BY_LANE(erf, std::erf(x));
-    DGLIMIT_BY_LANE(erfc, std::erfc(x));
-    DGLIMIT_UNARY(sin, sine<0>(a));
-    DGLIMIT_UNARY(cos, sine<1>(a));
-    DGLIMIT_BY_LANE(tan, std::tan(x));
-    DGLIMIT_BY_LANE(arcsin, std::asin(x));
-    DGLIMIT_BY_LANE(arccos, std::acos(x));
-    DGLIMIT_BY_LANE(arctan, std::atan(x));
-    DGLIMIT_BY_LANES(arctan2, std::atan2(x, y));
-    DGLIMIT_BY_LANE(sinh, std::sinh(x));
-    DGLIMIT_BY_LANE(cosh, std::cosh(x));
-    DGLIMIT_BY_LANE(tanh, std::tanh(x));
-    DGLIMIT_BY_LANE(interpolated, look_up(program.lookups[step.lookup], x, false));
-    DGLIMIT_BY_LANE(held, look_up(program.lookups[step.lookup], x, true));
+    case Operation::add:
+      return map_quickly(out, count, std::plus(), in[0], in[1]);
+    case Operation::subtract:
+      return map_quickly(out, count, std::minus(), in[0], in[1]);
+    case Operation::multiply:
+      return map_quickly(out, count, std::multiplies(), in[0], in[1]);
+      DGLIMIT_BINARY(divide, a / b);
+      DGLIMIT_BY_LANES(remainder, remainder_of(x, y));
+      DGLIMIT_BY_LANES(floor_divide, std::nearbyint((x - remainder_of(x, y)) / y));
+      DGLIMIT_BY_LANES(power, std::pow(x, y));
+      DGLIMIT_UNARY(absolute, abs(a));
+      DGLIMIT_BINARY(minimum, a != a ? a : min(a, b));
+      DGLIMIT_BINARY(maximum, a != a ? a : max(a, b));
+      DGLIMIT_BY_LANE(floor, std::floor(x));
+      DGLIMIT_BY_LANE(rint, std::nearbyint(x));
+      DGLIMIT_BINARY(less, truth(a < b));
+      DGLIMIT_BINARY(less_equal, truth(a <= b));
+      DGLIMIT_BINARY(equal, truth(a == b));
+      DGLIMIT_CASE(where, (Real c, Real a, Real b), c == 1 ? a : (c == 0 ? b : c * a + (1 - c) * b), in[0],
+                   in[1], in[2]);
+      DGLIMIT_UNARY(sqrt, sqrt(a));
+      DGLIMIT_BY_LANE(cbrt, std::cbrt(x));
+      DGLIMIT_UNARY(exp, exponential(a));
+      DGLIMIT_BY_LANE(expm1, std::expm1(x));
+      DGLIMIT_BY_LANE(log, std::log(x));
+      DGLIMIT_BY_LANE(log1p, std::log1p(x));
+      DGLIMIT_BY_LANE(erf, std::erf(x));
+      DGLIMIT_BY_LANE(erfc, std::erfc(x));
+      DGLIMIT_UNARY(sin, sine<0>(a));
+      DGLIMIT_UNARY(cos, sine<1>(a));
+      DGLIMIT_BY_LANE(tan, std::tan(x));
+      DGLIMIT_BY_LANE(arcsin, std::asin(x));
+      DGLIMIT_BY_LANE(arccos, std::acos(x));
+      DGLIMIT_BY_LANE(arctan, std::atan(x));
+      DGLIMIT_BY_LANES(arctan2, std::atan2(x, y));
+      DGLIMIT_BY_LANE(sinh, std::sinh(x));
+      DGLIMIT_BY_LANE(cosh, std::cosh(x));
+      DGLIMIT_BY_LANE(tanh, std::tanh(x));
+      DGLIMIT_BY_LANE(interpolated, look_up(program.lookups[step.lookup], x, false));
+      DGLIMIT_BY_LANE(held, look_up(program.lookups[step.lookup], x, true));
     case Operation::parabola:
     case Operation::parabola_slope:
       const auto on_parabola = [slope = step.operation == Operation::parabola_slope](auto... operands) {

@@ -141,6 +141,7 @@ class GridKernel {
     DGLIMIT_INLINE void finish(Cells& cells, Index x) const {
       const GridCells at{first_ + x};
       if constexpr (Plain) {
+        cells.sum = update_.with_source(at, cells.sum, dt_);
         cells.sum[0] += cells.u[0];
         at.store(out_, update_.finish(at, cells.sum), past_cache_);
       } else {

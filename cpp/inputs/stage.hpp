@@ -52,6 +52,7 @@ struct TracerFields {
   View room;     // FCT: what a unit of face area may take from the cell and give to it
   View target;   // the slopes toward which the penalty pulls
   View source;
+  double source_strength = 1;  // a factor on it
   const Activity* activity = nullptr;
   Stillness stillness;
   double outflow = 0;  // the stage adds the flux out through the boundary
@@ -61,7 +62,7 @@ struct TracerFields {
 enum class Variant : std::uint8_t {
   any_advection,
   mcl_advection,    // limited by MCL, in real time
-  plain_advection,  // the same, with nothing but Δt and the fluxes
+  plain_advection,  // the same, with nothing but Δt, the fluxes and a source
   any_nonlinear,
   usual_nonlinear,  // Godunov's flux, MCL and the square entropy, in real time, with one term on each face
 };

@@ -22,6 +22,7 @@ class CellUpdate {
       : dt_(splat(stage.dt)),
         keep_(splat(stage.keep)),
         gamma_(splat(stage.gamma)),
+        strength_(splat(fields.source_strength)),
         moves_slopes_(stage.moves_slopes),
         dt_factor_(stage.dt_factor),
         tilt_(stage.tilt),
@@ -34,10 +35,7 @@ class CellUpdate {
   DGLIMIT_INLINE Reals<Width> operator()(Cells cells, Reals<Width> u, Reals<Width> rate,
                                          Damping damping) const {
     const Real dt = !Plain && dt_factor_ ? dt_ * cells.template load<1>(dt_factor_)[0] : dt_;
-    if (!Plain && source_) {
-      const Reals<Width> source = cells.template load<Width>(source_);
-      DGLIMIT_UNROLL for (int c = 0; c < Width; ++c) rate[c] += source[c];
-    }
+    rate = with_source(cells, rate, splat(1));
     if (!Plain && tilt_) {  // a sloping capacity couples the average to the slopes in the mass matrix
       const Reals<Width> tilt = cells.template load<Width>(tilt_);
       DGLIMIT_UNROLL for (int k = 1; k < Width; ++k) rate[k] -= tilt[k] * rate[0];
@@ -53,12 +51,22 @@ class CellUpdate {
   }
 
   template <class Cells>
+  DGLIMIT_INLINE Reals<Width> with_source(Cells cells, Reals<Width> sum, Real weight) const {
+    if (source_) [[unlikely]] {
+      const Reals<Width> source = cells.template load<Width>(source_);
+      DGLIMIT_UNROLL for (int c = 0; c < Width; ++c) sum[c] =
+          multiply_add(weight * strength_, source[c], sum[c]);
+    }
+    return sum;
+  }
+
+  template <class Cells>
   DGLIMIT_INLINE Reals<Width> finish(Cells cells, const Reals<Width>& u) const {
     return start_ ? combine(u, cells.template load<Width>(start_), keep_) : u;
   }
 
  private:
-  Real dt_, keep_, gamma_;
+  Real dt_, keep_, gamma_, strength_;
   bool moves_slopes_;
   View dt_factor_, tilt_, start_, source_, target_;
 };

@@ -20,6 +20,38 @@ class Attempts {
     jacobian_.clear();
   }
 
+  // Heun's step alone over all of τ, for rates that do not depend on it. It is accurate where it changes
+  // neither a value nor its rate by more than a hundredth. Calls doubt(place, mask) for the other points.
+  template <class Doubt>
+  DGLIMIT_INLINE void gently(Outputs end, const Doubt& doubt) {
+    constexpr double small = 0.01;
+    const Index count = system_->count;
+    const double* pace = system_->pace;
+    system_->rates(tau, u, first_rates);
+    for (int k = 0; k < system_->n(); ++k) {
+      const double *start = u[k], *rates = first_rates[k];
+      double* out = values_[k];
+#pragma GCC unroll 4
+      for (Index i = 0; i < count; i += lanes)
+        store(out + i, multiply_add(load(pace + i), load(rates + i), load(start + i)));
+    }
+    system_->rates(tau, values_, later_rates_);
+    for (int k = 0; k < system_->n(); ++k) {
+      const double *start = u[k], *rates_1 = first_rates[k], *rates_2 = later_rates_[k];
+      double* out = end[k];
+#pragma GCC unroll 2
+      for (Index i = 0; i < count; i += lanes) {
+        const Real value = load(start + i);
+        const Real first = load(pace + i) * load(rates_1 + i);
+        const Real bend = load(pace + i) * (load(rates_2 + i) - load(rates_1 + i));
+        store(out + i, value + multiply_add(splat(0.5), bend, first));
+        const Mask fine = (abs(first) <= small * abs(value)) & (abs(bend) <= small * abs(first));
+        if (any(!fine)) [[unlikely]]
+          doubt(i, !fine);
+      }
+    }
+  }
+
   // Shu and Osher's three stages, whose first two are Heun's. Calls finish(tracer, place, u, rate, change,
   // error, whether the error shows that the step is unstable).
   template <class Finish>

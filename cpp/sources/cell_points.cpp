@@ -1,6 +1,7 @@
 #include "sources/cell_points.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 namespace dglimit {
@@ -21,6 +22,10 @@ CellPoints::CellPoints(const Layout& layout, std::span<const double> cell_volume
     for (Index entry = 0; entry < entries; ++entry)
       arms[((i / block * entries + entry) * block) + (i % block)] = cell_arms[(cells[i] * entries) + entry];
   }
+  in_line.assign(n_blocks(), true);
+  for (Index i = 0; i < std::ssize(slots); ++i) {
+    if (i % max_lanes > 0 && slots[i] != slots[i - 1] + 1) in_line[i / block] = false;
+  }
 }
 
 std::vector<Index> CellPoints::origins() const {
@@ -32,6 +37,14 @@ std::vector<Index> CellPoints::origins() const {
     }
   }
   return found;
+}
+
+Index CellPoints::count_above(const double* row, double least, Index first, Index most) const {
+  Index count = 0;
+  for (Index tried = 0, i = first; tried < size() && count < most; ++tried, i = i + 1 == size() ? 0 : i + 1) {
+    if (std::abs(row[i]) > least && (i / per_block() * block) + (i % block) < n_cells) ++count;
+  }
+  return count;
 }
 
 }  // namespace dglimit

@@ -24,13 +24,16 @@ struct CellPoints {
 
   // For each place in a row, its index in an array of [point][cell].
   std::vector<Index> origins() const;
+  // How many of a row's values are larger than `least`, up to `most`. The search starts at `first`.
+  Index count_above(const double* row, double least, Index first, Index most) const;
 
   int dim;
   Index n_cells;
   std::vector<Slot> slots, cells;
-  Buffer volumes;  // zero for the repeats
-  Buffer arms;     // [block][arm][axis][cell]
-  Row capacity;    // optional
+  std::vector<bool> in_line;  // by block: whether each vector of its cells has consecutive slots
+  Buffer volumes;             // zero for the repeats
+  Buffer arms;                // [block][arm][axis][cell]
+  Row capacity;               // optional
 };
 
 }  // namespace dglimit

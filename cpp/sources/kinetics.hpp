@@ -2,6 +2,8 @@
 // on in steps of their own, explicit while that is stable, and then implicit.
 #pragma once
 
+#include <utility>
+
 #include "sources/attempts.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
@@ -16,8 +18,10 @@ class Kinetics {
     end_ = end;
     attempts_.set_up(system, accuracy, pool);
     attempts_.u.assign(start.begin(), start.end());
-    for (double** row : {&attempts_.tau, &attempts_.h, &status_}) *row = pool.take();
-    if (take_single_step()) return;
+    for (double** row : {&attempts_.tau, &attempts_.h, &status_, &doubted_}) *row = pool.take();
+    const bool tries_gently = !system.reaction->uses_time && !system.reaction->at_once;
+    if (tries_gently && take_gentle_step()) return;
+    if (take_single_step(tries_gently)) return;
 
     list_unfinished(pool);
     const Index n_waiting = system.count;
@@ -39,23 +43,34 @@ class Kinetics {
   static constexpr Index attempts_per_review = 64;
   static constexpr Index most_attempts = 1 << 20;
 
-  // Returns whether that did for all points.
-  bool take_single_step() {
+  // These return whether they did for all points.
+  bool take_gentle_step() {
+    bool all_done = true;
+    attempts_.gently(end_, [&](Index i, Mask doubted) {
+      if (std::exchange(all_done, false)) std::fill_n(doubted_, system_->count, 0.0);
+      store(doubted_ + i, doubted ? splat(1) : load(doubted_ + i));
+    });
+    return all_done;
+  }
+
+  bool take_single_step(bool only_doubted) {
     const Index count = system_->count;
     for (Index i = 0; i < count; i += lanes) {
       store(attempts_.tau + i, Real{});
       store(attempts_.h + i, splat(1));
       store(status_ + i, splat(finished));
+      if (!only_doubted) store(doubted_ + i, splat(1));
     }
     bool all_done = true;
     attempts_.explicitly([&](int k) {
-      return [&all_done, accuracy = accuracy_[k], out = end_[k], status = status_](
+      return [&all_done, accuracy = accuracy_[k], out = end_[k], status = status_, doubted = doubted_](
                  Index i, Real u, Real /*rate*/, Real change, Real error, Mask unstable)
                  DGLIMIT_INLINE_LAMBDA {
                    const Real after = u + change;
-                   store(out + i, after);
-                   const Mask done = (abs(error) < accuracy.tolerance(u, after)) & (!unstable) &
-                                     (after >= min(u, splat(accuracy.floor)));
+                   const Mask wanted = load(doubted + i) > 0;
+                   store(out + i, wanted ? after : load(out + i));
+                   const Mask done = (!wanted) | ((abs(error) < accuracy.tolerance(u, after)) & (!unstable) &
+                                                  (after >= min(u, splat(accuracy.floor))));
                    if (!any(!done)) [[likely]]
                      return;
                    all_done = false;
@@ -250,7 +265,7 @@ class Kinetics {
   std::span<const Accuracy> accuracy_;
   Outputs end_;
   Attempts attempts_;
-  double *status_ = nullptr, *share_ = nullptr, *plain_ratio_ = nullptr;
+  double *status_ = nullptr, *doubted_ = nullptr, *share_ = nullptr, *plain_ratio_ = nullptr;
 
   std::vector<double**> moved_;           // the pointers to all rows that travel with a point
   std::vector<double*> waiting_, spare_;  // those rows, for the unfinished points and for those at work

@@ -8,24 +8,33 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
-template <int Dim>
+// `Plain` cells are a grid's, and have no capacity.
+template <int Dim, bool Plain>
 class PointCells {
  public:
   using State = Reals<1 + Dim>;
   using Values = Reals<2 * Dim>;
   static constexpr Index block = CellPoints::block;
 
-  // `cell` counts in the order of `points`, and rows start at the block `first_block`.
-  DGLIMIT_INLINE PointCells(const CellPoints& points, Index first_block, Index cell)
-      : slots_(&points.slots[cell]),
-        arms_(points.arms.size() > 0 ? &points.arms[(cell / block * Dim * Dim * block) + (cell % block)]
-                                     : nullptr),
-        place_(((cell / block - first_block) * 2 * Dim * block) + (cell % block)),
-        capacity_(points.capacity ? points.capacity->data() + (first_block * 2 * Dim * block) : nullptr),
-        in_line_(cell + lanes <= points.n_cells && slots_[lanes - 1] - slots_[0] == lanes - 1) {}
+  // The first cells of the block `number`, in rows that start at the block `first`.
+  DGLIMIT_INLINE PointCells(const CellPoints& points, Index first, Index number)
+      : slots_(&points.slots[number * block]),
+        arms_(points.arms.size() > 0 ? &points.arms[number * Dim * Dim * block] : nullptr),
+        volumes_(&points.volumes[number * block]),
+        capacity_(points.capacity ? points.capacity->data() + (first * 2 * Dim * block) : nullptr),
+        place_((number - first) * 2 * Dim * block),
+        in_line_(points.in_line[number]) {}
+
+  DGLIMIT_INLINE void advance() {
+    slots_ += lanes;
+    volumes_ += lanes;
+    place_ += lanes;
+    if (has_arms()) arms_ += lanes;
+  }
+  DGLIMIT_INLINE Real volumes() const { return load(volumes_); }
 
   DGLIMIT_INLINE Real component(const View& field, int c) const {
-    if (in_line_ && field.slot_stride == 1) return load(&field(slots_[0], c));
+    if (is_in_line(field)) return load(field.data + slots_[0] + (c * field.component_stride));
     return from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA { return field(slots_[lane], c); });
   }
   DGLIMIT_INLINE State state(const View& field) const {
@@ -35,8 +44,8 @@ class PointCells {
   }
   DGLIMIT_INLINE void store_state(const View& field, const State& u) const {
     DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) {
-      if (in_line_ && field.slot_stride == 1) {
-        store(&field(slots_[0], c), u[c]);
+      if (is_in_line(field)) {
+        store(field.data + slots_[0] + (c * field.component_stride), u[c]);
         continue;
       }
       DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) field(slots_[lane], c) = lane_of(u[c], lane);
@@ -52,7 +61,7 @@ class PointCells {
     DGLIMIT_UNROLL for (Index p = 0; p < 2 * Dim; ++p) store(row + place_ + (p * block), values[p]);
   }
 
-  DGLIMIT_INLINE bool has_capacity() const { return capacity_ != nullptr; }
+  DGLIMIT_INLINE bool has_capacity() const { return !Plain && capacity_ != nullptr; }
   DGLIMIT_INLINE Values capacities() const { return values(capacity_); }
   DGLIMIT_INLINE Real capacity() const { return has_capacity() ? mean(capacities()) : splat(1); }
 
@@ -75,7 +84,7 @@ class PointCells {
     DGLIMIT_UNROLL for (int a = 0; a < Dim; ++a) {
       found[a] = arm(a, a) * u[1 + a];
       DGLIMIT_UNROLL for (int k = a + 1; k < Dim; ++k) {
-        if (arms_ != nullptr) found[a] += arm(a, k) * u[1 + k];
+        if (has_arms()) found[a] += arm(a, k) * u[1 + k];
       }
     }
     return found;
@@ -89,9 +98,9 @@ class PointCells {
     State u{average};
     DGLIMIT_UNROLL for (int a = Dim - 1; a >= 0; --a) {
       DGLIMIT_UNROLL for (int k = a + 1; k < Dim; ++k) {
-        if (arms_ != nullptr) rise[a] -= arm(a, k) * u[1 + k];
+        if (has_arms()) rise[a] -= arm(a, k) * u[1 + k];
       }
-      u[1 + a] = arms_ != nullptr ? rise[a] / arm(a, a) : rise[a] * std::numbers::sqrt3;
+      u[1 + a] = has_arms() ? rise[a] / arm(a, a) : rise[a] * std::numbers::sqrt3;
     }
     return u;
   }
@@ -115,14 +124,17 @@ class PointCells {
   }
 
  private:
+  DGLIMIT_INLINE bool has_arms() const { return !Plain && arms_ != nullptr; }
+  DGLIMIT_INLINE bool is_in_line(const View& field) const {
+    return in_line_ && (Plain || field.slot_stride == 1);
+  }
   DGLIMIT_INLINE Real arm(Index a, Index k) const {
-    return arms_ != nullptr ? load(arms_ + (((a * Dim) + k) * block)) : splat(std::numbers::inv_sqrt3);
+    return has_arms() ? load(arms_ + (((a * Dim) + k) * block)) : splat(std::numbers::inv_sqrt3);
   }
 
   const Slot* slots_;
-  const double* arms_;
+  const double *arms_, *volumes_, *capacity_;
   Index place_;
-  const double* capacity_;
   bool in_line_;
 };
 

@@ -16,8 +16,10 @@ struct Reaction {
   std::vector<int> fed, read;
   std::vector<Row> fields;
   RowFunction rates;
-  RowFunction derivatives;  // [rate][each fed tracer, then τ]; empty if the rates read no tracer
-  bool at_once = false;     // the functions want all points in one call, and no threads
+  RowFunction derivatives;   // [rate][each fed tracer, then τ]; empty if the rates read no tracer
+  bool uses_time = true;     // or else τ does not matter
+  int proportional_to = -1;  // the scalar, if the rates are one times a fixed field
+  bool at_once = false;      // the functions want all points in one call, and no threads
 
   bool reacts() const { return static_cast<bool>(derivatives); }
 };
@@ -47,6 +49,7 @@ using Supply = std::vector<double>;
 // The largest size of a moving field, and of its change across a cell.
 struct Steepness {
   double size = 0, change = 0;
+  Index place = 0;  // in the row, a little before that size
 };
 
 class SourcePasses {
@@ -57,8 +60,8 @@ class SourcePasses {
   virtual Supply find_sources(const SourceData& data, std::span<const View> sources) const = 0;
   // Integrates what the stages leave of the rates. A cell that fails gets NaN.
   virtual Supply react(const SourceData& data, const Interval& interval) const = 0;
-  // Infinite if a value is not finite.
-  virtual Steepness steepness(const double* row) const = 0;
+  // The size is infinite if a value is not finite.
+  virtual Steepness evaluate(const Formula& formula, std::span<const double> scalars, double* row) const = 0;
 };
 
 }  // namespace dglimit

@@ -30,9 +30,9 @@ std::vector<Accuracy> accuracies(const SourceData& data) {
   return found;
 }
 
-template <int Dim>
+template <int Dim, bool Plain>
 class PointPasses final : public SourcePasses {
-  using Cells = PointCells<Dim>;
+  using Cells = PointCells<Dim, Plain>;
   using State = typename Cells::State;
   using Values = typename Cells::Values;
 
@@ -77,23 +77,18 @@ class PointPasses final : public SourcePasses {
     });
   }
 
-  Steepness steepness(const double* row) const override {
-    Range total{splat(0), splat(0)};
-    Real change{};
-    Real not_finite{};
-    for_cells(0, points_.n_blocks(), [&](const Cells& cells, Index /*cell*/) DGLIMIT_INLINE_LAMBDA {
-      const Values values = cells.values(row);
-      Range range{values[0], values[0]};
-      DGLIMIT_UNROLL for (int p = 1; p < 2 * Dim; ++p) range = hull(range, values[p]);
-      total = hull(total, range);
-      change = max(change, range.upper - range.lower);
-      not_finite += 0 * Cells::mean(values);
-    });
+  Steepness evaluate(const Formula& formula, std::span<const double> scalars, double* row) const override {
+    std::vector<Steepness> by_piece((points_.n_blocks() + blocks_per_piece - 1) / blocks_per_piece);
+    const auto run = [&](Index first, Index end) {
+      const Index begin = first * points_.per_block();
+      formula.evaluate(scalars, row, begin, end * points_.per_block());
+      by_piece[first / blocks_per_piece] = steepness(row + begin, first, end);
+    };
+    parallel_chunks(points_.n_blocks(), threads_, run, blocks_per_piece);
     Steepness found;
-    for (int lane = 0; lane < lanes; ++lane) {
-      found.size = std::max({found.size, -lane_of(total.lower, lane), lane_of(total.upper, lane)});
-      found.change = std::max(found.change, lane_of(change, lane));
-      if (lane_of(not_finite, lane) != 0) found.size = std::numeric_limits<double>::infinity();
+    for (const Steepness& piece : by_piece) {
+      found = {std::max(found.size, piece.size), std::max(found.change, piece.change),
+               piece.size > found.size ? piece.place : found.place};
     }
     return found;
   }
@@ -102,18 +97,44 @@ class PointPasses final : public SourcePasses {
   static constexpr Index block = CellPoints::block;
   static constexpr Index blocks_per_piece = 16;
 
+  // The repeats of the last cell are left out if they fill a vector, and `work` is to change the cells.
+  template <bool Changes = false, class Work>
+  DGLIMIT_INLINE void for_cells_of(Index first, Index number, const Work& work) const {
+    Cells cells(points_, first, number);
+    const Index count = Changes ? std::min(block, points_.n_cells - (number * block)) : block;
+    for (Index i = 0; i < count; i += lanes, cells.advance()) work(cells);
+  }
   template <class Work>
   DGLIMIT_INLINE void for_cells(Index first, Index end, const Work& work) const {
-    for (Index cell = first * block; cell < end * block; cell += lanes)
-      work(Cells(points_, first, cell), cell);
+    for (Index number = first; number < end; ++number) for_cells_of(first, number, work);
+  }
+
+  Steepness steepness(const double* row, Index first, Index end) const {
+    Range total{};
+    Real change{};
+    Real not_finite{};
+    for_cells(first, end, [&](const Cells& cells) DGLIMIT_INLINE_LAMBDA {
+      const Values values = cells.values(row);
+      Range range{values[0], values[0]};
+      DGLIMIT_UNROLL for (int p = 1; p < 2 * Dim; ++p) range = hull(range, values[p]);
+      total = hull(total, range);
+      change = max(change, range.upper - range.lower);
+      not_finite += 0 * sum(values);
+    });
+    Steepness found{0, 0, first * points_.per_block()};
+    for (int lane = 0; lane < lanes; ++lane) {
+      found.size = std::max({found.size, -lane_of(total.lower, lane), lane_of(total.upper, lane)});
+      found.change = std::max(found.change, lane_of(change, lane));
+      if (lane_of(not_finite, lane) != 0) found.size = std::numeric_limits<double>::infinity();
+    }
+    return found;
   }
 
   double* values_of(Batch& batch, const SourceData& data, int tracer) const {
     double* row = batch.pool.take();
-    for_cells(
-        batch.first, batch.end,
-        [=, state = data.states[tracer], range = data.ranges[tracer]](const Cells& cells, Index /*cell*/)
-            DGLIMIT_INLINE_LAMBDA { cells.store_values(row, cells.seen(cells.state(state), range)); });
+    for_cells(batch.first, batch.end,
+              [=, state = data.states[tracer], range = data.ranges[tracer]](const Cells& cells)
+                  DGLIMIT_INLINE_LAMBDA { cells.store_values(row, cells.seen(cells.state(state), range)); });
     return row;
   }
 
@@ -145,7 +166,7 @@ class PointPasses final : public SourcePasses {
       for (Index i = 0; i < batch.system.count; i += lanes) store(pace + i, splat(interval.length));
       return;
     }
-    for_cells(batch.first, batch.end, [&](const Cells& cells, Index /*cell*/) {
+    for_cells(batch.first, batch.end, [&](const Cells& cells) {
       Real length = splat(interval.length);
       if (interval.factor) length *= cells.component(interval.factor, 0) * cells.capacity();
       Values paces;
@@ -157,7 +178,7 @@ class PointPasses final : public SourcePasses {
       const int tracer = data.reaction->fed[k];
       double* push = batch.pool.take();
       batch.system.push.push_back(push);
-      for_cells(batch.first, batch.end, [&](const Cells& cells, Index /*cell*/) {
+      for_cells(batch.first, batch.end, [&](const Cells& cells) {
         State change = cells.state(interval.transported[tracer]);
         for (int c = 0; c <= Dim; ++c) change[c] -= cells.component(data.states[tracer], c);
         Values pushes = cells.spread(change[0], cells.rises(change));
@@ -176,11 +197,11 @@ class PointPasses final : public SourcePasses {
     // The first form leaves a value alone if nothing happens, and the second cannot round to below zero.
     Real average = u[0] + cells.average(change);
     Reals<Dim> rise = Cells::rises_between(change);
-    const Reals<Dim> whole = cells.rises(u);
-    const Reals<Dim> shown = Cells::rises_between(before);
     const Mask falls = abs(average) < 0.9 * abs(u[0]);
     if (any(falls)) [[unlikely]] {
       average = falls ? cells.average(after) : average;
+      const Reals<Dim> whole = cells.rises(u);
+      const Reals<Dim> shown = Cells::rises_between(before);
       const Real lost = falls ? 1 - abs(average / u[0]) : Real{};
       DGLIMIT_UNROLL for (int a = 0; a < Dim; ++a) {
         if (fades) rise[a] -= lost * (whole[a] - shown[a]);
@@ -205,11 +226,9 @@ class PointPasses final : public SourcePasses {
       work(batch, [&](Index k, const auto& gain) DGLIMIT_INLINE_LAMBDA {
         for (Index b = first; b < end; ++b) {
           Real total{};
-          for (Index cell = b * block; cell < (b + 1) * block; cell += lanes) {
-            // The repeats of the last cell must not change it again.
-            if (cell < points_.n_cells)
-              total += load(&points_.volumes[cell]) * gain(Cells(points_, first, cell));
-          }
+          for_cells_of<true>(first, b, [&](const Cells& cells) DGLIMIT_INLINE_LAMBDA {
+            total += cells.volumes() * gain(cells);
+          });
           for (int lane = 0; lane < lanes; ++lane) by_block[(b * n) + k] += lane_of(total, lane);
         }
       });
@@ -237,7 +256,9 @@ class PointPasses final : public SourcePasses {
 
 std::unique_ptr<SourcePasses> source_passes(const CellPoints& points, int threads) {
   return with_dimension(points.dim, [&](auto d) -> std::unique_ptr<SourcePasses> {
-    return std::make_unique<PointPasses<d>>(points, threads);
+    if (points.arms.size() == 0 && !points.capacity)
+      return std::make_unique<PointPasses<d, true>>(points, threads);
+    return std::make_unique<PointPasses<d, false>>(points, threads);
   });
 }
 

@@ -44,10 +44,10 @@ Variant Plan::variant(const Stage& stage, std::span<const TracerFields> tracers)
     return usual ? Variant::usual_nonlinear : Variant::any_nonlinear;
   }
   if (!mcl_in_time) return Variant::any_advection;
-  const bool plain = (stage.finds_bounds || plain_reads_bounds_) && stage.moves_slopes && !stage.dt_factor &&
-                     !law.advective && law.terms[0].velocity->spreading.size() == 0 &&
-                     std::ranges::none_of(
-                         tracers, [](const TracerFields& fields) { return fields.source || fields.target; });
+  const bool plain =
+      (stage.finds_bounds || plain_reads_bounds_) && stage.moves_slopes && !stage.dt_factor &&
+      !law.advective && law.terms[0].velocity->spreading.size() == 0 &&
+      std::ranges::none_of(tracers, [](const TracerFields& fields) { return bool{fields.target}; });
   return plain ? Variant::plain_advection : Variant::mcl_advection;
 }
 

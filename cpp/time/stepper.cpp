@@ -112,7 +112,8 @@ std::vector<TracerFields> Stepper::fields_of(int number) {
          .bounds = plan_.stores_bounds ? tracer.bounds.view : View{},
          .room = tracer.room.view,
          .target = scheme_.slope_limiter == SlopeLimiter::dc_penalty ? tracer.scratch.view : View{},
-         .source = tracer.source_in_use(),
+         .source = tracer.supply ? tracer.source.view : View{},
+         .source_strength = tracer.strength,
          .activity = tracer.activity.get(),
          .stillness = stillness(tracer)});
   }
@@ -146,8 +147,8 @@ void Stepper::run_stage(Stage stage, std::span<TracerFields> fields) {
     Tracer& tracer = tracers_[i];
     // The step's budget starts at zero and goes through the same Runge–Kutta stages as the mass.
     tracer.budget.outflow = (1 - stage.keep) * (tracer.budget.outflow + (stage.dt * fields[i].outflow));
-    tracer.budget.supplied =
-        (1 - stage.keep) * (tracer.budget.supplied + (stage.dt * tracer.supply.value_or(0)));
+    tracer.budget.supplied = (1 - stage.keep) * (tracer.budget.supplied +
+                                                 (stage.dt * tracer.strength * tracer.supply.value_or(0)));
   }
 }
 

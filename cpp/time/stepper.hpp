@@ -70,9 +70,14 @@ class Stepper {
   void mark_fed(int tracer) { tracers_.at(tracer).fed = true; }
   bool is_fed() const { return std::ranges::any_of(tracers_, &Tracer::fed); }
   View source_field(int tracer) { return ensure(tracers_.at(tracer).source, width()); }
-  View source_in_use(int tracer) const { return tracers_.at(tracer).source_in_use(); }
   // With that field's integral, or not at all.
   void use_source(int tracer, std::optional<double> supply) { tracers_.at(tracer).supply = supply; }
+  void set_source_strength(int tracer, double factor) { tracers_.at(tracer).strength = factor; }
+  // The average over a cell of the source that is in use.
+  double source_at(int tracer, Slot slot) const {
+    const Tracer& fed = tracers_[tracer];
+    return fed.supply ? fed.strength * fed.source.view(slot, 0) : 0;
+  }
 
   // Of the averages, over all processes.
   TracerRange range(int tracer) const;
@@ -111,10 +116,9 @@ class Stepper {
     Budget budget;
     double negligible = 0;
     std::optional<double> supply;  // the integral of `source`, if that is in use
+    double strength = 1;
     bool fed = false;
     double change = 0;
-
-    View source_in_use() const { return supply ? source.view : View{}; }
   };
   enum class GhostRule : std::uint8_t { copy_inner, open, ignored };
 

@@ -165,11 +165,11 @@ TracerRange Stepper::range(int tracer) const {
 
 TracerRange Stepper::own_range_after_sources(double dt) const {
   TracerRange found;
-  for (const Tracer& tracer : tracers_) {
-    for (Index cell = 0; tracer.supply && cell < std::ssize(layout_->slots); ++cell) {
+  for (int tracer = 0; tracer < n_tracers(); ++tracer) {
+    const View field = state(tracer);
+    for (Index cell = 0; tracers_[tracer].supply && cell < std::ssize(layout_->slots); ++cell) {
       const Slot slot = layout_->slots[cell];
-      found.add(tracer.states[0].view(slot, 0) +
-                (dt * tracer.source.view(slot, 0) / (capacity_.empty() ? 1 : capacity_[cell])));
+      found.add(field(slot, 0) + (dt * source_at(tracer, slot) / (capacity_.empty() ? 1 : capacity_[cell])));
     }
   }
   return found;

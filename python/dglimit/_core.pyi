@@ -134,7 +134,7 @@ class Reaction:
         read: list[int],
         fields: list[Row],
         rates: _RowFunction,
-        derivatives: _RowFunction | None,
+        derivatives: _RowFunction | None, uses_time: bool, proportional_to: int,
         /,
     ) -> None: ...
 
@@ -186,7 +186,7 @@ class Channel:
 class Gauge:
     def __init__(self, clockwork: Program, switches: int, probes: list[Formula], /) -> None: ...
     def channels(self) -> list[Channel]: ...
-    def read(self, dials: Floats, out: Floats, /) -> None: ...
+    def read(self, dials: list[float], out: Floats, /) -> None: ...
 
 class Signal:
     @overload

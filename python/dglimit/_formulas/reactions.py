@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import _core
 from .derivatives import derivatives
-from .graph import STATE, ZERO, Node, apply, is_time, largest, leaf, replaced, walk
+from .graph import STATE, TIME, ZERO, Node, apply, is_time, largest, leaf, replaced, walk
 from .program import parabola, program_of
 from .terms import moving, weight
 
@@ -18,7 +20,10 @@ class Group(NamedTuple):
     fed: list[int]
     read: list[int]
     weights: list[Node]
-    programs: tuple[_core.Program, _core.Program | None]  # of the rates, and of their derivatives
+    rates: _core.Program
+    derivatives: _core.Program | None
+    uses_time: bool
+    proportional_to: int
 
 
 def groups_of(rates: Mapping[int, Node], scalars: list[Node], mixed: list[Node]) -> list[Group]:
@@ -55,9 +60,17 @@ def _compiled(rates: Mapping[int, Node], reads: set[int], scalars: list[Node], m
     given = [tau, *tracers, *slots(weights, range(1)), *slots(mixed, range(3))], slots(scalars, range(3))
     columns = [derivatives(outputs, by) for by in (*tracers[: len(fed)], tau)] if reacts else []
     jacobian = [entry for row in zip(*columns, strict=True) for entry in row]
-    return Group(
-        fed, read, weights, (program_of(outputs, *given), program_of(jacobian, *given) if reacts else None)
-    )
+    uses_time = any(rate.uses & TIME for rate in rates.values())
+    programs = program_of(outputs, *given), program_of(jacobian, *given) if reacts else None
+    strength = None if reacts else _strength(list(rates.values())[0])
+    return Group(fed, read, weights, *programs, uses_time, scalars.index(strength) if strength else -1)
+
+
+def _strength(rate: Node) -> Node | None:
+    """The one factor that depends on time, if there is only that and a weight."""
+    if is_time(rate):
+        return rate
+    return rate.args[0] if rate.op is np.multiply and is_time(rate.args[0]) and rate.args[1].op is weight else None
 
 
 def _is_given(node: Node) -> bool:

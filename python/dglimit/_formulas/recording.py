@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .graph import ONE, PLACE, Lookup, Node, apply, as_node, leaf
-from .tape import Entry, Freezer, Tape, UnrecordableError
+from .tape import NEXT_NUMBER, Entry, Freezer, Tape, UnrecordableError
 
 # Of the coordinates, the time and the tracers.
 Outputs = Callable[[Sequence[Any], Any, Sequence[Any]], Sequence[Any]]
@@ -49,7 +49,7 @@ def graph_of(recording: Recording, dials: Sequence[int | None] = ()) -> list[Nod
         if isinstance(op, str):
             nodes.append(next(numbers) if op == "number" else leaf(op, rest[0]))
         else:
-            nodes.append(_lowered(op, [nodes[place] for place in rest]))
+            nodes.append(_lowered(op, [next(numbers) if place == NEXT_NUMBER else nodes[place] for place in rest]))
     return [nodes[place] for place in places]
 
 

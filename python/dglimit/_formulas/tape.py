@@ -11,10 +11,13 @@ import numpy as np
 from .graph import Frozen, Lookup
 
 Entry = tuple[Any, ...]  # a leaf's kind and value, or an operation and the places of its arguments
+NEXT_NUMBER = -1  # in place of an argument's place
 
 _LONGEST_TAPE = 20_000
 _ARRAYS_KEPT = 64
 _COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
+_ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide, np.power}
+_PLAIN_NUMBERS = {float, int, np.float64}
 _TESTS = {np.isnan, np.isfinite, np.isinf, np.signbit}
 _LOGIC = {np.logical_and, np.logical_or, np.logical_xor, np.logical_not}
 _BITWISE_ON_MASKS = {
@@ -24,6 +27,7 @@ _BITWISE_ON_MASKS = {
     np.invert: np.logical_not,
 }
 _ARITHMETIC_ON_MASKS = {np.add: np.logical_or, np.multiply: np.logical_and}
+_OF_TRUTH = {*_TESTS, *_LOGIC, *_BITWISE_ON_MASKS}
 
 
 class UnrecordableError(Exception):
@@ -79,6 +83,24 @@ class Tape:
         if not isinstance(value, np.ndarray):
             self.refuse(f"it computes with a {type(value).__name__}")
         return self.note("cells", self.freeze(value), is_mask=value.dtype == bool)
+
+    def apply_to_two(self, op: np.ufunc, a: Any, b: Any) -> StandIn:
+        """A short cut for the usual cases, since a function with `math.sin(t)` is recorded in every stage."""
+        if type(a) is StandIn and type(b) in _PLAIN_NUMBERS:
+            own, entry = a, (op, a.place, NEXT_NUMBER)
+        elif type(b) is StandIn and type(a) in _PLAIN_NUMBERS:
+            own, entry = b, (op, NEXT_NUMBER, b.place)
+        elif type(a) is StandIn and type(b) is StandIn and b.tape is self:
+            own, entry = a, (op, a.place, b.place)
+        else:
+            return self.apply(op, a, b)
+        entries = self.entries
+        if own.is_mask or own.tape is not self or op not in _ARITHMETIC or len(entries) == _LONGEST_TAPE:
+            return self.apply(op, a, b)
+        if NEXT_NUMBER in entry[1:]:
+            self.numbers.append(float(b if own is a else a))
+        entries.append(entry)
+        return StandIn(self, len(entries) - 1, False, own.is_array or (type(b) is StandIn and b.is_array))
 
     def apply(self, op: Any, *values: Any) -> StandIn:
         args = [self.stand_in(value) for value in values]
@@ -156,9 +178,9 @@ def _operators(op: np.ufunc) -> tuple[Callable[[StandIn, Any], StandIn], ...]:
     """The plain, the reflected and the in-place one."""
 
     def in_place(self: StandIn, other: Any) -> StandIn:
-        return self.become(self.tape.apply(op, self, other))
+        return self.become(self.tape.apply_to_two(op, self, other))
 
-    return (lambda a, b: a.tape.apply(op, a, b)), (lambda a, b: a.tape.apply(op, b, a)), in_place
+    return (lambda a, b: a.tape.apply_to_two(op, a, b)), (lambda a, b: a.tape.apply_to_two(op, b, a)), in_place
 
 
 class StandIn:
@@ -178,6 +200,11 @@ class StandIn:
         return self
 
     def __array_ufunc__(self, op: np.ufunc, method: str, *values: Any, **options: Any) -> StandIn:
+        if method == "__call__" and not options and op.nout == 1 and not op.signature:
+            if len(values) == 1 and not self.is_mask and op not in _OF_TRUTH:
+                return self.tape.note(op, self.place, is_array=self.is_array)
+            if len(values) == 2:
+                return self.tape.apply_to_two(op, *values)
         (out,) = options.pop("out", (None,))
         chosen = options.pop("where", True)
         if method != "__call__" or options or op.nout != 1 or op.signature:
@@ -231,7 +258,7 @@ class StandIn:
         self.tape.refuse(f"it uses an array's .{name}")
 
     def __neg__(self) -> StandIn:
-        return self.tape.apply(np.negative, self)
+        return self.tape.note(np.negative, self.place, is_array=self.is_array)
 
     def __pos__(self) -> StandIn:
         return self.copy()

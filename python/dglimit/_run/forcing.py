@@ -161,7 +161,8 @@ class Forcing(ABC, Generic[Form]):
 
         def look(t: float) -> Recording:
             recording = self.recorded(t)
-            if len(calls.setdefault(recording.path, [])) == 0 and len(calls) > _MOST_PATHS:
+            calls.setdefault(recording.path, [])
+            if len(calls) > _MOST_PATHS:
                 raise UnrecordableError("it computes with arrays or operations that keep changing")
             return recording
 
@@ -176,9 +177,8 @@ class Forcing(ABC, Generic[Form]):
         for path in paths:
             self._add(path)
         self._survey = survey
-        watched = {key: (path, path.compiled.gauge) for key, path in self._paths.items()}
         return Following(
-            callback(self._read, self.part.team), survey.signal_of_paths(watched, self.level_share)
+            callback(self._read, self.part.team), survey.signal_of_paths(self._paths, self.level_share)
         )
 
     def _add(self, path: Path) -> None:

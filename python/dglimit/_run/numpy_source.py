@@ -72,9 +72,9 @@ class NumpySource:
         if self._typical:
             functions = (callback(method, team) for method in (self._rates, self._derivatives))
             origins = _core.Row(self._points.origins.astype(float))
-            return _core.SourceForm([_core.Reaction(self._fed, self._read, [origins], *functions)], [], None)
+            return _core.SourceForm([_core.Reaction(self._fed, self._read, [origins], *functions, True, -1)], [], None)
         inputs = [leaf("slot", number) for number in range(1 + 2 * count)]
-        reaction = _core.Reaction(self._fed, [], [], program_of(inputs[1 + count :], inputs, []), None)
+        reaction = _core.Reaction(self._fed, [], [], program_of(inputs[1 + count :], inputs, []), None, True, -1)
         fields = [(None, callback(self._projected, team, place)) for place in range(count)]
         return _core.SourceForm([reaction], fields, None)
 

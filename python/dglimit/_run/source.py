@@ -67,8 +67,8 @@ class Source(Forcing[_core.SourceForm]):
         mixed = largest(outputs, lambda node: node.op is moving)
         groups = groups_of(dict(zip(self.fed, outputs, strict=True)), scalars, mixed)
         reactions = [
-            _core.Reaction(fed, read, [self.kept(n, partial(self._weight, n)) for n in weights], *programs)
-            for fed, read, weights, programs in groups
+            _core.Reaction(fed, read, [self.kept(n, partial(self._weight, n)) for n in weights], *rest)
+            for fed, read, weights, *rest in groups
         ]
         fields = [
             (self._formula(node, scalars), callback(self._projected, self.part.team, node, scalars))

@@ -74,54 +74,57 @@ class Survey(Generic[T]):
             for t in span.times().tolist():
                 if not self._try(t):
                     break
-                tables.update(
-                    (table, None) for table, given in readings if np.ndim(given) == 0 and given == t
-                )
-                readings.clear()
+                while readings:
+                    table, given = readings.pop()
+                    if np.ndim(given) == 0 and given == t:
+                        tables[table] = None
         self._times = span.times(table.knots.values for table in tables)
-        for t in self._times.tolist():
+        for t in self._times.tolist() if tables else ():
             if t >= self._error_time or (t not in self.found and not self._try(t)):
                 break
         failure = team.min(self._error_time)
         self.found = {t: self.found[t] for t in sorted(self.found) if t < failure}
         self._last = max(self.found, default=span.start)
         self._jumps = [jumps_so_far(table) for table in tables if table.holds]
-        self._values: Callable[[T], Any] = lambda found: found
 
     def raise_error_by(self, t: float) -> None:
         if self.error is not None and t >= self._error_time:
             raise self.error
 
-    def signal(self, level_share: float, channels: list[_core.Channel] | None = None) -> _core.Signal | None:
-        """By default, what is found is one channel."""
-        if len(self.found) < 2:
+    def signal(self, level_share: float) -> _core.Signal | None:
+        """For a survey of arrays."""
+        if not self.found:
             return None
-        channels = channels or [_core.Channel(np.size(self.found[self._last]), False)]  # type: ignore[arg-type]
-        channels = [_core.Channel(1, True), *channels]
-        return _core.Signal(channels, callback(self._read, Team()), self._times, level_share)
+        size = np.size(self.found[self._last])  # type: ignore[arg-type]
+        return self._signal([_core.Channel(size, False)], lambda found, out: np.copyto(out, found), level_share)
 
-    def signal_of_paths(
-        self, paths: Mapping[Hashable, tuple[Path, _core.Gauge]], level_share: float
-    ) -> _core.Signal | None:
+    def signal_of_paths(self, paths: Mapping[Hashable, Path], level_share: float) -> _core.Signal | None:
         """For a survey of recordings: which path they take, and the gauge of each path while it is taken."""
         channels = [_core.Channel(1, True)]
-        places: dict[Hashable, tuple[int, slice]] = {}
-        for key, (_, gauge) in paths.items():
+        known: dict[Hashable, tuple[int, Path, slice]] = {}
+        for number, (key, path) in enumerate(paths.items(), 1):
             first = sum(channel.size for channel in channels)
-            channels += gauge.channels()
-            places[key] = len(places) + 1, slice(first, sum(channel.size for channel in channels))
-        width = sum(channel.size for channel in channels)
+            channels += path.compiled.gauge.channels()
+            known[key] = number, path, slice(first, sum(channel.size for channel in channels))
 
-        def values(recording: Any) -> Floats:
-            out = np.zeros(width)
-            path, gauge = paths.get(recording.path, (None, None))
-            if path and gauge and (dials := path.dials(recording)) is not None:
-                out[0], place = places[recording.path]
-                gauge.read(np.array(dials), out[place])
-            return out
+        def fill(recording: Recording, out: Floats) -> None:
+            if found := known.get(recording.path):
+                number, path, place = found
+                if (dials := path.dials(recording)) is not None:
+                    out[0] = number
+                    path.compiled.gauge.read(dials, out[place])
 
-        self._values = values
-        return self.signal(level_share, channels)
+        return self._signal(channels, fill, level_share)
+
+    def _signal(
+        self, channels: list[_core.Channel], fill: Callable[[Any, Floats], None], level_share: float
+    ) -> _core.Signal | None:
+        """Its first channel counts the jumps of the schedules."""
+        if len(self.found) < 2:
+            return None
+        width = 1 + sum(channel.size for channel in channels)
+        read = callback(self._read, Team(), width, fill)
+        return _core.Signal([_core.Channel(1, True), *channels], read, self._times, level_share)
 
     def _try(self, t: float) -> bool:
         try:
@@ -131,10 +134,13 @@ class Survey(Generic[T]):
             return False
         return True
 
-    def _read(self, t: float) -> Floats:
-        t = min(t, self._last)
+    def _read(self, width: int, fill: Callable[[Any, Floats], None], t: float) -> Floats:
+        t, out = min(t, self._last), np.zeros(width)
         try:
             found = self.found[t] if t in self.found else self._look(t)
         except Exception:  # a step that meets the error will raise it
             found = self.found[self._last]
-        return np.append(sum(float(count(t)) for count in self._jumps), self._values(found))
+        for count in self._jumps:
+            out[0] += count(t)
+        fill(found, out[1:])
+        return out
