@@ -68,7 +68,9 @@ def _timer(problem: dg.Problem, t_end: float) -> Timer:
 
 
 def _rows(domain: dg.Grid | dg.Mesh, options: Options) -> list[Row]:
-    def problem(velocity: Any = _rotation, initial: Any = _data, boundary: Any = _data, source: Any = None) -> Any:
+    def problem(
+        velocity: Any = _rotation, initial: Any = _data, boundary: Any = _data, source: Any = None
+    ) -> Any:
         return dg.Problem(domain, dg.Advection(velocity), initial, boundary, source=source)
 
     def exchange(rate: float) -> dg.Problem:
@@ -86,9 +88,18 @@ def _rows(domain: dg.Grid | dg.Mesh, options: Options) -> list[Row]:
             "steady data",
             problem(),
             {
-                "a tide at the boundary": (problem(boundary=lambda x, y, t: waves(x, y) * np.cos(6 * t)), 1.2),
-                "the same with `math.cos`": (problem(boundary=lambda x, y, t: waves(x, y) * math.cos(6 * t)), 1.2),
-                "a source of x and t": (problem(source=lambda x, y, t: waves(y, x) * np.sin(6 * t) ** 2), 1.7),
+                "a tide at the boundary": (
+                    problem(boundary=lambda x, y, t: waves(x, y) * np.cos(6 * t)),
+                    1.2,
+                ),
+                "the same with `math.cos`": (
+                    problem(boundary=lambda x, y, t: waves(x, y) * math.cos(6 * t)),
+                    1.2,
+                ),
+                "a source of x and t": (
+                    problem(source=lambda x, y, t: waves(y, x) * np.sin(6 * t) ** 2),
+                    1.7,
+                ),
                 "a source that moves": (
                     problem(source=lambda x, y, t: np.exp(-50 * ((x - 0.3 - t / 3) ** 2 + (y - 0.5) ** 2))),
                     1.7,
@@ -122,7 +133,9 @@ def _rows(domain: dg.Grid | dg.Mesh, options: Options) -> list[Row]:
         t_end = solver.t * (8 if options.quick else _STEPS)
         timers = {name: _timer(steady, t_end)} | {k: _timer(run, t_end) for k, (run, _) in others.items()}
         base, *costs = best_of(timers, options.repeats, "ns")
-        rows += [relative_cost(cost, base, bound) for cost, (_, bound) in zip(costs, others.values(), strict=True)]
+        rows += [
+            relative_cost(cost, base, bound) for cost, (_, bound) in zip(costs, others.values(), strict=True)
+        ]
     return rows
 
 
@@ -150,7 +163,11 @@ def settling(options: Options) -> Table:
 
     n, rows = options.cells(256), []
     triangles = dg.Mesh(*workloads.simplices(options.cells(64), 2))
-    domains = {f"{8 * n} cells": dg.Grid(8 * n), f"{n}²": dg.Grid((n, n)), f"{triangles.n_cells:,} triangles": triangles}
+    domains = {
+        f"{8 * n} cells": dg.Grid(8 * n),
+        f"{n}²": dg.Grid((n, n)),
+        f"{triangles.n_cells:,} triangles": triangles,
+    }
     for name, domain in domains.items():
         timers = {f"exponent {exponent} on {name}": timer(domain, exponent, 2.0) for exponent in (1.5, 2)}
         rows.append(relative_cost(*best_of(timers, options.repeats, "s"), 2))

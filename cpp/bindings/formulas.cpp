@@ -74,8 +74,13 @@ void bind_formulas(py::module_& module) {
   py::class_<Buffer, std::shared_ptr<Buffer>>(module, "Row").def(py::init([](std::span<const double> values) {
     return std::const_pointer_cast<Buffer>(row_of(values));
   }));
-  py::class_<Formula>(module, "Formula")
-      .def(py::init<std::shared_ptr<const Program>, std::vector<Row>, Index>())
+  py::class_<Formula, std::shared_ptr<Formula>>(module, "Formula")
+      .def(py::init([](std::shared_ptr<const Program> program, std::vector<Row> inputs, Index size,
+                       const std::vector<std::pair<std::shared_ptr<const Formula>, Array<Slot>>>& shared) {
+        Formula formula{std::move(program), std::move(inputs), size, {}};
+        for (const auto& [values, of_point] : shared) formula.shared.push_back({values, vector_of(of_point)});
+        return formula;
+      }))
       .def("evaluate", [](const Formula& formula, const std::vector<double>& scalars) {
         require_size(scalars, formula.program->n_scalars);
         const Buffer values(formula.size);

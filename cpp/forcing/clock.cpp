@@ -22,6 +22,7 @@ struct Hooks {
 
 void Clock::load(double t) {
   flow.load(t);
+  reacted_inflow_.undo(stepper_);
   for (Inflow& inflow : inflows) inflow.load(t);
   if (source) source->load(t);
 }
@@ -40,7 +41,11 @@ void Clock::prepare(double t) {
 
 void Clock::advance(double stop, double given, Index steps) {
   const Hooks hooks{stepper_};
-  if (data_changes()) stepper_.before_stage = [this](double t) { load(piece_.clamped(t)); };
+  if (data_changes())
+    stepper_.before_stage = [this](double t) {
+      load(piece_.clamped(t));
+      if (reacted_until_ && !source->balances()) reacted_inflow_.shift(stepper_, *reacted_until_ - t);
+    };
   for (Index taken = 1; taken <= steps && stepper_.t < stop; ++taken) {
     const double dt = choose_step(stop, given);
     if (!data_changes() && !range_can_grow()) {
@@ -91,6 +96,9 @@ void Clock::take_step(double dt) {
     if (reacted_until_ && !watches_.empty() && std::abs(2 * (t - *reacted_until_) - dt) > dt / 4)
       react_until(t);
     if (!reacted_until_) reacted_until_ = t;
+    reacted_inflow_.undo(stepper_);
+    for (Inflow& inflow : inflows) inflow.load(middle);
+    if (!source->balances()) reacted_inflow_.find_rates(stepper_, *source, middle, dt);
     react_until(t + (dt / 2));
     prepare(piece_.clamped(t));
     stepper_.advance(piece_.end, dt, 1);

@@ -5,6 +5,7 @@
 
 #include "forcing/flow.hpp"
 #include "forcing/inflow.hpp"
+#include "forcing/reacted_inflow.hpp"
 #include "forcing/source.hpp"
 #include "forcing/watch.hpp"
 
@@ -88,6 +89,7 @@ class Clock {
   Piece piece_;
   double end_ = Watch::never, last_allowed_step_ = Watch::never;
   Index excessive_steps_ = 0;
+  ReactedInflow reacted_inflow_;
   std::optional<double> reacted_until_;  // if that is not the present
 };
 

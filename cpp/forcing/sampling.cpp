@@ -74,8 +74,8 @@ double Sampling::find_face_velocities(std::span<const double> scalars, std::span
   };
   if (edges.empty()) {
     for (Index first = 0; const Formula& formula : samples) {
-      find(first, formula.size,
-           [&](Index begin, Index end) { formula.evaluate(scalars, &out[first], begin, end); });
+      const Evaluation evaluation(formula, scalars);
+      find(first, formula.size, [&](Index begin, Index end) { evaluation(&out[first], begin, end); });
       first += formula.size;
     }
     return largest;

@@ -159,6 +159,25 @@ void Source::relax(const Stage& stage, std::span<const TracerFields> fields) {
             {(1 - stage.keep) * stage.dt, stage.moves_slopes, stage.dt_factor, transported}, t);
 }
 
+void Source::rates_at(const Reaction& reaction, double t, std::span<const Index> places, Inputs tracers,
+                      Outputs out) {
+  const Arguments given = arguments({t, t, t});
+  std::vector<const double*> fields;
+  fields.reserve(reaction.fields.size());
+  for (const Row& field : reaction.fields) fields.push_back(field->data());
+  fields.insert(fields.end(), given.moving.begin(), given.moving.end());
+  const Index pitch = round_up(std::ssize(places), max_lanes);
+  const Buffer gathered(pitch * (1 + std::ssize(fields)));
+  std::vector<const double*> inputs{gathered.data()};
+  inputs.insert(inputs.end(), tracers.begin(), tracers.end());
+  double* row = gathered.data();
+  for (const double* field : fields) {
+    inputs.push_back(row += pitch);
+    std::ranges::transform(places, row, [field](Index place) { return field[place]; });
+  }
+  reaction.rates(inputs, given.scalars, out, std::ssize(places));
+}
+
 Field Source::whole_source(double t, int tracer) {
   Arguments given = arguments({t, t, t});
   for (const Reaction& reaction : given.form->reactions) {

@@ -42,6 +42,11 @@ class Source {
   void load(double t);
   // Over `length`, with the data of the times `from` to `to`.
   void react(double from, double to, double length);
+  // With the fields of these places in a row, and the values of the tracers fed and then read.
+  void rates_at(const Reaction& reaction, double t, std::span<const Index> places, Inputs tracers,
+                Outputs out);
+  std::shared_ptr<const SourceForm> form(double t) { return at(t).form; }
+  const CellPoints& points() const { return *points_; }
   // A stage in pseudo-time.
   void relax(const Stage& stage, std::span<const TracerFields> fields);
   // With its reactions. Null if the present form does not feed the tracer.

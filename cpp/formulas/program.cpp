@@ -23,15 +23,34 @@ Row row_of(std::span<const double> values) {
   return row;
 }
 
-void Formula::evaluate(std::span<const double> scalars, double* out, Index begin, Index end) const {
-  std::vector<const double*> rows;
-  rows.reserve(inputs.size());
-  for (const Row& input : inputs) rows.push_back(input->data() + begin);
-  (*program)(rows, scalars, std::array{out + begin}, end - begin);
+void Formula::evaluate(std::span<const double> scalars, double* out, int threads) const {
+  const Evaluation evaluation(*this, scalars);
+  parallel_chunks(
+      size, threads, [&](Index begin, Index end) { evaluation(out, begin, end); }, chunk_size / 4);
 }
 
-void Formula::evaluate(std::span<const double> scalars, double* out, int threads) const {
-  parallel_chunks(size, threads, [&](Index begin, Index end) { evaluate(scalars, out, begin, end); });
+Evaluation::Evaluation(const Formula& formula, std::span<const double> scalars)
+    : formula_(formula), scalars_(scalars) {
+  for (const Formula::Shared& input : formula.shared)
+    input.values->evaluate(scalars, shared_.emplace_back(input.values->size).data(), 1);
+}
+
+void Evaluation::operator()(double* out, Index begin, Index end) const {
+  thread_local std::vector<const double*> rows;
+  thread_local Buffer scratch;
+  const Index pitch = round_up(end - begin, max_lanes);
+  if (scratch.size() < pitch * std::ssize(shared_)) scratch = Buffer(pitch * std::ssize(shared_));
+  rows.clear();
+  for (const Row& input : formula_.inputs) rows.push_back(input->data() + begin);
+  for (Index k = 0; k < std::ssize(shared_); ++k) {
+    double* row = &scratch[k * pitch];
+    const double* values = shared_[k].data();
+    const Slot* of_point = &formula_.shared[k].of_point[begin];
+#pragma GCC unroll 4
+    for (Index i = 0; i < end - begin; ++i) row[i] = values[of_point[i]];
+    rows.push_back(row);
+  }
+  (*formula_.program)(rows, scalars_, std::array{out + begin}, end - begin);
 }
 
 bool all_finite(std::span<const double> values) {

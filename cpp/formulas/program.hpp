@@ -67,13 +67,31 @@ Row row_of(std::span<const double> values);
 
 // A program of one output, with its inputs at `size` points.
 struct Formula {
+  // A further input that has the same value at many points, as one of x and t alone has on a grid.
+  struct Shared {
+    std::shared_ptr<const Formula> values;
+    std::vector<Slot> of_point;
+  };
+
   std::shared_ptr<const Program> program;
   std::vector<Row> inputs;
   Index size = 0;
+  std::vector<Shared> shared;
 
-  // May write up to a vector beyond the last point.
+  // Here and below, it may write up to a vector beyond the last point.
   void evaluate(std::span<const double> scalars, double* out, int threads) const;
-  void evaluate(std::span<const double> scalars, double* out, Index begin, Index end) const;
+};
+
+// A formula with given scalars, to work out a piece at a time.
+class Evaluation {
+ public:
+  Evaluation(const Formula& formula, std::span<const double> scalars);
+  void operator()(double* out, Index begin, Index end) const;
+
+ private:
+  const Formula& formula_;
+  std::span<const double> scalars_;
+  std::vector<Buffer> shared_;
 };
 
 bool all_finite(std::span<const double> values);

@@ -10,6 +10,7 @@ namespace dglimit::DGLIMIT_ISA {
 namespace {
 
 constexpr Index strip = 256;
+constexpr Index per_line = 8;
 constexpr Index register_pitch = strip + 8;  // so that registers do not share cache sets
 
 struct Operand {
@@ -170,7 +171,15 @@ void run_program(const Program& program, Inputs inputs, std::span<const double> 
       if (row >= first_scalar) return {numbers + ((row - first_scalar) * lanes), 0};
       return {row < program.n_inputs ? inputs[row] + begin : written(row), ~Index{0}};
     };
+    // Each operation fetches a share of the next strip's inputs, or the first to read one would wait for it
+    // all.
+    const Index share = round_up(strip / std::max<Index>(std::ssize(program.code), 1) + 1, per_line);
+    Index fetched = strip;
     for (const Instruction& step : program.code) {
+      for (const Index end = std::min({fetched + share, 2 * strip, count - begin}); fetched < end;
+           fetched += per_line) {
+        for (const double* input : inputs) __builtin_prefetch(input + begin + fetched);
+      }
       std::array<Operand, 4> in{};
       for (int i = 0; i < 4 && step.operands[i] >= 0; ++i) in[i] = operand(step.operands[i]);
       execute(program, step, in, written(step.result), std::min(strip, count - begin));

@@ -204,10 +204,23 @@ class GridKernel {
     return results;
   }
 
-  // Compiled once, so that two boxes that share a face get the same bits for it.
+  // Compiled once, so that two boxes that share a face get the same bits for it. Each face takes the
+  // formula that it would among others like it, since ranks group the faces differently.
   template <int Axis>
   [[gnu::noinline]] Results two_way_face(const GridFace<Dim, Axis, terms>& face) const {
-    return results_of<Axis>(law_.template face_flux<Q>(face));
+    const Reals<Q> v = face.velocity(0);
+    Range speeds{v[0], v[0]};
+    DGLIMIT_UNROLL for (int q = 1; q < Q; ++q) speeds = hull(speeds, v[q]);
+    const Mask rightward = speeds.lower >= 0;
+    const Mask leftward = (speeds.upper <= 0) & !rightward;
+    Results results{};
+    if (any(!(rightward | leftward))) results = results_of<Axis>(law_.template face_flux<Q>(face));
+    const auto take = [&](Mask mask, const Results& one_way) DGLIMIT_INLINE_LAMBDA {
+      DGLIMIT_UNROLL for (int r = 0; r < face_results; ++r) results[r] = mask ? one_way[r] : results[r];
+    };
+    if (any(rightward)) take(rightward, face.template one_way_results<true, Plain>());
+    if (any(leftward)) take(leftward, face.template one_way_results<false, Plain>());
+    return results;
   }
 
   const GridLayout& grid_;

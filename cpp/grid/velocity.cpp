@@ -55,6 +55,11 @@ double per_width(const GridLayout& grid, int axis, const Position& p, Index x = 
   return grid.directions[along].inverse_width[p[along] + (along == 2 ? x : 0)];
 }
 
+Index faces_across(const GridLayout& grid, int axis) {
+  const Index cells = grid.directions[direction_of(axis, grid.dim)].cells;
+  return std::ssize(grid.slots) / cells * (cells + 1);
+}
+
 template <int Q>
 DGLIMIT_INLINE void store_face(const double* at_points, double* moments, Index stride) {
   std::array<double, Q> values;
@@ -74,56 +79,42 @@ void for_rows(const Box& box, int threads, const Visit& visit) {
       1 + (chunk_size / box.end[2]));
 }
 
-template <int Dim>
-void store_moments(const GridLayout& grid, const double* given, GridVelocity& velocity, int threads) {
-  constexpr int Q = face_points(Dim);
-  for (int axis = 0; axis < Dim; ++axis) {
-    Box faces = grid.owned();
-    ++faces.end[direction_of(axis, Dim)];
-    for_rows(faces, threads, [&](const Position& p, Index row) {
-      double* stored = velocity.moments(grid, axis, p);
-      const Index count = faces.end[2];
-      const Index stride = grid.n_slots;
-      const double* from = given + (row * count * Q);
-#pragma omp simd
-      for (Index x = 0; x < count; ++x) store_face<Q>(from + (x * Q), stored + x, stride);
-    });
-    const double* first = std::exchange(given, given + (faces.end[0] * faces.end[1] * faces.end[2] * Q));
-    velocity.crosses[axis] = std::any_of(first, given, [](double v) { return v != 0; });
-  }
-}
-
 // The ways in which the flow crosses all of a group of faces, as the bits of the first axis.
 template <int Q>
-unsigned ways_of_group(const double* first, Index stride) {
-  Pair lowest{};
-  Pair highest{};
-  for (int place = 0; place < max_lanes; place += 2) {
+DGLIMIT_INLINE unsigned ways_of_group(const double* first, Index stride) {
+  decltype(Pair{} < Pair{}) against{};  // the ways that some point rules out
+  DGLIMIT_UNROLL for (int place = 0; place < max_lanes; place += 2) {
     std::array<Pair, Q> moments;
-    for (int q = 0; q < Q; ++q) moments[q] = load_pair(first + (q * stride) + place);
-    for (const Pair v : moments_to_points(moments, Q)) {
-      lowest = v < lowest ? v : lowest;
-      highest = v > highest ? v : highest;
-    }
+    DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) moments[q] = load_pair(first + (q * stride) + place);
+    const std::array<Pair, Q> points = moments_to_points(moments, Q);
+    DGLIMIT_UNROLL for (const Pair v : points) against |=
+        ((v < 0) & all_rightward(0)) | ((v > 0) & all_leftward(0));
   }
-  return (lowest[0] + lowest[1] == 0 ? all_rightward(0) : 0) |
-         (highest[0] + highest[1] == 0 ? all_leftward(0) : 0);
+  return static_cast<unsigned>(against[0] | against[1]) ^ (all_rightward(0) | all_leftward(0));
 }
 
-template <int Dim>
-void find_one_way_faces(const GridLayout& grid, GridVelocity& velocity, int threads) {
-  constexpr int Q = face_points(Dim);
+// For each row of faces, calls fill(axis, position, row's number, its length) and then notes the ways in
+// which the flow crosses them.
+template <int Dim, class Fill>
+void find_one_way_faces(const GridLayout& grid, GridVelocity& velocity, int threads, const Fill& fill) {
   const Index stride = velocity.stride;
-  velocity.one_way.assign(stride / max_lanes, {});
+  velocity.one_way.assign(stride / max_lanes, {all_rightward(Dim) - 1, 1});
   for (int axis = 0; axis < Dim; ++axis) {
-    const Index to_upper = velocity.uniform ? 0 : grid.directions[direction_of(axis, Dim)].stride;
-    const double* upper = &velocity.values[(axis * Q * stride) + to_upper];
-    parallel_chunks((stride - to_upper) / max_lanes, threads,
-                    [=, found = velocity.one_way.data()](Index begin, Index end) {
-                      for (Index group = begin; group < end; ++group)
-                        found[group].ways |= ways_of_group<Q>(upper + (group * max_lanes), stride)
-                                             << (2 * axis);
-                    });
+    const int along = direction_of(axis, Dim);
+    Box faces = grid.owned();
+    ++faces.end[along];
+    if (velocity.uniform) faces.end = {1, 1, stride - max_lanes};
+    const Index to_upper = velocity.uniform ? 0 : grid.directions[along].stride;
+    const double* upper = &velocity.values[(Index{axis} * face_points(Dim) * stride) + to_upper];
+    for_rows(faces, threads, [&, found = velocity.one_way.data()](const Position& p, Index row) {
+      fill(axis, p, row, faces.end[2]);
+      const Index first = velocity.uniform ? 0 : grid.slot(p) - to_upper;
+      const Index end = velocity.uniform ? stride : first + faces.end[2];
+      const unsigned others = ~(all_rightward(axis) | all_leftward(axis));
+      for (Index group = first / max_lanes; group * max_lanes < end; ++group)
+        found[group].ways &=
+            others | (ways_of_group<face_points(Dim)>(upper + (group * max_lanes), stride) << (2 * axis));
+    });
   }
   OneWay next = velocity.one_way.back();
   for (Index group = std::ssize(velocity.one_way) - 2; group >= 0; --group) {
@@ -132,6 +123,28 @@ void find_one_way_faces(const GridLayout& grid, GridVelocity& velocity, int thre
             static_cast<std::uint8_t>(here.ways == next.ways ? std::min<int>(next.groups, 254) + 1 : 1)};
     here = next;
   }
+}
+
+template <int Dim>
+void find_one_way_faces(const GridLayout& grid, GridVelocity& velocity, int threads) {
+  find_one_way_faces<Dim>(grid, velocity, threads, [](auto... /*row*/) {});
+}
+
+template <int Dim>
+void store_moments(const GridLayout& grid, const double* given, GridVelocity& velocity, int threads) {
+  constexpr int Q = face_points(Dim);
+  std::array<const double*, Dim> by_axis;
+  for (int axis = 0; axis < Dim; ++axis) {
+    by_axis[axis] = std::exchange(given, given + (faces_across(grid, axis) * Q));
+    velocity.crosses[axis] = std::any_of(by_axis[axis], given, [](double v) { return v != 0; });
+  }
+  find_one_way_faces<Dim>(grid, velocity, threads, [&](int axis, const Position& p, Index row, Index count) {
+    double* stored = velocity.moments(grid, axis, p);
+    const Index stride = grid.n_slots;
+    const double* from = by_axis[axis] + (row * count * Q);
+#pragma omp simd
+    for (Index x = 0; x < count; ++x) store_face<Q>(from + (x * Q), stored + x, stride);
+  });
 }
 
 template <int Dim>
@@ -170,7 +183,6 @@ template <int Dim>
 void summarise(const GridLayout& grid, GridVelocity& velocity, int threads) {
   constexpr int Q = face_points(Dim);
   std::fill(velocity.crosses.begin() + Dim, velocity.crosses.end(), false);
-  find_one_way_faces<Dim>(grid, velocity, threads);
   velocity.boundary_flow = Buffer(std::ssize(grid.ghosts) * Q);
   double* flow = velocity.boundary_flow.data();
   grid.for_each_boundary_face([&](int axis, int side, const Position& p) {
@@ -230,10 +242,7 @@ class GridVelocityFormat final : public VelocityFormat {
   void from_faces(std::span<const double> normal_velocity, int threads,
                   std::shared_ptr<Velocity>& out) const override {
     Index faces = 0;
-    for (int axis = 0; axis < grid_.dim; ++axis) {
-      const Index cells = grid_.directions[direction_of(axis, grid_.dim)].cells;
-      faces += std::ssize(grid_.slots) / cells * (cells + 1);
-    }
+    for (int axis = 0; axis < grid_.dim; ++axis) faces += faces_across(grid_, axis);
     require_size(normal_velocity, faces * face_points(grid_.dim));
     if (!out) out = zeros(grid_.n_slots);
     auto& velocity = static_cast<GridVelocity&>(*out);
@@ -251,7 +260,10 @@ class GridVelocityFormat final : public VelocityFormat {
       std::fill_n(velocity->moments(grid_, axis, {0, 0, -max_lanes}), velocity->stride, v[axis]);
       velocity->crosses[axis] = v[axis] != 0;
     }
-    with_dimension(grid_.dim, [&](auto d) { summarise<d>(grid_, *velocity, threads); });
+    with_dimension(grid_.dim, [&](auto d) {
+      find_one_way_faces<d>(grid_, *velocity, threads);
+      summarise<d>(grid_, *velocity, threads);
+    });
     return velocity;
   }
 

@@ -20,48 +20,28 @@ class Attempts {
     jacobian_.clear();
   }
 
-  // Heun's step alone over all of τ, for rates that do not depend on it. It is accurate where it changes
-  // neither a value nor its rate by more than a hundredth. Calls doubt(place, mask) for the other points.
-  template <class Doubt>
-  DGLIMIT_INLINE void gently(Outputs end, const Doubt& doubt) {
-    constexpr double small = 0.01;
-    const Index count = system_->count;
-    const double* pace = system_->pace;
-    system_->rates(tau, u, first_rates);
-    for (int k = 0; k < system_->n(); ++k) {
-      const double *start = u[k], *rates = first_rates[k];
-      double* out = values_[k];
-#pragma GCC unroll 4
-      for (Index i = 0; i < count; i += lanes)
-        store(out + i, multiply_add(load(pace + i), load(rates + i), load(start + i)));
-    }
-    system_->rates(tau, values_, later_rates_);
-    for (int k = 0; k < system_->n(); ++k) {
-      const double *start = u[k], *rates_1 = first_rates[k], *rates_2 = later_rates_[k];
-      double* out = end[k];
-#pragma GCC unroll 2
-      for (Index i = 0; i < count; i += lanes) {
-        const Real value = load(start + i);
-        const Real first = load(pace + i) * load(rates_1 + i);
-        const Real bend = load(pace + i) * (load(rates_2 + i) - load(rates_1 + i));
-        store(out + i, value + multiply_add(splat(0.5), bend, first));
-        const Mask fine = (abs(first) <= small * abs(value)) & (abs(bend) <= small * abs(first));
-        if (any(!fine)) [[unlikely]]
-          doubt(i, !fine);
-      }
-    }
-  }
-
-  // Shu and Osher's three stages, whose first two are Heun's. Calls finish(tracer, place, u, rate, change,
-  // error, whether the error shows that the step is unstable).
-  template <class Finish>
+  // Shu and Osher's three stages, whose first two are Heun's. Calls finish(tracer)(place, u, change, error,
+  // whether the error shows that the step is unstable). A `Whole` step is over all of τ, and takes less care
+  // near zero, so it is of no use where a tracer ends below that.
+  template <bool Whole, class Finish>
   DGLIMIT_INLINE void explicitly(const Finish& finish) {
-    find_first_rates();
-    at_stage(1, [&](int k) {
+    const bool sets_times = !Whole || system_->reaction->uses_time;
+    for (Index i = 0; Whole && sets_times && i < system_->count; i += lanes) {
+      store(tau + i, Real{});
+      store(h + i, splat(1));
+    }
+    if (Whole && std::ranges::none_of(accuracy_, &Accuracy::has_round_off)) {
+      system_->rates(tau, u, first_rates);
+    } else {
+      find_first_rates();
+    }
+    if (sets_times) set_later(1);
+    at_stage<Whole>([&](int k) {
       return [rate = first_rates[k]](Index i) DGLIMIT_INLINE_LAMBDA { return load(rate + i); };
     });
     system_->rates(later_, values_, later_rates_);
-    at_stage(0.5, [&](int k) {
+    if (sets_times) set_later(0.5);
+    at_stage<Whole>([&](int k) {
       return [first = first_rates[k], second = later_rates_[k]](Index i)
                  DGLIMIT_INLINE_LAMBDA { return 0.25 * (load(first + i) + load(second + i)); };
     });
@@ -71,14 +51,13 @@ class Attempts {
       const double *steps = h, *pace = system_->pace;
       const auto end = finish(k);
       for (Index i = 0, count = system_->count; i < count; i += lanes) {
-        const Real step = load(steps + i) * load(pace + i);
+        const Real half = 0.5 * (Whole ? load(pace + i) : load(steps + i) * load(pace + i));
         const Real first = load(rates_1 + i);
         const Real second = load(rates_2 + i);
-        const Real heun = 0.5 * (first + second);
-        const Real excess = (2.0 / 3) * step * (load(rates_3 + i) - heun);
+        const Real heun = half * (first + second);
+        const Real excess = (4.0 / 3) * half * (load(rates_3 + i) - 0.5 * (first + second));
         const Real value = load(start + i);
-        const Mask unstable = abs(excess) > 0.5 * step * abs(second - first) + 1e-13 * abs(value);
-        end(i, value, first, step * heun + excess, excess, unstable);
+        end(i, value, heun + excess, excess, abs(excess) > half * abs(second - first) + 1e-13 * abs(value));
       }
     }
   }
@@ -153,23 +132,26 @@ class Attempts {
       store(out + i, load(from + i) + fraction * load(steps + i));
   }
 
-  template <class SlopeOfTracer>
-  DGLIMIT_INLINE void at_stage(double fraction, const SlopeOfTracer& slope_of) {
-    set_later(fraction);
+  template <bool Whole, class SlopeOfTracer>
+  DGLIMIT_INLINE void at_stage(const SlopeOfTracer& slope_of) {
     for (int k = 0; k < system_->n(); ++k) {
       const Accuracy accuracy = accuracy_[k];
       const auto slope = slope_of(k);
       const double *start = u[k], *first = first_rates[k], *steps = h, *pace = system_->pace;
       double* out = values_[k];
-      for (Index i = 0, count = system_->count; i < count; i += lanes) {
+      const Index count = system_->count;
+#pragma GCC unroll 2
+      for (Index i = 0; i < count; i += lanes) {
         const Real value = load(start + i);
-        store(out + i, max(accuracy.least(value, load(first + i)),
-                           value + load(steps + i) * load(pace + i) * slope(i)));
+        const Real step = Whole ? load(pace + i) : load(steps + i) * load(pace + i);
+        const Real least = Whole ? splat(accuracy.floor) : accuracy.least(value, load(first + i));
+        store(out + i, max(least, multiply_add(step, slope(i), value)));
       }
     }
   }
 
-  // Conserved sums carry the round-off of step × rate, so that must not be far larger than the tracers.
+  // Conserved sums carry the round-off of step × rate, so that must not be far larger than the tracers
+  // while the step is stiff.
   void limit_step() {
     for (Index i = 0; i < system_->count; i += lanes) {
       Real size{};
@@ -178,7 +160,10 @@ class Attempts {
         size += abs(load(u[k] + i)) + 1e-6 * accuracy_[k].size;
         fastest = max(fastest, abs(load(first_rates[k] + i)));
       }
-      const Real longest = 100 * size / (fastest * load(system_->pace + i));
+      Real stiffness{};
+      for (int entry = 0, n = system_->n(); entry < n * n; ++entry)
+        stiffness = max(abs(load(derivative(entry / n, entry % n) + i)), stiffness);
+      const Real longest = max(100 * size / fastest, 1 / stiffness) / load(system_->pace + i);
       store(h + i, size > 0 ? min(longest, load(h + i)) : load(h + i));
     }
   }

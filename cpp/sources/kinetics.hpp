@@ -16,12 +16,11 @@ class Kinetics {
     system_ = &system;
     accuracy_ = accuracy;
     end_ = end;
+    system.stop_sliding();
     attempts_.set_up(system, accuracy, pool);
     attempts_.u.assign(start.begin(), start.end());
-    for (double** row : {&attempts_.tau, &attempts_.h, &status_, &doubted_}) *row = pool.take();
-    const bool tries_gently = !system.reaction->uses_time && !system.reaction->at_once;
-    if (tries_gently && take_gentle_step()) return;
-    if (take_single_step(tries_gently)) return;
+    for (double** row : {&attempts_.tau, &attempts_.h, &status_}) *row = pool.take();
+    if (take_single_step()) return;
 
     list_unfinished(pool);
     const Index n_waiting = system.count;
@@ -43,40 +42,24 @@ class Kinetics {
   static constexpr Index attempts_per_review = 64;
   static constexpr Index most_attempts = 1 << 20;
 
-  // These return whether they did for all points.
-  bool take_gentle_step() {
+  // Returns whether that did for all points.
+  bool take_single_step() {
     bool all_done = true;
-    attempts_.gently(end_, [&](Index i, Mask doubted) {
-      if (std::exchange(all_done, false)) std::fill_n(doubted_, system_->count, 0.0);
-      store(doubted_ + i, doubted ? splat(1) : load(doubted_ + i));
-    });
-    return all_done;
-  }
-
-  bool take_single_step(bool only_doubted) {
-    const Index count = system_->count;
-    for (Index i = 0; i < count; i += lanes) {
-      store(attempts_.tau + i, Real{});
-      store(attempts_.h + i, splat(1));
-      store(status_ + i, splat(finished));
-      if (!only_doubted) store(doubted_ + i, splat(1));
-    }
-    bool all_done = true;
-    attempts_.explicitly([&](int k) {
-      return [&all_done, accuracy = accuracy_[k], out = end_[k], status = status_, doubted = doubted_](
-                 Index i, Real u, Real /*rate*/, Real change, Real error, Mask unstable)
-                 DGLIMIT_INLINE_LAMBDA {
-                   const Real after = u + change;
-                   const Mask wanted = load(doubted + i) > 0;
-                   store(out + i, wanted ? after : load(out + i));
-                   const Mask done = (!wanted) | ((abs(error) < accuracy.tolerance(u, after)) & (!unstable) &
-                                                  (after >= min(u, splat(accuracy.floor))));
-                   if (!any(!done)) [[likely]]
-                     return;
-                   all_done = false;
-                   const Real method = unstable ? splat(implicit_steps) : splat(explicit_steps);
-                   store(status + i, done ? load(status + i) : max(load(status + i), method));
-                 };
+    const auto leave = [&](Index i, Mask done, Mask unstable) {
+      if (std::exchange(all_done, false)) std::fill_n(status_, system_->count, finished);
+      const Real method = unstable ? splat(implicit_steps) : splat(explicit_steps);
+      store(status_ + i, done ? load(status_ + i) : max(load(status_ + i), method));
+    };
+    attempts_.explicitly<true>([&](int k) {
+      return [&leave, accuracy = accuracy_[k], out = end_[k]](Index i, Real u, Real change, Real error,
+                                                              Mask unstable) DGLIMIT_INLINE_LAMBDA {
+        const Real after = u + change;
+        store(out + i, after);
+        const Mask done = (abs(error) < accuracy.tolerance(u, u)) & (!unstable) &
+                          (after >= min(max(u, splat(-accuracy.round_off())), splat(accuracy.floor)));
+        if (any(!done)) [[unlikely]]
+          leave(i, done, unstable);
+      };
     });
     return all_done;
   }
@@ -93,6 +76,9 @@ class Kinetics {
     pool.take(waiting_, std::ssize(moved_));
     for (std::size_t r = 0; r < moved_.size(); ++r) gather(*moved_[r], places_, waiting_[r]);
     system_->count = std::ssize(places_);
+    std::fill_n(waiting_[0], system_->count, 0.0);
+    std::fill_n(waiting_[1], system_->count, 1.0);
+    system_->slide_at_zero(pool);
     for (auto* rows : {&loosened_, &net_, &travelled_, &errors_}) pool.take(*rows, system_->n());
     share_ = pool.take();
     elapsed_ = pool.take();
@@ -115,7 +101,6 @@ class Kinetics {
     system_->count = std::ssize(working_);
     for (std::size_t r = 0; r < moved_.size(); ++r) gather(waiting_[r], working_, *moved_[r] = spare_[r]);
     for_each_tally([&](double* row) { std::fill_n(row, round_up(system_->count, max_lanes), 0.0); });
-    if (method == explicit_steps) std::fill_n(attempts_.h, round_up(system_->count, max_lanes), 0.5);
   }
 
   template <class Visit>
@@ -147,8 +132,8 @@ class Kinetics {
   }
 
   void attempt_explicitly(Index attempt) {
-    attempts_.explicitly([&](int k) {
-      return [&, k](Index i, Real /*u*/, Real /*rate*/, Real change, Real error, Mask unstable) {
+    attempts_.explicitly<false>([&](int k) {
+      return [&, k](Index i, Real /*u*/, Real change, Real error, Mask unstable) {
         store(attempts_.change[k] + i, change);
         store(attempts_.error[k] + i, error);
         const Real status = attempt < most_explicit_attempts ? load(status_ + i) : splat(implicit_steps);
@@ -252,7 +237,8 @@ class Kinetics {
                        (load(errors_[k] + i) > accuracy_[k].tolerance(u, u)));
       }
       for (int k = 0; k < system_->n(); ++k) {
-        const Real flutter = load(errors_[k] + i) / (load(elapsed_ + i) * attempts_per_review);
+        const Real push = load(errors_[k] + i) / load(elapsed_ + i);
+        const Real flutter = clamp(splat(1e-3 * accuracy_[k].size), {push / 512, push / 32});
         store(loosened_[k] + i, held & is_rough(k) ? flutter : load(loosened_[k] + i));
         for (double* tally : {net_[k], travelled_[k], errors_[k]}) store(tally + i, Real{});
       }
@@ -265,7 +251,7 @@ class Kinetics {
   std::span<const Accuracy> accuracy_;
   Outputs end_;
   Attempts attempts_;
-  double *status_ = nullptr, *doubted_ = nullptr, *share_ = nullptr, *plain_ratio_ = nullptr;
+  double *status_ = nullptr, *share_ = nullptr, *plain_ratio_ = nullptr;
 
   std::vector<double**> moved_;           // the pointers to all rows that travel with a point
   std::vector<double*> waiting_, spare_;  // those rows, for the unfinished points and for those at work

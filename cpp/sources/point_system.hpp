@@ -9,6 +9,8 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
+inline constexpr double just_above_zero = 1e-300;
+
 // Rows of one length, in memory that a thread keeps between passes.
 class RowPool {
  public:
@@ -63,6 +65,21 @@ class PointSystem {
 
   // The rest.
   void rates(const double* tau, Outputs u, Outputs out) {
+    own_rates(tau, u, out);
+    if (!lifted_.empty()) slide(tau, u, out);
+  }
+
+  // From now on, a tracer that is fed at zero and consumed just above it is consumed as fast as it is fed.
+  void slide_at_zero(RowPool& pool) {
+    pool.take(lifted_, n());
+    pool.take(lifted_rates_, n());
+  }
+  void stop_sliding() { lifted_.clear(); }
+
+  void derivatives(const double* tau, Outputs u, Outputs out) { call(reaction->derivatives, tau, u, out); }
+
+ private:
+  void own_rates(const double* tau, Outputs u, Outputs out) {
     call(reaction->rates, tau, u, out);
     for (Index i = 0; gain != nullptr && i < count; i += lanes) scale(out, i, 1 - staged_share(u, out, i));
     for (std::size_t k = 0; k < push.size(); ++k) {
@@ -70,9 +87,34 @@ class PointSystem {
     }
   }
 
-  void derivatives(const double* tau, Outputs u, Outputs out) { call(reaction->derivatives, tau, u, out); }
+  // Filippov's mixture of the rates on the two sides.
+  void slide(const double* tau, Outputs u, Outputs out) {
+    bool any_fed = false;
+    for (int k = 0; k < n(); ++k) {
+      for (Index i = 0; i < count; i += lanes) {
+        const Mask is_fed = (load(u[k] + i) == 0) & (load(out[k] + i) > 0);
+        store(lifted_[k] + i, is_fed ? splat(just_above_zero) : load(u[k] + i));
+        any_fed = any_fed || any(is_fed);
+      }
+    }
+    if (!any_fed) return;
+    own_rates(tau, lifted_, lifted_rates_);
+    for (Index i = 0; i < count; i += lanes) {
+      const auto share_of = [&](int k) {
+        const Real above = load(lifted_rates_[k] + i);
+        const Mask slides = (load(lifted_[k] + i) != load(u[k] + i)) & (above < 0);
+        return slides ? load(out[k] + i) / (load(out[k] + i) - above) : splat(2);
+      };
+      Real share = splat(2);
+      for (int k = 0; k < n(); ++k) share = min(share_of(k), share);
+      for (int k = 0; k < n(); ++k) {
+        const Real rate = load(out[k] + i);
+        const Real mixed = share_of(k) == share ? Real{} : rate + share * (load(lifted_rates_[k] + i) - rate);
+        store(out[k] + i, share < 2 ? mixed : rate);
+      }
+    }
+  }
 
- private:
   void call(const RowFunction& function, const double* tau, Outputs u, Outputs out) {
     inputs_.assign(1, tau);
     inputs_.insert(inputs_.end(), u.begin(), u.end());
@@ -97,6 +139,7 @@ class PointSystem {
   }
 
   std::vector<const double*> inputs_;
+  std::vector<double*> lifted_, lifted_rates_;
 };
 
 // How closely a tracer is followed, and whether it is kept from crossing zero.
@@ -106,6 +149,8 @@ struct Accuracy {
 
   double size = 0;      // of the tracer's largest average
   double floor = none;  // zero if no average lies below that by more than round-off
+
+  bool has_round_off = false;  // below the floor
 
   double round_off() const { return 1e-12 * size; }
 
@@ -119,7 +164,8 @@ struct Accuracy {
   // The least value in an attempt that starts at `u` with `rate`. It is just above zero while a tracer is
   // running out, so that a sink such as −(u > 0) stays on until then.
   DGLIMIT_INLINE Real least(Real u, Real rate) const {
-    return u > 0 ? splat(floor + 1e-300) : ((u >= -round_off()) & (rate >= 0) ? splat(floor) : splat(none));
+    return u > 0 ? splat(floor + just_above_zero)
+                 : ((u >= -round_off()) & (rate >= 0) ? splat(floor) : splat(none));
   }
 };
 

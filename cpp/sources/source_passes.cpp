@@ -22,6 +22,7 @@ std::vector<Accuracy> accuracies(const SourceData& data) {
     const TracerRange range = data.ranges[tracer];
     Accuracy& accuracy = found.emplace_back(Accuracy{std::max(-range.lowest, range.highest)});
     if (range.lowest >= -accuracy.round_off()) accuracy.floor = 0;
+    accuracy.has_round_off = range.lowest < accuracy.floor;
     largest = std::max(largest, accuracy.size);
   }
   for (Accuracy& accuracy : found) {
@@ -78,10 +79,11 @@ class PointPasses final : public SourcePasses {
   }
 
   Steepness evaluate(const Formula& formula, std::span<const double> scalars, double* row) const override {
+    const Evaluation evaluation(formula, scalars);
     std::vector<Steepness> by_piece((points_.n_blocks() + blocks_per_piece - 1) / blocks_per_piece);
     const auto run = [&](Index first, Index end) {
       const Index begin = first * points_.per_block();
-      formula.evaluate(scalars, row, begin, end * points_.per_block());
+      evaluation(row, begin, end * points_.per_block());
       by_piece[first / blocks_per_piece] = steepness(row + begin, first, end);
     };
     parallel_chunks(points_.n_blocks(), threads_, run, blocks_per_piece);

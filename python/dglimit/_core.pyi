@@ -117,7 +117,9 @@ class Row:
     def __init__(self, values: Floats, /) -> None: ...
 
 class Formula:
-    def __init__(self, program: Program, inputs: list[Row], size: int, /) -> None: ...
+    def __init__(
+        self, program: Program, inputs: list[Row], size: int, shared: list[tuple[Formula, Integers]], /
+    ) -> None: ...
     def evaluate(self, scalars: list[float], /) -> Floats: ...
 
 class CellPoints:
@@ -134,7 +136,9 @@ class Reaction:
         read: list[int],
         fields: list[Row],
         rates: _RowFunction,
-        derivatives: _RowFunction | None, uses_time: bool, proportional_to: int,
+        derivatives: _RowFunction | None,
+        uses_time: bool,
+        proportional_to: int,
         /,
     ) -> None: ...
 

@@ -114,7 +114,7 @@ def test_what_an_earlier_release_pickled_still_loads():
     scheme, runs, callables = pickle.loads((ROOT / "tests/stored/objects-0.1.0.pickle").read_bytes())
     assert callables.items() <= (vars(dg) | vars(dg.cases)).items()
     for problem, stored in runs:
-        u = dg.solve(problem, stored.t, scheme)
+        u = dg.solve(problem, stored.t, scheme, dt=stored.t)
         np.testing.assert_allclose(u.bounded().gradients, stored.bounded().gradients, rtol=0, atol=1e-12)
         assert (u.report.steps, u.mass) == (stored.report.steps, pytest.approx(stored.mass))
 
@@ -135,7 +135,7 @@ def test_denormals_are_flushed_in_the_kernels_only(threads):
 
     def inflow(x, t):
         seen.append(denormals_work())
-        return 0.0
+        return 0 * float(t)  # so that it is called in every stage
 
     initial = np.where(np.arange(600) < 5, 1e-300, 0)
     u = dg.solve(dg.Problem(dg.Grid(600), dg.Advection(1), initial, inflow), 0.02, "p0", threads=threads)

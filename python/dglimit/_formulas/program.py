@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .graph import Lookup, Node, is_place, is_time, largest, leaf, replaced, walk
+from .._base import Floats, Integers
+from .graph import PLACE, TIME, Lookup, Node, evaluate, is_place, is_time, largest, leaf, replaced, walk
+from .position import Coordinates
 from .terms import moving, weight
 
 _CODES = {name: code for code, name in enumerate(_core.OPERATIONS)}
 _COPY = _CODES["positive"]
+_CHEAP = (np.add, np.subtract, np.multiply, np.negative, moving)
+
+
+@dataclass(frozen=True, eq=False)
+class _Shared:
+    values: _core.Formula
+    of_point: Integers
 
 
 def parabola(tau: Any, first: Any, middle: Any, last: Any) -> Any:
@@ -78,10 +89,45 @@ def at_points(roots: Sequence[Node], values_of: Callable[[Node], Any], size: int
     return replaced(roots, is_place, lambda node: row(values_of(node), size))
 
 
+def with_shared_parts(roots: Sequence[Node], x: Coordinates, scalars: Sequence[Node]) -> list[Node]:
+    """A costly part that depends on the time and one coordinate is worked out once for each of its values, if
+    the points `x` have few.
+    """
+    axes: dict[Node, frozenset[Node]] = {}
+    costs: dict[Node, bool] = {}
+    for node in walk(roots):
+        axes[node] = frozenset([node] if is_place(node) and not node.args else []).union(
+            *map(axes.get, node.args)
+        )  # type: ignore[arg-type]
+        costs[node] = node.uses == PLACE | TIME and (node.op not in _CHEAP or any(map(costs.get, node.args)))
+
+    @cache
+    def distinct(axis: Node) -> tuple[Floats, Integers] | None:
+        if axis.op != "axis":
+            return None
+        values, of_point = np.unique(x[axis.value], return_inverse=True)
+        return (values, of_point) if 0 < 8 * len(values) <= len(of_point) else None
+
+    def is_shared(node: Node) -> bool:
+        return costs[node] and len(axes[node]) == 1 and distinct(*axes[node]) is not None
+
+    def shared(node: Node) -> Node:
+        values, of_point = distinct(*axes[node]) or ()
+        (bound,) = at_points([node], lambda part: evaluate(part, lambda _: values), len(values))
+        return leaf("row", _Shared(formula_of(bound, scalars, len(values)), of_point))
+
+    return replaced(roots, is_shared, shared)
+
+
 def formula_of(root: Node, scalars: Sequence[Node], size: int) -> _core.Formula:
     """Of a graph that has been put `at_points`."""
-    inputs = [node for node in walk([root]) if node.op == "row"]
-    return _core.Formula(program_of([root], inputs, scalars), [node.value for node in inputs], size)
+    rows = [node for node in walk([root]) if node.op == "row"]
+    own = [node for node in rows if isinstance(node.value, _core.Row)]
+    shared = [node for node in rows if node not in own]
+    program = program_of([root], own + shared, scalars)
+    return _core.Formula(
+        program, [n.value for n in own], size, [(n.value.values, n.value.of_point) for n in shared]
+    )
 
 
 def _code(op: Any) -> int:

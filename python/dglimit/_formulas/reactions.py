@@ -62,7 +62,7 @@ def _compiled(rates: Mapping[int, Node], reads: set[int], scalars: list[Node], m
     jacobian = [entry for row in zip(*columns, strict=True) for entry in row]
     uses_time = any(rate.uses & TIME for rate in rates.values())
     programs = program_of(outputs, *given), program_of(jacobian, *given) if reacts else None
-    strength = None if reacts else _strength(list(rates.values())[0])
+    strength = None if reacts else _strength(rates[fed[0]])
     return Group(fed, read, weights, *programs, uses_time, scalars.index(strength) if strength else -1)
 
 
@@ -70,7 +70,11 @@ def _strength(rate: Node) -> Node | None:
     """The one factor that depends on time, if there is only that and a weight."""
     if is_time(rate):
         return rate
-    return rate.args[0] if rate.op is np.multiply and is_time(rate.args[0]) and rate.args[1].op is weight else None
+    return (
+        rate.args[0]
+        if rate.op is np.multiply and is_time(rate.args[0]) and rate.args[1].op is weight
+        else None
+    )
 
 
 def _is_given(node: Node) -> bool:

@@ -49,7 +49,9 @@ def graph_of(recording: Recording, dials: Sequence[int | None] = ()) -> list[Nod
         if isinstance(op, str):
             nodes.append(next(numbers) if op == "number" else leaf(op, rest[0]))
         else:
-            nodes.append(_lowered(op, [next(numbers) if place == NEXT_NUMBER else nodes[place] for place in rest]))
+            nodes.append(
+                _lowered(op, [next(numbers) if place == NEXT_NUMBER else nodes[place] for place in rest])
+            )
     return [nodes[place] for place in places]
 
 

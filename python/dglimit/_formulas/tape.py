@@ -180,7 +180,11 @@ def _operators(op: np.ufunc) -> tuple[Callable[[StandIn, Any], StandIn], ...]:
     def in_place(self: StandIn, other: Any) -> StandIn:
         return self.become(self.tape.apply_to_two(op, self, other))
 
-    return (lambda a, b: a.tape.apply_to_two(op, a, b)), (lambda a, b: a.tape.apply_to_two(op, b, a)), in_place
+    return (
+        (lambda a, b: a.tape.apply_to_two(op, a, b)),
+        (lambda a, b: a.tape.apply_to_two(op, b, a)),
+        in_place,
+    )
 
 
 class StandIn:

@@ -4,4 +4,5 @@ from .domain import CellBlock, Domain
 from .grid import Grid
 from .mesh import Mesh
 from .mesh_arrays import MeshArrays
+from .narrow import resolve_peaks
 from .projection import CellFunction, Projection, Samples, project, telling_samples

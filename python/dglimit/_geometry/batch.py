@@ -92,7 +92,7 @@ class Batch:
     def _weights(self) -> Floats:
         """The share of each point in the volume of a distorted cell, (q, m)."""
         jacobians = np.stack([product(along, self._framed) for along in self._rule.derivatives])
-        weights = self._rule.weights[:, None] * _determinant(jacobians)
+        weights = self._rule.weights[:, None] * determinant(jacobians)
         return np.asarray(weights / weights.sum(axis=0))
 
 
@@ -106,11 +106,11 @@ def _cofactor(matrix: Floats, i: int, j: int) -> Floats:
     )
 
 
-def _determinant(matrix: Floats) -> Floats:
+def determinant(matrix: Floats) -> Floats:
     return np.asarray(sum(matrix[0, j] * _cofactor(matrix, 0, j) for j in range(len(matrix))))
 
 
 def _inverse(matrix: Floats) -> Floats:
     """Of (d, d, m) matrices; many times faster than LAPACK on so many small ones."""
     axes = range(len(matrix))
-    return np.array([[_cofactor(matrix, j, i) for j in axes] for i in axes]) / _determinant(matrix)
+    return np.array([[_cofactor(matrix, j, i) for j in axes] for i in axes]) / determinant(matrix)

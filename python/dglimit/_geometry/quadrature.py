@@ -80,22 +80,22 @@ def fine_rule(kind: str) -> Rule:
     return _rule(kind, nodes)
 
 
-def _shapes(kind: str, points: Floats) -> Floats:
+def shapes_at(kind: str, points: Floats) -> Floats:
     """The shape functions, (q, k). A pyramid is a cube whose top has shrunk to a point."""
     if kind in SIMPLICES:
         return np.column_stack([1 - points.sum(axis=1), points])
     if kind in BOXES:
         high = np.array(box_corners(points.shape[1]), bool)
         return np.asarray(np.where(high, points[:, None], 1 - points[:, None]).prod(axis=2))
-    base = _shapes("triangle" if kind == "wedge" else "quad", points[:, :2])
+    base = shapes_at("triangle" if kind == "wedge" else "quad", points[:, :2])
     height = points[:, 2:]
     return np.hstack([base * (1 - height), base * height if kind == "wedge" else height])
 
 
 def _rule(kind: str, nodes: Nodes) -> Rule:
     # The shapes are linear along each axis, so a unit difference is their derivative.
-    shapes = _shapes(kind, nodes.points)
-    derivatives = [_shapes(kind, nodes.points + step) - shapes for step in np.eye(SHAPES[kind].dim)]
+    shapes = shapes_at(kind, nodes.points)
+    derivatives = [shapes_at(kind, nodes.points + step) - shapes for step in np.eye(SHAPES[kind].dim)]
     return Rule(*nodes, shapes, np.stack(derivatives))
 
 

@@ -12,7 +12,7 @@ from .. import _core
 from .._base import DGLimitError, Floats, Integers
 from .._formulas.graph import Node
 from .._formulas.position import Coordinates, PositionFunction, flat
-from .._formulas.program import at_points, clockwork_of, formula_of, row, scalars_of
+from .._formulas.program import clockwork_of, formula_of, row, scalars_of
 from .._parallel.part import Part
 from .._problem import Condition, Problem
 from .faces import BoundaryFaces, Flags
@@ -46,7 +46,7 @@ class Inflow(Forcing[_core.InflowForm]):
 
     def compile(self, outputs: list[Node], dials: int) -> _core.InflowForm:
         scalars, size = scalars_of(outputs), self._x[0].size
-        (values,) = at_points(outputs, lambda node: self.at(node, self.points), size)
+        (values,) = self.bound(outputs, scalars, self.points)
         return _core.InflowForm(formula_of(values, scalars, size), clockwork_of(scalars, dials))
 
     def through_numpy(self, t: float) -> tuple[_core.InflowForm, list[float]]:

@@ -20,7 +20,7 @@ from .. import _core
 from .._base import Floats
 from .._formulas.graph import Lookup, Node, evaluate, is_time, leaf, replaced, walk
 from .._formulas.position import Coordinates
-from .._formulas.program import at_points, formula_of, row
+from .._formulas.program import at_points, formula_of, row, with_shared_parts
 from .._formulas.recording import Recording, graph_of, record
 from .._formulas.tape import Freezer, UnrecordableError
 from .._formulas.terms import separated
@@ -120,6 +120,14 @@ class Forcing(ABC, Generic[Form]):
 
         return evaluate(node, value_of)
 
+    def bound(
+        self, roots: Sequence[Node], scalars: Sequence[Node], x: Coordinates, cells: Any = slice(None)
+    ) -> list[Node]:
+        """Ready to become formulas at these flat points."""
+        return at_points(
+            with_shared_parts(roots, x, scalars), lambda node: self.at(node, x, cells), len(x[0])
+        )
+
     def agreed(self, reason: str | None) -> None:
         """Give up on all ranks if any has a reason to."""
         is_fine, text = self.part.team.least(reason is None, reason or "")
@@ -157,22 +165,23 @@ class Forcing(ABC, Generic[Form]):
 
     def _with_real_time(self, span: Span) -> Following:
         self._paths, reason = {}, None
-        calls: dict[Hashable, list[tuple[float, Recording]]] = {}
+        known: dict[Hashable, Any] = {}
 
         def look(t: float) -> Recording:
             recording = self.recorded(t)
-            calls.setdefault(recording.path, [])
-            if len(calls) > _MOST_PATHS:
+            path = known.setdefault(recording.path, recording.path)  # one copy serves all calls
+            if len(known) > _MOST_PATHS:
                 raise UnrecordableError("it computes with arrays or operations that keep changing")
-            return recording
+            return Recording(path, recording.numbers)
 
         survey = Survey(look, span, self.part.team)
         if survey.error is not None and (isinstance(survey.error, _SUSPECT_ERRORS) or not survey.found):
             reason = _reason_for(survey.error)
         self.agreed(reason)
+        calls: dict[int, list[tuple[float, Recording]]] = {}
         for t, recording in survey.found.items():
-            calls[recording.path].append((t, recording))
-        paths = [Path(found) for found in calls.values() if found]
+            calls.setdefault(id(recording.path), []).append((t, recording))
+        paths = [Path(found) for found in calls.values()]
         self._require_alike([path.summary for path in paths])
         for path in paths:
             self._add(path)

@@ -12,7 +12,7 @@ from .. import _core
 from .._base import DGLimitError, Floats, Integers
 from .._formulas.graph import ONE, ZERO, Node
 from .._formulas.position import Coordinates, PositionFunction, flat
-from .._formulas.program import at_points, clockwork_of, formula_of, row, scalars_of
+from .._formulas.program import clockwork_of, formula_of, row, scalars_of
 from .._formulas.terms import terms_of
 from .._problem import FaceFlux, StreamFunction, VelocityRecords, checked_velocity
 from .callbacks import callback
@@ -89,13 +89,13 @@ class FormulaFlow(Forcing[_core.FlowForm], Flow):
         scales, means = np.empty(0), None
         if self._is_stream:
             x, edges, scales = faces.stream_points
-            samples = [formula_of(self._at_points(outputs, x)[0], scalars, len(x[0]))]
+            samples = [formula_of(self.bound(outputs, scalars, x)[0], scalars, len(x[0]))]
         else:
             samples = []
             for points, normal in faces.velocity_points():
                 x = flat(points)
                 size = len(x[0])
-                parts = self._at_points([outputs[axis] for axis in normal], x)
+                parts = self.bound([outputs[axis] for axis in normal], scalars, x)
                 factors = (ONE if values is None else row(values, size) for values in normal.values())
                 total = sum((a * b for a, b in zip(parts, factors, strict=True)), ZERO)
                 samples.append(formula_of(total, scalars, size))
@@ -106,13 +106,10 @@ class FormulaFlow(Forcing[_core.FlowForm], Flow):
         sampling = _core.Sampling(len(is_open), samples, edges, scales, closed, faces.normal_lengths(), means)
         return _core.FlowForm([], clockwork_of(scalars, dials), sampling=sampling)
 
-    def _at_points(self, outputs: list[Node], x: Coordinates) -> list[Node]:
-        return at_points(outputs, lambda node: self.at(node, x), len(x[0]))
-
     def _cell_means(self, outputs: list[Node]) -> list[_core.Formula]:
         quadrature, scalars = self._site.quadrature, scalars_of(outputs)
-        centre = self._at_points(outputs, quadrature.centroids)
-        around = [self._at_points(outputs, x) for x in zip(*quadrature.inner_points, strict=True)]
+        centre = self.bound(outputs, scalars, quadrature.centroids)
+        around = [self.bound(outputs, scalars, x) for x in zip(*quadrature.inner_points, strict=True)]
         means = map(mean_from, centre, zip(*around, strict=True))
         return [formula_of(mean, scalars, self.part.size) for mean in means]
 

@@ -39,6 +39,7 @@ class NumpySource:
         self._points, self._quadrature, self._part = points, points.quadrature, points.part
         self._depends_on_time = depends_on_time
         self._read = [tracer for tracer in range(len(typical)) if tracer not in fed]
+        self._order = [*fed, *self._read]
         self._samples: dict[float, Samples | None] = {}
 
     def values(self, x: Coordinates, t: float, tracers: Sequence[Floats]) -> list[Floats]:
@@ -70,11 +71,15 @@ class NumpySource:
     def _form(self) -> _core.SourceForm:
         team, count = self._part.team, len(self._fed)
         if self._typical:
-            functions = (callback(method, team) for method in (self._rates, self._derivatives))
+            functions = callback(self._rates, team), callback(self._derivatives, team)
             origins = _core.Row(self._points.origins.astype(float))
-            return _core.SourceForm([_core.Reaction(self._fed, self._read, [origins], *functions, True, -1)], [], None)
+            return _core.SourceForm(
+                [_core.Reaction(self._fed, self._read, [origins], *functions, True, -1)], [], None
+            )
         inputs = [leaf("slot", number) for number in range(1 + 2 * count)]
-        reaction = _core.Reaction(self._fed, [], [], program_of(inputs[1 + count :], inputs, []), None, True, -1)
+        reaction = _core.Reaction(
+            self._fed, [], [], program_of(inputs[1 + count :], inputs, []), None, True, -1
+        )
         fields = [(None, callback(self._projected, team, place)) for place in range(count)]
         return _core.SourceForm([reaction], fields, None)
 
@@ -142,13 +147,24 @@ class NumpySource:
         return np.zeros((len(self._typical), 2 * self._part.dim, self._part.size))
 
     def _rates(self, inputs: Floats, times: list[float]) -> Floats:
-        tau, origins = inputs[0], inputs[-1].astype(np.intp)
-        for tracer, values in zip([*self._fed, *self._read], inputs[1:-1], strict=True):
-            self._tracers[tracer].ravel()[origins] = values
+        """See Reaction in C++. The last input says which point each place is."""
+        tau, origins, values = inputs[0], inputs[-1].astype(np.intp), inputs[1:-1]
+        held = self._tracers.reshape(len(self._tracers), -1)
+        for tracer, given in zip(self._order, values, strict=True):
+            held[tracer][origins] = given
+
+        def at(t: float) -> Floats:
+            return self._everywhere(t, self._tracers).take(origins, axis=1)
+
         if not self._depends_on_time or tau.min() == tau.max():
-            return self._everywhere(float(np.interp(tau[0], (0, 0.5, 1), times)), self._tracers)[:, origins]
-        first, middle, last = (self._everywhere(t, self._tracers)[:, origins] for t in times)
-        return np.asarray(parabola(tau, first, middle, last))
+            rates = at(float(np.interp(tau[0], (0, 0.5, 1), times)))
+        else:
+            rates = parabola(tau, *map(at, times))
+        # A point may be asked for with several values, as one in a corner is for each side's boundary data.
+        others = (np.abs(held.take(origins, axis=1)[self._order] - values) > 0).any(axis=0)
+        if others.any():
+            rates[:, others] = self._rates(inputs[:, others], times)
+        return rates
 
     def _derivatives(self, inputs: Floats, times: list[float]) -> Floats:
         count = len(self._fed)

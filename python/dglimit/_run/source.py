@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._base import DGLimitError, Floats
+from .._base import DGLimitError, Floats, Integers
+from .._formulas.enclosures import Bounds, enclosure
 from .._formulas.graph import Node, as_node, largest, replaced, walk
 from .._formulas.position import Coordinates
-from .._formulas.program import at_points, clockwork_of, formula_of, scalars_of
+from .._formulas.program import clockwork_of, formula_of, scalars_of
 from .._formulas.reactions import groups_of
 from .._formulas.tape import UnrecordableError
 from .._formulas.terms import moving
-from .._geometry import CellFunction, Projection
+from .._geometry import CellFunction, Projection, resolve_peaks
 from .._problem import Problem
 from .callbacks import callback
 from .forcing import Forcing
@@ -67,8 +68,16 @@ class Source(Forcing[_core.SourceForm]):
         mixed = largest(outputs, lambda node: node.op is moving)
         groups = groups_of(dict(zip(self.fed, outputs, strict=True)), scalars, mixed)
         reactions = [
-            _core.Reaction(fed, read, [self.kept(n, partial(self._weight, n)) for n in weights], *rest)
-            for fed, read, weights, *rest in groups
+            _core.Reaction(
+                group.fed,
+                group.read,
+                [self.kept(node, partial(self._weight, node)) for node in group.weights],
+                group.rates,
+                group.derivatives,
+                group.uses_time,
+                group.proportional_to,
+            )
+            for group in groups
         ]
         fields = [
             (self._formula(node, scalars), callback(self._projected, self.part.team, node, scalars))
@@ -80,9 +89,8 @@ class Source(Forcing[_core.SourceForm]):
         """The averages and gradients of a source of position alone."""
         with contextlib.suppress(UnrecordableError):
             outputs = self.graph()
-            if any(node.op == "cells" for node in walk(outputs)):
-                self.check(outputs, [(0.0, [0.0])])
-                return [self._project(output)[:2] for output in outputs]
+            self.check(outputs, [(0.0, [0.0])])
+            return [self._project(output)[:2] for output in outputs]
         return [self._numpy.projection(place, 0.0) for place in range(len(self.fed))]
 
     @cached_property
@@ -97,11 +105,17 @@ class Source(Forcing[_core.SourceForm]):
         function = CellFunction(lambda x, cells: self.at(node, x, cells))
         projection = self._quadrature.project(function, limit=True)
         self.agreed(None if function.is_finite else "a factor of it is not finite")
+
+        def bounds(lower: Floats, upper: Floats, cells: Integers) -> Bounds:
+            return enclosure(node, lambda leaf: (self.at(leaf, list(lower), cells), self.at(leaf, list(upper), cells)))
+
+        largest_average = self.part.team.max(float(np.abs(projection.averages).max(initial=0)))
+        resolve_peaks(self.part.cells, function, bounds, projection, largest_average)
         return projection
 
     def _formula(self, node: Node, scalars: list[Node]) -> _core.Formula:
         x, cells = self._points.coordinates
-        (values,) = at_points([node], lambda part: self.at(part, x, cells), len(cells))
+        (values,) = self.bound([node], scalars, x, cells)
         return formula_of(values, scalars, len(cells))
 
     def _weight(self, node: Node) -> _core.Row:

@@ -96,7 +96,9 @@ class Survey(Generic[T]):
         if not self.found:
             return None
         size = np.size(self.found[self._last])  # type: ignore[arg-type]
-        return self._signal([_core.Channel(size, False)], lambda found, out: np.copyto(out, found), level_share)
+        return self._signal(
+            [_core.Channel(size, False)], lambda found, out: np.copyto(out, found), level_share
+        )
 
     def signal_of_paths(self, paths: Mapping[Hashable, Path], level_share: float) -> _core.Signal | None:
         """For a survey of recordings: which path they take, and the gauge of each path while it is taken."""
