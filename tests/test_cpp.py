@@ -8,7 +8,17 @@ import subprocess
 import pytest
 from scripts import ROOT
 
-LAYERS = ["base", "formulas geometry", "inputs", "method", "passes", "grid mesh sources", "time", "forcing", "bindings"]
+LAYERS = [
+    "base",
+    "formulas geometry",
+    "inputs",
+    "method",
+    "passes",
+    "grid mesh sources",
+    "time",
+    "forcing",
+    "bindings",
+]
 COMPILER = shutil.which(os.environ.get("CXX", "c++"))
 
 

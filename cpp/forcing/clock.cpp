@@ -98,6 +98,7 @@ void Clock::take_step(double dt) {
     if (!reacted_until_) reacted_until_ = t;
     reacted_inflow_.undo(stepper_);
     for (Inflow& inflow : inflows) inflow.load(middle);
+    flow.load(piece_.clamped(t));
     if (!source->balances()) reacted_inflow_.find_rates(stepper_, *source, middle, dt);
     react_until(t + (dt / 2));
     prepare(piece_.clamped(t));

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "geometry/shapes.hpp"
+
 namespace dglimit {
 namespace {
 
@@ -35,8 +37,12 @@ void ReactedInflow::add_changes(Stepper& stepper, Source& source, const Reaction
   const Index n_points = Index{2} * points.dim;
   const Index width = stepper.width();
   const auto is_given = [&](int tracer, Index g) { return stepper.boundary(tracer).given[g] != 0; };
+  // Where linear advection leaves, the data is not used.
+  const double* flow = stepper.law.nonlinear ? nullptr : stepper.law.terms[0].velocity->boundary_flow.data();
+  const Index Q = face_points(points.dim);
   std::vector<Index> ghosts, places;
   for (Index g = 0; g < std::ssize(first_places_); ++g) {
+    if (flow != nullptr && *std::min_element(flow + (g * Q), flow + ((g + 1) * Q)) > 0) continue;
     if (std::ranges::none_of(reaction.fed, [&](int tracer) { return is_given(tracer, g); })) continue;
     ghosts.push_back(g);
     for (Index p = 0; p < n_points; ++p) places.push_back(first_places_[g] + (p * CellPoints::block));

@@ -57,7 +57,8 @@ class Attempts {
         const Real heun = half * (first + second);
         const Real excess = (4.0 / 3) * half * (load(rates_3 + i) - 0.5 * (first + second));
         const Real value = load(start + i);
-        end(i, value, heun + excess, excess, abs(excess) > half * abs(second - first) + 1e-13 * abs(value));
+        end(i, value, heun + excess, excess,
+            abs(excess) > half * (abs(first) + abs(second)) + 1e-13 * abs(value));
       }
     }
   }

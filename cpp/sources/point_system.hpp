@@ -15,8 +15,8 @@ inline constexpr double just_above_zero = 1e-300;
 class RowPool {
  public:
   void reset(Index length) {
-    if (length != length_) rows_.clear();
-    length_ = length;
+    if (length > length_) rows_.clear();
+    length_ = std::max(length, length_);
     taken_ = 0;
   }
   double* take() {

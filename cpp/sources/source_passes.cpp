@@ -97,6 +97,7 @@ class PointPasses final : public SourcePasses {
 
  private:
   static constexpr Index block = CellPoints::block;
+  static constexpr Index blocks_per_batch = 2;
   static constexpr Index blocks_per_piece = 16;
 
   // The repeats of the last cell are left out if they fill a vector, and `work` is to change the cells.
@@ -165,7 +166,10 @@ class PointPasses final : public SourcePasses {
     batch.system.pace = pace;
     batch.system.push.clear();
     if (!points_.capacity && !interval.factor) {
-      for (Index i = 0; i < batch.system.count; i += lanes) store(pace + i, splat(interval.length));
+      const Real length = splat(interval.length);
+      const Index count = batch.system.count;
+#pragma GCC unroll 4
+      for (Index i = 0; i < count; i += lanes) store(pace + i, length);
       return;
     }
     for_cells(batch.first, batch.end, [&](const Cells& cells) {
@@ -241,7 +245,8 @@ class PointPasses final : public SourcePasses {
     } else {
       const auto run_each = [&](Index first, Index end) {
         thread_local Batch batch;
-        for (Index b = first; b < end; ++b) run(batch, b, b + 1);
+        for (Index b = first; b < end; b += blocks_per_batch)
+          run(batch, b, std::min(b + blocks_per_batch, end));
       };
       parallel_chunks(n_blocks, threads_, run_each, blocks_per_piece);
     }

@@ -127,7 +127,7 @@ void Stepper::survey(bool starts_step) {
     if (stages > 2) copies.push_back(ensure(tracer.states[2], width()));
     if (scheme_.slope_limiter == SlopeLimiter::fc) copies.push_back(ensure(tracer.scratch, width()));
     if (scheme_.flux_limiter == FluxLimiter::fct) copies.push_back(ensure(tracer.predicted, width()));
-    if (starts_step && !tracer.activity) tracer.activity = passes_->new_activity();
+    if (starts_step && !tracer.activity && !tracer.fed) tracer.activity = passes_->new_activity();
     if (!tracer.activity) continue;
     tracer.activity->update(
         {state(tracer).view, copies, &tracer.boundary, stillness(tracer), stages, starts_step});

@@ -93,26 +93,24 @@ def with_shared_parts(roots: Sequence[Node], x: Coordinates, scalars: Sequence[N
     """A costly part that depends on the time and one coordinate is worked out once for each of its values, if
     the points `x` have few.
     """
-    axes: dict[Node, frozenset[Node]] = {}
+    axes: dict[Node, set[Node]] = {}
     costs: dict[Node, bool] = {}
     for node in walk(roots):
-        axes[node] = frozenset([node] if is_place(node) and not node.args else []).union(
-            *map(axes.get, node.args)
-        )  # type: ignore[arg-type]
+        own = {node} if is_place(node) and not node.args else set()
+        axes[node] = own.union(*(axes[arg] for arg in node.args))
         costs[node] = node.uses == PLACE | TIME and (node.op not in _CHEAP or any(map(costs.get, node.args)))
 
     @cache
-    def distinct(axis: Node) -> tuple[Floats, Integers] | None:
-        if axis.op != "axis":
-            return None
-        values, of_point = np.unique(x[axis.value], return_inverse=True)
-        return (values, of_point) if 0 < 8 * len(values) <= len(of_point) else None
+    def distinct(axis: Node) -> tuple[Floats, Integers]:
+        return np.unique(x[axis.value], return_inverse=True)
 
     def is_shared(node: Node) -> bool:
-        return costs[node] and len(axes[node]) == 1 and distinct(*axes[node]) is not None
+        if not costs[node] or [given.op for given in axes[node]] != ["axis"]:
+            return False
+        return 0 < 8 * len(distinct(*axes[node])[0]) <= len(x[0])
 
     def shared(node: Node) -> Node:
-        values, of_point = distinct(*axes[node]) or ()
+        values, of_point = distinct(*axes[node])
         (bound,) = at_points([node], lambda part: evaluate(part, lambda _: values), len(values))
         return leaf("row", _Shared(formula_of(bound, scalars, len(values)), of_point))
 

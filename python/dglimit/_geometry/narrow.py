@@ -62,7 +62,9 @@ def _integrate(
         jacobians = np.stack([product(along, boxes - boxes[:, :1]) for along in rule.derivatives])
         weights = rule.weights[:, None] * np.abs(determinant(jacobians))
         x = (points + origin[..., owners]).reshape(dim, -1)
-        values = np.broadcast_to(f.f(list(x), np.tile(cells, len(weights))), weights.size).reshape(weights.shape)
+        values = np.broadcast_to(f.f(list(x), np.tile(cells, len(weights))), weights.size).reshape(
+            weights.shape
+        )
         if not np.isfinite(values).all():
             return
         by_point = np.tile(owners, len(weights))
@@ -88,7 +90,7 @@ def _integrate(
         boxes = halves.reshape(dim, 2**dim, -1)
         owners = np.tile(owners[is_cut], 2**dim)
     averages = moments[0, -1] / moments[0, 0]
-    gradients = np.linalg.solve(moments[:, :-1].T, moments[:, -1].T[..., None])[:, 1:, 0].T
+    gradients: Any = np.linalg.solve(moments[:, :-1].T, moments[:, -1].T[..., None])[:, 1:, 0].T
     out.averages[batch.cells] = averages
     out.gradients[batch.cells] = (gradients * batch.limiting_factors(averages, gradients, least, greatest)).T
 

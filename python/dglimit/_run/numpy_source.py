@@ -154,7 +154,7 @@ class NumpySource:
             held[tracer][origins] = given
 
         def at(t: float) -> Floats:
-            return self._everywhere(t, self._tracers).take(origins, axis=1)
+            return np.asarray(self._everywhere(t, self._tracers).take(origins, axis=1))
 
         if not self._depends_on_time or tau.min() == tau.max():
             rates = at(float(np.interp(tau[0], (0, 0.5, 1), times)))

@@ -107,7 +107,9 @@ class Source(Forcing[_core.SourceForm]):
         self.agreed(None if function.is_finite else "a factor of it is not finite")
 
         def bounds(lower: Floats, upper: Floats, cells: Integers) -> Bounds:
-            return enclosure(node, lambda leaf: (self.at(leaf, list(lower), cells), self.at(leaf, list(upper), cells)))
+            return enclosure(
+                node, lambda leaf: (self.at(leaf, list(lower), cells), self.at(leaf, list(upper), cells))
+            )
 
         largest_average = self.part.team.max(float(np.abs(projection.averages).max(initial=0)))
         resolve_peaks(self.part.cells, function, bounds, projection, largest_average)
