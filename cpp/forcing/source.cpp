@@ -156,7 +156,9 @@ void Source::relax(const Stage& stage, std::span<const TracerFields> fields) {
   for (const TracerFields& tracer : fields) transported.push_back(tracer.out);
   const double t = stepper_.t;
   integrate(arguments({t, t, t}),
-            {(1 - stage.keep) * stage.dt, stage.moves_slopes, stage.dt_factor, transported}, t);
+            {(1 - stage.keep) * stage.dt, stage.moves_slopes, stage.dt_factor, transported,
+             fields[0].target ? stage.gamma * stage.dt : 0},
+            t);
 }
 
 void Source::rates_at(const Reaction& reaction, double t, std::span<const Index> places, Inputs tracers,

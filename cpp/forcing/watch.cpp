@@ -12,7 +12,7 @@ namespace {
 constexpr double tolerance = 1e-3;
 
 // A front that passes over the points of a channel changes a few of them at a time, and is no event.
-constexpr Index fewest_points_for_fronts = 32;
+constexpr double fewest_points_behind_a_front = 8;
 constexpr double points_at_a_front = 6;
 constexpr double share_of_a_front = 0.1;
 
@@ -73,8 +73,10 @@ void Watch::find_sizes() {
     size.typical = std::max(size.typical, parabola_size(first, channel.size));
     for (const Node& node : ahead_) {
       double distance = 0;
-      for (Index c = first; c < first + channel.size; ++c)
+      for (Index c = first; c < first + channel.size; ++c) {
         distance += std::abs(node.values[c] - ahead_.front().values[c]);
+        size.peak = std::max(size.peak, std::abs(node.values[c] - size.centre));
+      }
       size.range = std::max(size.range, distance);
     }
     varies_ = varies_ || size.range > 0;
@@ -121,7 +123,10 @@ bool Watch::lies_on_chord(const Node& a, const Node& middle, const Node& b) cons
       level += std::abs(value);
     }
     const double size = std::max({sizes_[i].typical, variation, signal_.level_share * level});
-    const bool is_front = channel.size >= fewest_points_for_fronts && off <= points_at_a_front * farthest;
+    const bool is_front =
+        static_cast<double>(channel.size) > fewest_points_behind_a_front &&
+        std::max(sizes_[i].typical, variation) >= fewest_points_behind_a_front * sizes_[i].peak &&
+        off <= points_at_a_front * farthest;
     if (!channel.is_switch && off > (is_front ? share_of_a_front : tolerance) * size) return false;
   }
   return true;

@@ -41,7 +41,8 @@ class Watch {
     bool follows_jump = false;
   };
   struct Size {
-    double centre = 0, typical = 0, range = 0;
+    double centre = 0, peak = 0;    // of single values
+    double typical = 0, range = 0;  // of sums over the channel
   };
 
   Node read(double t) const;

@@ -41,6 +41,7 @@ struct Interval {
   // Only in pseudo-time. The states then go the way of a stage as they react, and end in its output.
   View factor;  // each cell's own length over its capacity, in units of `length`
   std::span<const View> transported;
+  double penalty = 0;  // γΔt in the same units, if the stage has divided the change of the slopes by 1 + γΔt
 };
 
 // The mass that a pass supplies to each fed tracer, or its rate. It is not finite if a cell has failed.

@@ -64,13 +64,15 @@ class PointPasses final : public SourcePasses {
       batch.kinetics.run(batch.system, accuracy, batch.before, batch.after, batch.pool);
       for (std::size_t k = 0; k < batch.after.size(); ++k) {
         const int tracer = data.reaction->fed[k];
+        const Batch* fading = interval.factor ? nullptr : &batch;
         const View in = data.states[tracer];
         const View out = interval.transported.empty() ? in : interval.transported[tracer];
         supply(k, [=, before = batch.before[k], after = batch.after[k]](const Cells& cells)
                       DGLIMIT_INLINE_LAMBDA {
                         const State u = cells.state(in);
-                        const State reacted =
-                            changed(cells, u, cells.values(before), cells.values(after), !interval.factor);
+                        State reacted = changed(cells, u, cells.values(before), cells.values(after), fading);
+                        for (int c = 1; interval.penalty > 0 && c <= Dim; ++c)
+                          reacted[c] = u[c] + (reacted[c] - u[c]) / damping(cells, interval);
                         cells.store_state(out, interval.moves_slopes ? reacted : State{reacted[0]});
                         return cells.capacity() * (reacted[0] - u[0]);
                       });
@@ -161,6 +163,10 @@ class PointPasses final : public SourcePasses {
     for (const double* field : data.moving) system.fields.push_back(field + first);
   }
 
+  static DGLIMIT_INLINE Real damping(const Cells& cells, const Interval& interval) {
+    return 1 + interval.penalty * cells.component(interval.factor, 0);
+  }
+
   void set_pace(Batch& batch, const SourceData& data, const Interval& interval) const {
     double* pace = batch.pool.take();
     batch.system.pace = pace;
@@ -187,6 +193,7 @@ class PointPasses final : public SourcePasses {
       for_cells(batch.first, batch.end, [&](const Cells& cells) {
         State change = cells.state(interval.transported[tracer]);
         for (int c = 0; c <= Dim; ++c) change[c] -= cells.component(data.states[tracer], c);
+        for (int c = 1; c <= Dim; ++c) change[c] *= damping(cells, interval);
         Values pushes = cells.spread(change[0], cells.rises(change));
         for (int p = 0; p < 2 * Dim; ++p) pushes[p] /= cells.values(pace)[p];
         cells.store_values(push, pushes);
@@ -194,24 +201,34 @@ class PointPasses final : public SourcePasses {
     }
   }
 
-  // The state whose points have gone from `before` to `after`. Any slope that the points did not show `fades`
-  // as the average does.
+  // The largest part that any tracer's average has lost, if that is well over a tenth.
+  static Real lost_share(const Cells& cells, const Batch& batch) {
+    Real lost{};
+    for (std::size_t k = 0; k < batch.after.size(); ++k) {
+      const Real before = abs(cells.average(cells.values(batch.before[k])));
+      const Real after = abs(cells.average(cells.values(batch.after[k])));
+      lost = after < 0.89 * before ? max(lost, 1 - after / before) : lost;
+    }
+    return lost;
+  }
+
+  // The state whose points have gone from `before` to `after`. If a batch is given, any slope that the points
+  // did not show fades with its averages: for all tracers alike, which keeps their sums.
   static DGLIMIT_INLINE State changed(const Cells& cells, const State& u, const Values& before,
-                                      const Values& after, bool fades) {
+                                      const Values& after, const Batch* batch) {
     Values change;
     DGLIMIT_UNROLL for (int p = 0; p < 2 * Dim; ++p) change[p] = after[p] - before[p];
     // The first form leaves a value alone if nothing happens, and the second cannot round to below zero.
     Real average = u[0] + cells.average(change);
     Reals<Dim> rise = Cells::rises_between(change);
     const Mask falls = abs(average) < 0.9 * abs(u[0]);
-    if (any(falls)) [[unlikely]] {
+    if (any(falls) || (batch != nullptr && batch->after.size() > 1)) [[unlikely]] {
       average = falls ? cells.average(after) : average;
       const Reals<Dim> whole = cells.rises(u);
       const Reals<Dim> shown = Cells::rises_between(before);
-      const Real lost = falls ? 1 - abs(average / u[0]) : Real{};
-      DGLIMIT_UNROLL for (int a = 0; a < Dim; ++a) {
-        if (fades) rise[a] -= lost * (whole[a] - shown[a]);
-      }
+      const Real lost = batch != nullptr ? lost_share(Cells(cells), *batch) : Real{};
+      DGLIMIT_UNROLL for (int a = 0; a < Dim; ++a) rise[a] =
+          lost > 0 ? rise[a] - lost * (whole[a] - shown[a]) : rise[a];
     }
     State reacted = cells.state_of(average, rise);
     DGLIMIT_UNROLL for (int c = 1; c <= Dim; ++c) reacted[c] += u[c];

@@ -4,6 +4,7 @@ Arguments: a folder that all ranks see, and the names of the cases to run.
 """
 
 import gc
+import itertools
 import os
 import pickle
 import sys
@@ -151,6 +152,32 @@ def features():
             dg.Problem(domain, dg.Advection(lambda x, y: (1.0, y * y)), corner, source=0.1),
         ]:
             agree(problem, 0.04)
+
+
+def forcing():
+    """Each way of running a function, on grids that are cut along either axis."""
+    from forcing.test_compiling import USES, opaque, with_real_time
+    from forcing.test_following import everything
+
+    for domain in (*samples(), dg.Grid((9, 23)), dg.Grid((1, 1))):
+        agree(everything(domain), 0.055)
+        for (place, function), route in itertools.product(
+            USES.values(), (lambda f: f, with_real_time, opaque)
+        ):
+            given = dg.StreamFunction(route(function)) if place == "stream" else route(function)
+            posed = {"equation": dg.Advection(given)} if place in ("stream", "equation") else {place: given}
+            problem = dg.Problem(
+                domain, **{"equation": drift(domain), "initial": corner, "source": 0.1} | posed
+            )
+            if route is not opaque or domain.n_cells == 207:
+                agree(problem, 0.02)
+        rate = np.arange(domain.n_cells) / domain.n_cells
+        agree(
+            moving(domain, source=lambda x, y, u, r=rate: (np.hypot(x - 0.41, y - 0.3) < 1e-3) - r * u), 0.03
+        )
+    for source in (lambda x, y, u: (x > 0.9) * 99 * u * u, lambda x, y, t: np.sqrt(1 - x * (1 + 9 * t))):
+        with pytest.raises(dg.DGLimitError, match="source gives NaN"):
+            dg.solve(moving(dg.Grid((8, 8)), source=source), 0.5, comm=COMM)
 
 
 def recorded_velocity():

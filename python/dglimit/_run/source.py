@@ -135,7 +135,7 @@ class Source(Forcing[_core.SourceForm]):
         except UnrecordableError:
             self.explain(t)
             raise DGLimitError(
-                f"The source is not finite at t = {t:.9g}. Make it so on the whole domain."
+                f"The source gives NaN or an infinite value at t = {t:.9g}. Make it finite."
             ) from None
 
 
