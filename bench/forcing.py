@@ -57,7 +57,7 @@ def _frozen(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _timer(problem: dg.Problem, t_end: float) -> Timer:
-    """Nanoseconds per cell and stage. They include looking ahead at the data, and any compiling after t = 0."""
+    """Nanoseconds per cell and stage, with the look ahead at the data."""
 
     def timer() -> float:
         report = dg.solve(problem, t_end, threads=1).report

@@ -46,6 +46,7 @@ RowFunction row_function(const py::object& given) {
 }
 
 void bind_points(py::module_& module) {
+  using namespace py::literals;
   py::class_<CellPoints, std::shared_ptr<CellPoints>>(module, "CellPoints")
       .def(py::init<const Layout&, std::span<const double>, std::span<const double>>())
       .def_readwrite("capacity", &CellPoints::capacity)
@@ -54,16 +55,19 @@ void bind_points(py::module_& module) {
   py::class_<Reaction>(module, "Reaction")
       .def(py::init([](std::vector<int> fed, std::vector<int> read, std::vector<Row> fields,
                        const py::object& rates, const py::object& derivatives, bool uses_time,
-                       int proportional_to) {
-        return Reaction{std::move(fed),
-                        std::move(read),
-                        std::move(fields),
-                        row_function(rates),
-                        row_function(derivatives),
-                        uses_time,
-                        proportional_to,
-                        !py::isinstance<Program>(rates)};
-      }));
+                       int proportional_to, double lockstep) {
+             return Reaction{std::move(fed),
+                             std::move(read),
+                             std::move(fields),
+                             row_function(rates),
+                             row_function(derivatives),
+                             uses_time,
+                             proportional_to,
+                             lockstep,
+                             !py::isinstance<Program>(rates)};
+           }),
+           "fed"_a, "read"_a, "fields"_a, "rates"_a, "derivatives"_a, "uses_time"_a = true,
+           "proportional_to"_a = -1, "lockstep"_a = 0);
 }
 
 }  // namespace

@@ -26,7 +26,7 @@ void ReactedInflow::find_rates(Stepper& stepper, Source& source, double t, doubl
   ends_.clear();
   const auto form = source.form(t);
   for (const Reaction& reaction : form->reactions) {
-    if (reaction.reacts()) add_changes(stepper, source, reaction, t, dt);
+    if (reaction.reacts() && reaction.lockstep == 0) add_changes(stepper, source, reaction, t, dt);
   }
   if (!source.is_compiled(t)) require_finite(stepper.halo(), true, t);
 }

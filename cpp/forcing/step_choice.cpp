@@ -65,7 +65,7 @@ double Clock::resolving_step(double dt, double given) {
     piece_.last = std::min(piece_.last, outlook.last);
     piece_.end = std::min(piece_.end, outlook.jump);
   }
-  const auto passes = [&](Watch& watch) { return watch.passes_over_event(std::min(dt, piece_.end - t)); };
+  const auto passes = [&](Watch& watch) { return watch.passes_over_event(std::min(t + dt, piece_.last)); };
   const bool misses = given > 0 && !passed_event && std::ranges::any_of(watches_, passes);
   const auto agreed = stepper_.halo().least<4>({dt, piece_.last, piece_.end, misses ? 0.0 : 1.0});
   piece_.last = agreed[1];

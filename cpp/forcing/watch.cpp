@@ -4,6 +4,7 @@
 #include <charconv>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace dglimit {
 namespace {
@@ -108,6 +109,23 @@ double Watch::parabola_size(Index first, Index count) const {
   return bend * std::pow(b.t / (b.t - a.t), 2);
 }
 
+// A span that holds only the tail of a pulse does not show how small that is. Returns whether it has looked
+// now.
+bool Watch::look_back() {
+  const double start = signal_.times.front();
+  if (std::exchange(has_looked_back_, true) || start == 0) return false;
+  for (int turn = 0; turn < 12; ++turn) {
+    const Node node = read(start * (1 - std::ldexp(1, -2 * turn)));
+    auto value = node.values.begin();
+    for (std::size_t i = 0; i < sizes_.size(); ++i) {
+      double variation = 0;
+      for (Index c = 0; c < signal_.channels[i].size; ++c) variation += std::abs(*value++ - sizes_[i].centre);
+      sizes_[i].typical = std::max(sizes_[i].typical, tolerance * variation);
+    }
+  }
+  return true;
+}
+
 bool Watch::lies_on_chord(const Node& a, const Node& middle, const Node& b) const {
   const double share = (middle.t - a.t) / (b.t - a.t);
   Index c = 0;
@@ -186,7 +204,7 @@ void Watch::split_next() {
     if (after.t == b.t) {
       ahead_.pop_back();
     } else {
-      b.is_straight = lies_on_chord(after, {after.t, b.values}, b) && !switches(after, b);
+      b.is_straight = !switches(after, b);
     }
     ahead_.push_back(std::move(after));
     if (starts_later) ahead_.push_back(std::move(before));
@@ -242,7 +260,7 @@ Watch::Outlook Watch::look_ahead(double length, bool resolves) {
       }
       if (goes_on) ++end;
     }
-    if (resolves && !chord_fits(end)) break;
+    if (resolves && !chord_fits(end) && !(look_back() && chord_fits(end))) break;
   }
   if (fits == end) return outlook;
   while (end - fits > 1) {
@@ -253,25 +271,27 @@ Watch::Outlook Watch::look_ahead(double length, bool resolves) {
   return outlook;
 }
 
-bool Watch::passes_over_event(double length) {
+bool Watch::passes_over_event(double last) {
   std::size_t end = 1;
-  std::vector<Values> seen{behind_[0].values};
-  for (const double t : {start_ + (length / 2), start_ + length}) {
+  std::vector<Node> seen{behind_[0]};
+  for (const double t : {std::midpoint(start_, last), last}) {
     while (has_node(end + 1) && behind_[end].t < t) ++end;
     if (end >= behind_.size()) return false;
-    seen.push_back(between(behind_[end - 1], behind_[end], t));
+    seen.push_back({t, between(behind_[end - 1], behind_[end], t)});
   }
-  for (std::size_t node = 1; node < end; ++node) {
+  for (std::size_t number = 1; number < end; ++number) {
+    const Node& node = behind_[number];
+    const int half = node.t < seen[1].t ? 0 : 1;
+    const Values expected = between(seen[half], seen[half + 1], node.t);
     Index c = 0;
     for (std::size_t i = 0; i < sizes_.size(); ++i) {
-      double beyond = 0, level = 0;
+      double off = 0, level = 0;
       for (const Index last = c + signal_.channels[i].size; c < last; ++c) {
-        const auto [lowest, highest] = std::minmax({seen[0][c], seen[1][c], seen[2][c]});
-        const double value = behind_[node].values[c];
-        beyond += std::abs(value - std::clamp(value, lowest, highest));
-        level += std::abs(value);
+        off += std::abs(node.values[c] - expected[c]);
+        level += std::abs(node.values[c]);
       }
-      if (beyond > std::max(0.5 * sizes_[i].range, tolerance * level)) return true;
+      if (!signal_.channels[i].is_switch && off > std::max(0.6 * sizes_[i].range, tolerance * level))
+        return true;
     }
   }
   return false;

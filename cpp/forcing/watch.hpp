@@ -29,8 +29,8 @@ class Watch {
   double begin_step(double t);
   // Over at most `length` from there.
   Outlook look_ahead(double length, bool resolves);
-  // Whether the signal goes far beyond its values at a step's start, middle and end.
-  bool passes_over_event(double length);
+  // Whether the signal is far from what its values at a step's start, middle and end suggest.
+  bool passes_over_event(double last);
 
  private:
   using Values = std::vector<double>;
@@ -49,6 +49,7 @@ class Watch {
   Values between(const Node& a, const Node& b, double t) const;
   void find_sizes();
   double parabola_size(Index first, Index count) const;
+  bool look_back();
   bool lies_on_chord(const Node& a, const Node& middle, const Node& b) const;
   bool switches(const Node& a, const Node& b) const;
   bool has_node(std::size_t index);
@@ -59,7 +60,7 @@ class Watch {
   Index width_ = 0;
   double instant_ = 0;  // times closer than this count as one
   std::vector<Size> sizes_;
-  bool varies_ = false;
+  bool varies_ = false, has_looked_back_ = false;
   std::deque<Node> behind_;  // from the step's start on, with all that lies between them known
   std::vector<Node> ahead_;  // the rest, the next one last
   double start_ = 0;

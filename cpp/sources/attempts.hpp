@@ -6,6 +6,11 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
+// The factor on a step whose error was this many times the tolerance.
+DGLIMIT_INLINE Real step_growth(Real ratio) {
+  return clamp(0.85 / sqrt(sqrt(ratio)), {splat(0.2), ratio < 1e-12 ? splat(1e3) : splat(5)});
+}
+
 class Attempts {
  public:
   // By point, and from `u` on by tracer too.
@@ -57,7 +62,9 @@ class Attempts {
         const Real heun = half * (first + second);
         const Real excess = (4.0 / 3) * half * (load(rates_3 + i) - 0.5 * (first + second));
         const Real value = load(start + i);
-        end(i, value, heun + excess, excess,
+        // The excess can vanish by chance, so a rate that changes by much counts too.
+        const Real doubt = abs(excess) + 5e-4 * half * abs(second - first);
+        end(i, value, heun + excess, doubt,
             abs(excess) > half * (abs(first) + abs(second)) + 1e-13 * abs(value));
       }
     }

@@ -55,7 +55,8 @@ class Kinetics {
                                                               Mask unstable) DGLIMIT_INLINE_LAMBDA {
         const Real after = u + change;
         store(out + i, after);
-        const Mask done = (abs(error) < accuracy.tolerance(u, u)) & (!unstable) &
+        const Mask done = (error < accuracy.tolerance(u, u)) & (abs(change) <= accuracy.stride(u)) &
+                          (!unstable) &
                           (after >= min(max(u, splat(-accuracy.round_off())), splat(accuracy.floor)));
         if (any(!done)) [[unlikely]]
           leave(i, done, unstable);
@@ -135,7 +136,7 @@ class Kinetics {
     attempts_.explicitly<false>([&](int k) {
       return [&, k](Index i, Real /*u*/, Real change, Real error, Mask unstable) {
         store(attempts_.change[k] + i, change);
-        store(attempts_.error[k] + i, error);
+        store(attempts_.error[k] + i, change > 0 ? -error : error);  // so that it adds to any cut
         const Real status = attempt < most_explicit_attempts ? load(status_ + i) : splat(implicit_steps);
         store(status_ + i, unstable ? splat(implicit_steps) : status);
       };
@@ -161,6 +162,20 @@ class Kinetics {
       worst = max(worst, min(abs(load(attempts_.error[k] + i)) / tolerance, splat(1e30)));
     }
     return worst;
+  }
+
+  // A stiff step may go further, since its Jacobian leads it to where the rates balance.
+  Real strides_of(Index i) const {
+    Real most{};
+    for (int k = 0; k < system_->n(); ++k) {
+      const Real change = abs(load(attempts_.change[k] + i));
+      const Real straight = abs(load(attempts_.first_rates[k] + i)) * load(system_->pace + i);
+      const Real stride = accuracy_[k].stride(load(attempts_.u[k] + i)) + 1e-4 * max(straight, change) +
+                          load(loosened_[k] + i);
+      most = (4 * change > straight * load(attempts_.h + i)) & (straight > 0) ? max(change / stride, most)
+                                                                              : most;
+    }
+    return most;
   }
 
   // Cuts the step short where a tracer runs out. All changes are cut alike, which keeps their sums. The
@@ -197,7 +212,8 @@ class Kinetics {
       const Real ratio = error_ratio(i);
       const Real share = load(share_ + i);
       const Real h = load(attempts_.h + i);
-      const Mask taken = (ratio <= 1) & (share > 0) & (load(status_ + i) == method);
+      const Real strides = strides_of(i);
+      const Mask taken = (ratio <= 1) & (strides <= 1) & (share > 0) & (load(status_ + i) == method);
       Mask broken = h < 1e-300;
       for (int k = 0; k < system_->n(); ++k) {
         const Real u = load(attempts_.u[k] + i);
@@ -215,7 +231,7 @@ class Kinetics {
       add(attempts_.tau + i, advance);
       add(elapsed_ + i, advance);
 
-      Real growth = clamp(0.85 / sqrt(sqrt(ratio)), {splat(0.2), ratio < 1e-12 ? splat(1e3) : splat(5)});
+      Real growth = min(step_growth(ratio), max(0.9 / strides, splat(0.01)));
       const Mask aims_at_zero = (!taken) & (share > 0) & (share < 0.9) & (load(plain_ratio_ + i) <= 1);
       growth = aims_at_zero ? share * (1 + 1e-7) : (share > 0 ? growth : splat(0.2));
       store(attempts_.h + i, (growth * h * 1.05 >= left) & taken ? left : min(growth * h, left));
@@ -231,8 +247,11 @@ class Kinetics {
     for (Index i = 0; i < system_->count; i += lanes) {
       const auto is_rough = [&](int k) { return load(errors_[k] + i) > 0.05 * load(travelled_[k] + i); };
       Mask held{};
+      // At the edge of where the rates are defined, only steps that change nothing succeed.
+      Mask is_stuck = (load(elapsed_ + i) > 0) & (load(elapsed_ + i) < 1e-12 * load(attempts_.tau + i));
       for (int k = 0; k < system_->n(); ++k) {
         const Real u = load(attempts_.u[k] + i);
+        is_stuck = is_stuck & (load(travelled_[k] + i) <= 1e-13 * abs(u));
         held = held | (is_rough(k) & (abs(load(net_[k] + i)) < 0.3 * load(travelled_[k] + i)) &
                        (load(errors_[k] + i) > accuracy_[k].tolerance(u, u)));
       }
@@ -243,6 +262,7 @@ class Kinetics {
         for (double* tally : {net_[k], travelled_[k], errors_[k]}) store(tally + i, Real{});
       }
       store(elapsed_ + i, Real{});
+      store(status_ + i, is_stuck ? splat(failed) : load(status_ + i));
       if (attempt >= most_attempts) store(status_ + i, splat(failed));
     }
   }

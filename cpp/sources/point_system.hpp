@@ -158,6 +158,9 @@ struct Accuracy {
     return relative * (max(abs(before), abs(after)) + (1e-6 * size + 1e-250));
   }
 
+  // No estimate of the error sees what lies between the stages, so a step may not go further than this.
+  DGLIMIT_INLINE Real stride(Real u) const { return 0.125 * (abs(u) + size); }
+
   // The value at which the rates are first taken.
   DGLIMIT_INLINE Real first_value(Real u) const { return u >= -round_off() ? max(u, splat(floor)) : u; }
 

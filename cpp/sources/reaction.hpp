@@ -19,6 +19,7 @@ struct Reaction {
   RowFunction derivatives;   // [rate][each fed tracer, then τ]; empty if the rates read no tracer
   bool uses_time = true;     // or else τ does not matter
   int proportional_to = -1;  // the scalar, if the rates are one times a fixed field
+  double lockstep = 0;       // if the rates couple the points, a factor on the tolerance
   bool at_once = false;      // the functions want all points in one call, and no threads
 
   bool reacts() const { return static_cast<bool>(derivatives); }

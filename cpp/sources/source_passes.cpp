@@ -1,6 +1,7 @@
 // Sources and reactions, a block of cells at a time. Compiled once for each instruction set.
 #include "base/threads.hpp"
 #include "sources/kinetics.hpp"
+#include "sources/lockstep.hpp"
 #include "sources/point_values.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
@@ -61,7 +62,12 @@ class PointPasses final : public SourcePasses {
     const std::vector<Accuracy> accuracy = accuracies(data);
     return over_batches(data, [&](Batch& batch, const auto& supply) {
       set_pace(batch, data, interval);
-      batch.kinetics.run(batch.system, accuracy, batch.before, batch.after, batch.pool);
+      if (data.reaction->lockstep > 0) {
+        run_in_lockstep(batch.system, accuracy, data.reaction->lockstep, batch.before, batch.after,
+                        batch.pool);
+      } else {
+        batch.kinetics.run(batch.system, accuracy, batch.before, batch.after, batch.pool);
+      }
       for (std::size_t k = 0; k < batch.after.size(); ++k) {
         const int tracer = data.reaction->fed[k];
         const Batch* fading = interval.factor ? nullptr : &batch;

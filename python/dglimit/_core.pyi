@@ -137,9 +137,9 @@ class Reaction:
         fields: list[Row],
         rates: _RowFunction,
         derivatives: _RowFunction | None,
-        uses_time: bool,
-        proportional_to: int,
-        /,
+        uses_time: bool = True,
+        proportional_to: int = -1,
+        lockstep: float = 0,
     ) -> None: ...
 
 def fit_states(fit: Floats, values: Floats, points: int, states: Floats, /) -> None: ...

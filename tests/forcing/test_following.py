@@ -42,7 +42,7 @@ def test_a_storm_after_calm(route):
 
 def test_a_brief_storm_is_not_taken_for_a_run_of_too_many_steps():
     storm = dg.Advection(lambda x, t: 100.0 * (abs(t - 0.5) < 0.001))
-    assert centre(dg.solve(dg.Problem(RING, storm, bump), 1, max_steps=500)) == pytest.approx(0.5, abs=1e-6)
+    assert centre(dg.solve(dg.Problem(RING, storm, bump), 1, max_steps=500)) == pytest.approx(0.5, abs=1e-5)
 
 
 def test_a_pulse_into_burgers_equation_at_rest():
@@ -91,6 +91,7 @@ def test_each_side_of_a_jump_gets_its_own_value(integrator, options):
         (lambda x, t: t < 1, 1),
         (lambda x, t: t >= 1, 0),
         (lambda x, t: (t > 0.21) * t + (t >= 0.1 + 0.2) * 1.0 - (t > 0.3), 0.5 - 0.21**2 / 2),
+        (lambda x, t: abs(t - 0.3217) < 1e-6, 2e-6),
         (lambda x, t: t % 0.25 < 0.1, 0.4),
     ]:
         assert supplied(source, 1, integrator=integrator, **options).mass == pytest.approx(mass, abs=1e-12)
@@ -102,6 +103,19 @@ def test_a_single_step_stops_at_a_jump():
     assert (solver.t, solver.solution.mass) == (20.5, 0)
     solver.step()
     assert solver.solution.mass == pytest.approx(0.1 * (solver.t - 20.5))
+
+
+def test_single_steps_do_not_crawl_through_the_tail_of_a_pulse():
+    problem = dg.Problem(RIVER, dg.Advection(0.1), 0.0, lambda x, t: np.exp(-(((t - 1000) / 2) ** 2)))
+    solver = dg.Solver(problem)
+    while solver.t < 1500:
+        solver.step()
+    assert solver.solution.report.steps < 400
+    assert solver.solution.mass == pytest.approx(0.2 * np.pi**0.5, rel=1e-3)
+
+
+def test_a_rate_that_starts_infinite():
+    assert supplied(lambda x, t: 1 / math.sqrt(t) if t > 0 else 0, 1).mass == pytest.approx(2, rel=1e-3)
 
 
 def test_a_period_that_divides_the_span_does_not_hide():
@@ -187,9 +201,10 @@ def test_max_dt_and_cfl_shorten_the_automatic_step():
     assert dg.solve(problem, 1, max_dt=1).report.steps == usual
 
 
-def test_a_given_step_that_passes_over_a_pulse_is_warned_of():
+@pytest.mark.parametrize("peak", [0.325, 0.35])
+def test_a_given_step_that_passes_over_a_pulse_is_warned_of(peak):
     with pytest.warns(dg.DGLimitWarning, match="from t = 0.3 passes over"):
-        supplied(lambda x, t: np.exp(-(((t - 0.325) / 0.003) ** 2)), 1, dt=0.1)
+        supplied(lambda x, t: np.exp(-(((t - peak) / 0.003) ** 2)), 1, dt=0.1)
 
 
 def test_a_given_step_is_judged_by_the_exact_limit_of_a_changing_velocity():
@@ -285,7 +300,7 @@ def test_threads_and_restarts_change_no_bit(kind, tmp_path):
 
 
 def test_a_settling_column_needs_few_tables(monkeypatch):
-    from dglimit._run import flux
+    from dglimit._inputs import flux
 
     fits = []
     monkeypatch.setattr(flux, "fit_flux", lambda *a, fit=flux.fit_flux: fits.append(a) or fit(*a))

@@ -6,6 +6,7 @@ import pytest
 from forcing.test_compiling import opaque
 from meshes import perturbed_mesh
 from scipy.integrate import solve_ivp
+from scipy.interpolate import interp1d
 from solver.support import ball, drift, every_scheme, wavy
 
 RING = dg.Grid(50, periodic=True)
@@ -92,6 +93,8 @@ def test_arrays_by_cell_work_in_either_shape(route, shape):
 @pytest.mark.parametrize(
     ("initial", "source", "message"),
     [
+        (1.0, lambda t: t, "lambda x, y, t"),
+        (1.0, lambda x, y, time: 1, "Choose from 't', 'u', 'tracers'\\."),
         (1.0, lambda u: -u, "'u' stands in the place of the coordinate x"),
         (1.0, lambda x, t, u: -u, "'u' stands in the place of the coordinate y.*lambda x, y, u"),
         ({"A": 1.0, "B": 0.0}, lambda A, B: {"A": -A}, "'A' stands in the place"),
@@ -355,3 +358,73 @@ def test_steady_states_from_rest(name):
 def test_a_steady_solve_refuses_a_source_with_t():
     with pytest.raises(dg.DGLimitError, match="source that do not depend on t"):
         dg.solve_steady(dg.Problem(RING, dg.Advection(1.0), 0.0, source=lambda x, t: 1 - np.exp(-t)))
+
+
+@pytest.mark.parametrize("rate", [2, 4, 8, 20])
+def test_decay_at_round_rates(rate):
+    u = at_rest(RING, lambda x: np.where(x < 0.5, 1, 1e-3), lambda x, u: -rate * u)
+    assert u.averages[[9, 39]] == pytest.approx(np.exp(-rate) * np.array([1, 1e-3]), rel=1e-3, abs=1e-10)
+
+
+@both_routes
+def test_a_long_step_does_not_cross_a_balance(route):
+    u = at_rest(RING, 0.0, route(lambda x, u: 1 - 1.5 * np.exp(-(((u - 0.5) / 0.1) ** 2))), 10)
+    assert u.mass == pytest.approx(0.5 - 0.1 * np.log(1.5) ** 0.5, rel=1e-5)
+
+
+def nearest_cell(x, t):
+    rates = np.zeros(x.shape)
+    rates[np.argmin(abs(x - 0.35))] = 50
+    return rates
+
+
+def first_cells_decay(x, u):
+    rates, chosen = np.zeros_like(u), np.arange(50) < 5
+    rates[chosen] = -u[chosen]
+    return rates
+
+
+def one_cell(x, t):
+    rates = np.zeros(1000)
+    rates[333] = 1000 * t * (0.2 < t < 0.4)
+    return rates
+
+
+def keeps_its_mask(x, t, kept={}):  # noqa: B006
+    return kept.setdefault("mask", x < 0.5) * t
+
+
+@pytest.mark.parametrize(
+    ("cells", "source", "mass"),
+    [
+        (50, nearest_cell, 2),
+        (50, first_cells_decay, 0.9 + 0.1 / np.e),
+        (50, lambda x, u: -u.sum() / 50 + 0 * u, 1 / np.e),
+        (50, lambda x: 50 * np.exp(-99 * x) / np.exp(-99 * x).sum(), 2),
+        (50, keeps_its_mask, 1.25),
+        (1000, one_cell, 1.06),
+    ],
+)
+def test_a_source_that_indexes_or_sums_its_arrays_gets_a_value_for_each_cell(cells, source, mass):
+    assert at_rest(dg.Grid(cells), 1.0, source).mass == pytest.approx(mass, rel=2e-5)
+
+
+def test_a_source_may_couple_the_cells():
+    grid = dg.Grid((16, 3), periodic=True)
+    start = np.cos(2 * np.pi * grid.centroids[..., 0]) + 1
+    u = at_rest(grid, start, lambda x, y, u: 10 * (np.roll(u, 1, 0) - 2 * u + np.roll(u, -1, 0)))
+    assert u.mass == pytest.approx(1, abs=1e-14)
+    np.testing.assert_allclose(u.averages - 1, (start - 1) * np.exp(20 * (np.cos(np.pi / 8) - 1)), atol=2e-3)
+
+
+def test_a_random_source_runs():
+    rng = np.random.default_rng(0)
+    u = at_rest(RING, 1.0, lambda x, u: -u + 0.01 * rng.normal(size=u.shape))
+    assert u.mass == pytest.approx(1 / np.e, rel=0.02)
+
+
+def test_a_table_of_rates_need_only_cover_the_true_values():
+    table = interp1d([0, 1], [30, 0])
+    assert at_rest(RING, 0.0, lambda x, u: table(u), 0.2).mass == pytest.approx(1 - np.exp(-6), rel=1e-5)
+    with pytest.raises(dg.DGLimitError, match="interpolation range"):
+        at_rest(RING, 0.0, lambda x, u: 1 + table(u))

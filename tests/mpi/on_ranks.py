@@ -172,6 +172,7 @@ def forcing():
             if route is not opaque or domain.n_cells == 207:
                 agree(problem, 0.02)
         rate = np.arange(domain.n_cells) / domain.n_cells
+        agree(moving(domain, source=lambda x, y, u, r=rate: -r * np.asarray(u, float)), 0.03)
         agree(
             moving(domain, source=lambda x, y, u, r=rate: (np.hypot(x - 0.41, y - 0.3) < 1e-3) - r * u), 0.03
         )

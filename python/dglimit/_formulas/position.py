@@ -47,11 +47,11 @@ class PositionFunction:
 
     def __call__(self, x: Coordinates, t: float = 0.0) -> Floats:
         """One finite value per point, in the broadcast shape of `x`."""
-        return self.checked(self.raw(x, t), x)
+        return self.checked(self.raw(x, t), x, t)
 
     def vector(self, x: Coordinates, t: float = 0.0) -> list[Floats]:
         """One finite array per axis."""
-        return [self.checked(component, x) for component in self.components(self.raw(x, t), x)]
+        return [self.checked(component, x, t) for component in self.components(self.raw(x, t), x)]
 
     def components(self, result: Any, x: Sequence[Any]) -> list[Any]:
         points = np.broadcast_shapes(*(axis.shape for axis in x))
@@ -82,15 +82,20 @@ class PositionFunction:
             with np.errstate(all="ignore"):
                 return self._function(*arguments, **values)
         except (TypeError, ValueError) as error:
+            if list(self.parameters) == ["t"]:
+                raise DGLimitError(
+                    f"{self.what} takes t alone, but is given the coordinates too. Name them even if they are "
+                    f"not used: lambda {', '.join(AXES[: len(x)])}, t: …"
+                ) from error
             raise DGLimitError(
                 f"{self.what} failed with {type(error).__name__}: {error}. It is called with "
                 f"{len(x)} NumPy array(s) ({', '.join(AXES[: len(x)])}), and with the time if it has a "
                 "parameter named t. Use NumPy functions, and np.where in place of if."
             ) from error
 
-    def checked(self, result: object, x: Coordinates, *, finite: bool = True) -> Floats:
+    def checked(self, result: object, x: Coordinates, t: float = 0.0, *, finite: bool = True) -> Floats:
         points = np.broadcast_shapes(*(axis.shape for axis in x))
-        array = real_array(result, f"The result of {self.what}")
+        array = real_array(result, f"The result of {self.what[0].lower()}{self.what[1:]}")
         try:
             array = np.broadcast_to(array, points)
         except ValueError:
@@ -102,7 +107,7 @@ class PositionFunction:
             index = tuple(np.argwhere(~np.isfinite(array))[0])
             point = [np.broadcast_to(axis, points)[index] for axis in x]
             raise DGLimitError(
-                f"{self.what} gives {describe_nonfinite(array[index])} at {format_point(point)}. "
-                "Make it finite on the whole domain."
+                f"{self.what} gives {describe_nonfinite(array[index])} at {format_point(point)}"
+                f"{f', at t = {t:.9g}' if t and self.depends_on_time else ''}. Make it finite on the whole domain."
             )
         return array

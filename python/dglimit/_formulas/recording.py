@@ -32,6 +32,7 @@ def record(function: Outputs, dim: int, tracers: int, t: float | None, freeze: F
         results = function(x, tape.note("dial", 0, is_array=False) if t is None else t, u)
         places = tuple(tape.stand_in(result).place for result in results)
     finally:
+        tape.is_finished = True
         if tape.refusal is not None:
             raise tape.refusal
     return Recording((tuple(tape.entries), places), tape.numbers)

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .._base import DGLimitError
 from .graph import Frozen, Lookup
 
 Entry = tuple[Any, ...]  # a leaf's kind and value, or an operation and the places of its arguments
@@ -57,9 +58,15 @@ class Tape:
         self.entries: list[Entry] = []
         self.numbers: list[float] = []
         self.freeze = freeze
+        self.is_finished = False
         self.refusal: UnrecordableError | None = None  # even if the function has caught it
 
     def refuse(self, reason: str) -> NoReturn:
+        if self.is_finished:
+            raise DGLimitError(
+                "A function uses an array that it has kept from an earlier call. Functions are called with "
+                "stand-ins and at varying points, so let it keep nothing."
+            )
         self.refusal = UnrecordableError(reason)
         raise self.refusal
 

@@ -148,7 +148,7 @@ class _Projector:
         self._limit = limit
 
     def find_rough(self, domain: Domain, hull: Hull) -> list[tuple[CellGroup, Integers, Integers]]:
-        """Project with the base rule. Return each group, with the members that are rough and that overshoot."""
+        """Project with the base rule. Return each group, its rough members, and those that overshoot."""
         # Each pass needs the range that the one before found in all groups.
         surveys = [(group, *self.survey(group)) for group in domain._cell_groups()]
         lowest, highest = hull(self.data.lowest, self.data.highest)

@@ -12,9 +12,9 @@ import numpy as np
 
 from .. import _core
 from .._base import DGLimitError, warn
+from .._inputs.survey import Span
 from .model import Model
 from .progress import Progress
-from .survey import Span
 
 _ROUND_OFF = 1e-12
 _REACTED_IN_A_STEP = 0.1  # of a tracer, where nothing else sets a single step
@@ -36,13 +36,15 @@ class Clock:
             self._refuse_length(dt, 0.0)
 
     def advance(self, t_end: float, dt: float | None = None) -> None:
+        """`dt` is for a single step of the caller's."""
         model, stepper = self._model, self._model.stepper
         model.flow.require_data_until(t_end)
+        span = Span(stepper.t, t_end, self._core.last_step, is_one_step=dt is not None)
         start, dt = stepper.t, dt or self._dt
         if start == t_end:
             return
         with self.running(t_end, dt), Progress(model.part.team, f"t → {t_end:.6g}") as progress:
-            model.follow(Span(start, t_end, self._core.last_step), self._max_steps)
+            model.follow(span, self._max_steps)
             while stepper.t < t_end:
                 taken = self._burst(t_end, dt, progress.burst)
                 progress.update(taken, (stepper.t - start) / (t_end - start))
@@ -91,24 +93,22 @@ class Clock:
             self._has_warned = True
             if model.part.team.rank == 0:
                 warn(
-                    f"The step of dt = {given:.6g} from t = {self._core.passed_event:.9g} passes over a change "
-                    "in the velocity, the boundary values or the source. Leave dt out, or give max_dt instead."
+                    f"The step of dt = {given:.6g} from t = {self._core.passed_event:.9g} passes over a "
+                    "change in the velocity, the boundary values or the source. Leave dt out, or give max_dt."
                 )
         return stepper.steps - before
 
     def _longest_single_step(self, t: float) -> float:
-        """With no end to aim for, data that changes is looked at no further ahead than the run is old."""
         model, last = self._model, self._core.last_step
         model.follow(Span(t, t + last, last, is_one_step=True))
-        dt = min(self._core.usual_step(), model.flow.horizon(t) - t)
-        if model.depends_on_time and (t > 0 or math.isinf(dt)):
-            dt = (
-                min(dt, max(t, 4 * last) if t > 0 else 1.0)
-                if not model.flow.is_steady or math.isinf(dt)
-                else dt
-            )
-        if math.isinf(self._core.usual_step()):
+        usual = self._core.usual_step()
+        dt = min(usual, model.flow.horizon(t) - t)
+        if math.isinf(usual):
             dt = min(dt, _REACTED_IN_A_STEP * model.time_to_react(t))
+        # With no end to aim for, calm data is looked at no further ahead than the run is old.
+        is_open_ended = math.isinf(usual) or (t > 0 and not model.flow.is_steady)
+        if model.depends_on_time and is_open_ended and math.isinf(model.flow.horizon(t)):
+            dt = min(dt, max(t, 4 * last) or 1.0)
         if math.isinf(dt):
             raise DGLimitError("Nothing moves, so nothing sets a time step. Give dt, or call advance(t).")
         return dt
@@ -124,14 +124,15 @@ class Clock:
             self._refuse_length(dt, t)
         if kind == "too many":
             self._refuse_number(dt, t, t_end, given)
-        if kind == "reaction":
-            raise DGLimitError(
-                f"The source gives NaN or grows without bound in {self._place_of(cell) or 'a cell'}, soon "
-                f"after t = {t:.9g}. Make it finite for all values that the tracers reach."
-            )
+        place = self._place_of(cell) or "a cell"
         for forcing in self._model.forcings:
             forcing.explain(t)
         self._model.part.team.check()
+        if kind == "reaction":
+            raise DGLimitError(
+                f"The source gives NaN or grows without bound in {place}, soon after t = {t:.9g}. Make it "
+                "finite for all values that the tracers reach."
+            )
         names = " or ".join(dict.fromkeys(forcing.what[4:] for forcing in self._model.forcings))
         raise DGLimitError(f"The {names} gives NaN or an infinite value at t = {t:.9g}. Make it finite.")
 
@@ -160,8 +161,8 @@ class Clock:
             count = np.float64(t_end - t) / dt
         raise DGLimitError(
             f"This run would take about {count:.3g} more steps of {dt:.3g} ({cause}), over the limit of "
-            f"{self._max_steps:,}. Check the units of time and velocity, coarsen the smallest cells, or raise "
-            "max_steps."
+            f"{self._max_steps:,}. Check the units of time and velocity, coarsen the smallest cells, or "
+            "raise max_steps."
         )
 
 

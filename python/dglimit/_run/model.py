@@ -12,25 +12,25 @@ import numpy as np
 from .. import _core
 from .._base import DGLimitError, Floats, warn
 from .._formulas.position import PositionFunction
+from .._inputs.boundary import Boundary
+from .._inputs.callbacks import callback
+from .._inputs.cell_quadrature import CellQuadrature
+from .._inputs.faces import Faces
+from .._inputs.flow import Site
+from .._inputs.flux import Range, TabulatedFlux, hull
+from .._inputs.forcing import Forcing
+from .._inputs.formula_flow import FormulaFlow, make_flow
+from .._inputs.grid_faces import GridFaces
+from .._inputs.mesh_faces import MeshFaces
+from .._inputs.source import sources_of
+from .._inputs.source_points import SourcePoints
+from .._inputs.survey import Span
 from .._parallel.grid_part import GridPart
 from .._parallel.mesh_part import MeshPart
 from .._parallel.part import Part
 from .._problem import Advection, CellData, Problem, Scheme
-from .boundary import Boundary
-from .callbacks import callback
-from .cell_quadrature import CellQuadrature
-from .faces import Faces
-from .flow import Site
-from .flux import Range, TabulatedFlux, hull
-from .forcing import Forcing
-from .formula_flow import FormulaFlow, make_flow
-from .grid_faces import GridFaces
 from .limiters import compiled_scheme, require_within_global_bounds
-from .mesh_faces import MeshFaces
-from .source import set_up_source
-from .source_points import SourcePoints
 from .steppers import Steppers, state_of, to_slopes
-from .survey import Span
 
 _PAPER_GAMMA = 1000.0  # at unit speed on the unit square
 _LARGEST_VALUE = 1e100
@@ -99,7 +99,10 @@ class Model:
         points = SourcePoints(self._quadrature, self.steppers.layout, capacity)
         self.source = None
         if problem.source is not None:
-            self.source = set_up_source(problem, points, self.data_ranges, self.stepper, self.clock)
+            steady, self.source = sources_of(problem, points, self.data_ranges)
+            for name, (averages, gradients) in steady.items():
+                slopes = to_slopes(part, np.array(gradients, order="C"))
+                self.stepper.set_source(self.names.index(name), averages, slopes)
         # The functions that are followed through the run, each with what takes its forms.
         self._followed: list[tuple[Forcing[Any], Callable[[Any], None]]] = [
             (inflow, partial(self.clock.follow_inflow, number))
@@ -108,6 +111,7 @@ class Model:
         if isinstance(self.flow, FormulaFlow) and not self.flow.is_steady:
             self._followed.insert(0, (self.flow, self.clock.follow_flow))
         if self.source is not None:
+            self.clock.add_source(points.compiled, self.source.fed)
             self._followed.append((self.source, self.clock.follow_source))
         self.forcings = [forcing for forcing, _ in self._followed]
         self.depends_on_time = not self.flow.is_steady or any(f.depends_on_time for f in self.forcings)
@@ -193,8 +197,8 @@ class Model:
         if self.part.team.rank == 0:
             warn(
                 f"The velocity is not divergence-free here (|div v| reaches {self.clock.worst_divergence:.2g}"
-                f"{walls}), so the values can leave their bounds. Use a StreamFunction or divergence-free face "
-                f"fluxes{'' if self.flux else advective}."
+                f"{walls}), so the values can leave their bounds. Use a StreamFunction or divergence-free "
+                f"face fluxes{'' if self.flux else advective}."
             )
 
     def _cover(self, lowest: float, highest: float, is_guess: bool) -> _core.TableRange:

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from .._base import DGLimitError, Floats, PathLike, known_name, read_only, real_array
 from .._geometry import Domain
+from .._inputs.cell_quadrature import CellQuadrature
 from .._io import results
 from .._parallel.part import Owned, Part
 from .._parallel.sharing import part_of
 from .._parallel.team import Team
 from .._problem import Scheme, cell_data
-from .cell_quadrature import CellQuadrature
 from .report import Report, combined
 from .steppers import Steppers
 

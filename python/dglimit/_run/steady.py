@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from .._base import DGLimitError
+from .._inputs.flux import Range, hull
 from .clock import Clock
-from .flux import Range, hull
 from .model import Model
 from .progress import Progress
 
@@ -25,7 +25,8 @@ def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool,
     """
     if model.depends_on_time:
         raise DGLimitError(
-            "A steady state needs a velocity, boundary values and a source that do not depend on t. Use solve."
+            "A steady state needs a velocity, boundary values and a source that do not depend on t. "
+            "Use solve."
         )
     volume = model.part.integral(1.0)
     residual, first, settled, ranges = math.inf, 0.0, 0, model.data_ranges

@@ -72,7 +72,7 @@ class GridFaces(Faces):
         return table[:, :3], table[:, 3].real.copy()
 
     def _along_edges(self, f: Callable[[Coordinates], Any]) -> Iterator[list[Any]]:
-        """For the faces across each axis: `f` at their starts, middles and ends, and the factor on their fluxes."""
+        """By axis: `f` at the faces' starts, middles and ends, and the factor on their fluxes."""
         for axis in range(2):
             other = 1 - axis
             along = np.empty(2 * self.shape[other] + 1)

@@ -18,7 +18,7 @@ class SourceFunction:
     ) -> None:
         self.function = PositionFunction(function, "The source")
         self.fed, self._names = fed, names
-        valid = ("u", "tracers", *names)
+        valid = tuple(dict.fromkeys(("t", "u", "tracers", *names)))
         parameters = [p for p in self.function.parameters.values() if p.name != "t"]
         for axis in AXES[:dim]:
             if not parameters or parameters[0].kind not in (
@@ -29,7 +29,8 @@ class SourceFunction:
             if (name := parameters.pop(0).name) in valid and name != axis:
                 raise DGLimitError(
                     f"The source's parameter {name!r} stands in the place of the coordinate {axis}. The "
-                    f"coordinates come first, even if they are not used: lambda {', '.join(AXES[:dim])}, {name}: …"
+                    "coordinates come first, even if they are not used: "
+                    f"lambda {', '.join(AXES[:dim])}, {name}: …"
                 )
         self._wanted = [
             known_name(p.name, valid, "parameter of the source function")

@@ -18,14 +18,15 @@ import numpy as np
 
 from .. import _core
 from .._base import Floats
-from .._formulas.graph import Lookup, Node, evaluate, is_time, leaf, replaced, walk
+from .._formulas.graph import Lookup, Node, evaluate, is_time, walk
 from .._formulas.position import Coordinates
-from .._formulas.program import at_points, formula_of, row, with_shared_parts
+from .._formulas.program import at_points, with_shared_parts
 from .._formulas.recording import Recording, graph_of, record
 from .._formulas.tape import Freezer, UnrecordableError
 from .._formulas.terms import separated
 from .._parallel.part import Part
 from .callbacks import callback
+from .check import Examples, agree, by_cell
 from .probes import gauge_of, probes_among
 from .survey import Path, Span, Survey
 
@@ -33,7 +34,7 @@ Form = TypeVar("Form")
 T = TypeVar("T")
 
 _MOST_PATHS = 24  # through a function, within a span
-_AGREEMENT = 1e-6  # of a record with its function, which may compute in single precision
+_BINS = 256
 # These may be the stand-ins' fault. Any other error is the function's own.
 _SUSPECT_ERRORS = (UnrecordableError, TypeError, ValueError, AttributeError, LookupError, AssertionError)
 
@@ -51,7 +52,7 @@ class Following(NamedTuple):
 
 
 class Forcing(ABC, Generic[Form]):
-    """All methods but `outputs` and `values` are collective."""
+    """All methods but `outputs`, `values` and `everywhere` are collective."""
 
     level_share = 1.0  # see Signal in C++
     reads_cells = False  # whether it may use arrays with a value for each cell
@@ -98,10 +99,18 @@ class Forcing(ABC, Generic[Form]):
         self.uncompiled = reason
         return self._with_numpy(span)
 
+    @abstractmethod
+    def everywhere(self, t: float) -> Sequence[Floats]:
+        """Its values at the points of its usual calls, with typical tracers."""
+
     def explain(self, t: float) -> None:
         """Raise the error of a function that is not finite at `t`."""
         if len(self.points[0]) and not self.tracers:
-            self.values(self.points, t, [])
+            self.everywhere(t)
+
+    def takes_any_points(self, t: float) -> bool:
+        """Unless it is known not to."""
+        return True
 
     def kept(self, key: Hashable, make: Callable[[], T]) -> T:
         """What `make` gave for the same key in this span or the last, or else gives now."""
@@ -116,7 +125,7 @@ class Forcing(ABC, Generic[Form]):
         def value_of(given: Node) -> Floats:
             if given.op == "axis":
                 return x[given.value]  # type: ignore[no-any-return]
-            return self.kept(given, lambda: self.part.own(self._by_cell(given)))[cells]  # type: ignore[no-any-return]
+            return self.kept(given, lambda: self.part.own(by_cell(given, self.part.domain)))[cells]  # type: ignore[no-any-return]
 
         return evaluate(node, value_of)
 
@@ -149,9 +158,17 @@ class Forcing(ABC, Generic[Form]):
         self._require_alike([recording.numbers, len(recording.path[0])])
         return outputs
 
-    def check(self, outputs: list[Node], examples: list[tuple[float, list[float]]]) -> None:
-        """Against the function itself. `examples` are times, each with its dials."""
-        self.agreed(self._disagreement(outputs, examples))
+    def check(self, outputs: list[Node], examples: Examples) -> None:
+        """Against the function itself."""
+        probes, reason = self._probes, None
+        try:
+            if not self.reads_cells and any(node.op == "cells" for node in walk(outputs)):
+                reason = "it computes with an array of its own"
+            elif not agree(self.outputs, outputs, examples, probes, self.tracers, self.part.domain):
+                reason = "its record gives other values than the function itself"
+        except Exception as error:
+            reason = _reason_for(error)
+        self.agreed(reason)
 
     def _with_stand_in_time(self, span: Span) -> Following:
         outputs = self.graph()
@@ -220,16 +237,24 @@ class Forcing(ABC, Generic[Form]):
         return self.through_numpy(t)
 
     def _watcher(self, start: float) -> Callable[[float], Floats]:
-        """Gives the function's values at some points, or none if they are random or it cannot be tried."""
+        """Gives the function's values at the probes, or else their sums over all its usual points.
 
-        def at(x: Coordinates, t: float, every: int) -> Floats:
-            tracers = [np.full(x[0].shape, value) for value in self.tracers]
-            return np.concatenate([np.ravel(values)[::every] for values in self.values(x, t, tracers)])
+        One that is random, or cannot be tried, is not watched.
+        """
+        probes = self._probes
 
-        for x, every in (self._probes, 1), (self.points, 1 + len(self.points[0]) // 512):
+        def at_probes(t: float) -> Floats:
+            tracers = [np.full(probes[0].shape, value) for value in self.tracers]
+            return np.concatenate([np.ravel(values) for values in self.values(probes, t, tracers)])
+
+        def in_bins(t: float) -> Floats:
+            values = np.concatenate([np.ravel(values) for values in self.everywhere(t)])
+            return np.add.reduceat(values, np.arange(0, len(values), 1 + len(values) // _BINS))
+
+        for watcher in (at_probes, in_bins) if self.takes_any_points(start) else (in_bins,):
             with contextlib.suppress(Exception):  # it may be bound to the shape of its usual arguments
-                if len(x[0]) and np.array_equal(at(x, start, every), at(x, start, every)):
-                    return lambda t: at(x, t, every)
+                if np.array_equal(watcher(start), watcher(start)):
+                    return watcher
         return lambda _: np.zeros(1)
 
     def _require_alike(self, summary: object) -> None:
@@ -237,7 +262,7 @@ class Forcing(ABC, Generic[Form]):
         if team.size > 1 and len(set(team.hull(*[zlib.crc32(repr(summary).encode())] * 2))) > 1:
             raise UnrecordableError("it is not the same on all ranks")
 
-    def _compiled(self, outputs: list[Node], examples: list[tuple[float, list[float]]]) -> Compiled:
+    def _compiled(self, outputs: list[Node], examples: Examples) -> Compiled:
         def make() -> Compiled | str:
             parts, dials = separated(outputs), len(examples[0][1])
             try:
@@ -255,49 +280,6 @@ class Forcing(ABC, Generic[Form]):
     @cached_property
     def _probes(self) -> list[Floats]:
         return list(probes_among(self.points, self.part.dim, self.part.team))
-
-    def _by_cell(self, array: Node) -> Floats:
-        values, domain = array.value.values, self.part.domain
-        return values if values.shape == (domain.n_cells,) else np.broadcast_to(values, domain.shape)
-
-    def _disagreement(self, outputs: list[Node], examples: list[tuple[float, list[float]]]) -> str | None:
-        """How the compiled outputs differ from the function itself, if they do."""
-        probes, domain = self._probes, self.part.domain
-        arrays = [node for node in walk(outputs) if node.op == "cells"]
-        if arrays and not self.reads_cells:
-            return "it computes with an array of its own"
-        is_flat = all(node.value.values.shape == (domain.n_cells,) for node in arrays)
-        shape = probes[0].shape if not arrays else (domain.n_cells,) if is_flat else domain.shape
-        x = [np.resize(axis, shape) for axis in probes]
-        spread = np.random.default_rng(0).uniform(0.99, 1.01, (len(self.tracers), *shape))
-        tracers = [typical * factors for typical, factors in zip(self.tracers, spread, strict=True)]
-        size = x[0].size
-
-        def value_of(node: Node) -> Floats:
-            return x[node.value] if node.op == "axis" else self._by_cell(node).reshape(shape)
-
-        try:
-            bound = at_points(outputs, lambda node: evaluate(node, value_of), size)
-            bound = replaced(bound, lambda node: node.op == "tracer", lambda n: row(tracers[n.value], size))
-            dials = [leaf("dial", number) for number in range(len(examples[0][1]))]
-            formulas = [formula_of(node, dials, size) for node in bound]
-            for t, numbers in examples:
-                with np.errstate(all="ignore"):
-                    results = self.outputs([a.copy() for a in x], t, [u.copy() for u in tracers])
-                for formula, result in zip(formulas, results, strict=True):
-                    wanted = np.broadcast_to(np.asarray(result, np.float64), shape).ravel()
-                    slack = _AGREEMENT * np.abs(wanted[np.isfinite(wanted)]).max(initial=0) + 1e-300
-                    if not _is_close(formula.evaluate(numbers), wanted, slack):
-                        return "its record gives other values than the function itself"
-        except Exception as error:
-            return _reason_for(error)
-        return None
-
-
-def _is_close(found: Floats, wanted: Floats, slack: float) -> bool:
-    """Where the function is not finite, the run will say so if it gets there."""
-    with np.errstate(all="ignore"):
-        return bool(np.where(np.isfinite(wanted), np.abs(found - wanted) <= slack, ~np.isfinite(found)).all())
 
 
 def _reason_for(error: BaseException) -> str:

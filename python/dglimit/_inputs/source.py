@@ -1,4 +1,4 @@
-"""The source term. Each factor of it that depends on position is projected onto the cells' linear functions, so
+"""The source term. Each factor that depends on position is projected onto the cells' linear functions, so
 that a narrow one supplies the right mass.
 """
 
@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,6 @@ from .forcing import Forcing
 from .numpy_source import NumpySource
 from .source_function import SourceFunction
 from .source_points import SourcePoints
-from .steppers import to_slopes
 
 
 class Source(Forcing[_core.SourceForm]):
@@ -48,13 +47,29 @@ class Source(Forcing[_core.SourceForm]):
         self._functions, self._points, self._quadrature = functions, points, points.quadrature
         self._fed_names = [name for function in functions for name in function.fed]
         self.fed = [names.index(name) for name in self._fed_names]
+        self._numpy = NumpySource(self._rates, self.fed, self.tracers, points, depends_on_time)
+        # So that whatever a function keeps from its first call is an array, and not a stand-in.
+        with contextlib.suppress(Exception):
+            if self.part.size and (depends_on_time or reads_tracers):
+                self.everywhere(0.0)
 
     def outputs(self, x: Sequence[Any], t: Any, tracers: Sequence[Any]) -> Sequence[Any]:
         rates = {name: rate for function in self._functions for name, rate in function(x, t, tracers).items()}
         return [rates.get(name, 0.0) for name in self._fed_names]
 
     def values(self, x: Coordinates, t: float, tracers: Sequence[Floats]) -> list[Floats]:
-        return self._numpy.values(x, t, tracers)
+        return list(self._rates(x, t, tracers))
+
+    def everywhere(self, t: float) -> list[Floats]:
+        tracers = [np.full(self.part.size, value) for value in self.tracers]
+        return list(self._numpy.by_cell(self.points, t, tracers))
+
+    def takes_any_points(self, t: float) -> bool:
+        return self._numpy.by_cell.takes_any_points(t)
+
+    def explain(self, t: float) -> None:
+        if self._numpy.last_error is not None:
+            raise self._numpy.last_error
 
     @property
     def points(self) -> list[Floats]:
@@ -93,10 +108,10 @@ class Source(Forcing[_core.SourceForm]):
             return [self._project(output)[:2] for output in outputs]
         return [self._numpy.projection(place, 0.0) for place in range(len(self.fed))]
 
-    @cached_property
-    def _numpy(self) -> NumpySource:
+    def _rates(self, x: Coordinates, t: float, tracers: Sequence[Floats]) -> Floats:
+        """They may be NaN."""
         checked = self._functions[0].function.checked
-        return NumpySource(self.outputs, checked, self.fed, self.tracers, self._points, self.depends_on_time)
+        return np.array([checked(rate, x, finite=False) for rate in self.outputs(x, t, tracers)])
 
     def _project(
         self,
@@ -133,26 +148,24 @@ class Source(Forcing[_core.SourceForm]):
         try:
             return self._weight(replaced([node], known.__contains__, known.__getitem__)[0])
         except UnrecordableError:
-            self.explain(t)
             raise DGLimitError(
                 f"The source gives NaN or an infinite value at t = {t:.9g}. Make it finite."
             ) from None
 
 
-def set_up_source(
+def sources_of(
     problem: Problem,
     points: SourcePoints,
     ranges: list[tuple[float, float]],
-    stepper: _core.Stepper,
-    clock: _core.Clock,
-) -> Source | None:
-    """Gives the stepper the sources that never change, and returns the rest. `ranges` are the tracers'."""
+) -> tuple[dict[str, tuple[Floats, Floats]], Source | None]:
+    """The averages and gradients of those that never change, and the rest. `ranges` are the tracers'."""
     names, part = problem._names, points.part
     given = problem.source
     entries = (
         [((name,), data) for name, data in given.items()] if isinstance(given, Mapping) else [(names, given)]
     )
     typical = [lo + 0.618 * (hi - lo) if lo < hi else 0.618 * (hi or 1.0) for lo, hi in ranges]
+    steady: dict[str, tuple[Floats, Floats]] = {}
     changing = []
     for fed, data in entries:
         if callable(data):
@@ -165,10 +178,5 @@ def set_up_source(
             rates = [(points.quadrature.averages_of(data, "source"), np.zeros((part.size, part.dim)))] * len(
                 fed
             )
-        for name, (averages, gradients) in zip(fed, rates, strict=True):
-            stepper.set_source(names.index(name), averages, to_slopes(part, np.array(gradients, order="C")))
-    if not changing:
-        return None
-    source = Source(changing, names, typical, points)
-    clock.add_source(points.compiled, source.fed)
-    return source
+        steady.update(zip(fed, rates, strict=True))
+    return steady, Source(changing, names, typical, points) if changing else None

@@ -54,7 +54,7 @@ class TabulatedFlux:
             self._firm = self.range, self._fit, self._speed
 
     def cover(self, needed: Range, *, is_guess: bool = False) -> None:
-        """Widen the tables, with headroom as far as the flux is defined. A guess takes the place of the last."""
+        """Widen the tables, with headroom as far as the flux is defined. A guess replaces the last one."""
         if is_guess:
             self.range, self._fit, self._speed = self._firm
         lo, hi = self.range

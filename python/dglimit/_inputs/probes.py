@@ -21,8 +21,8 @@ _STEPPED = (np.less, np.less_equal, np.floor, np.rint, np.floor_divide)
 def probes_among(columns: Sequence[Floats], dim: int, team: Team) -> Floats:
     """(columns, probes), from each rank's values at its points. The first `dim` columns are coordinates.
 
-    Among them are the points at which another column is least, greatest or nearest zero. A narrow peak lies at
-    one of those.
+    Among them are the points at which another column is least, greatest or nearest zero. A narrow peak lies
+    at one of those.
     """
     own = _chosen(np.array(columns, np.float64), dim)
     return team.broadcast(_chosen(np.hstack([own[:, :0], *team.gather(own)]), dim))
@@ -47,7 +47,7 @@ def gauge_of(
     outputs: Sequence[Node], dials: int, x: Sequence[Floats], values_of: Callable[[Node], Floats], team: Team
 ) -> _core.Gauge:
     """For separated outputs, at the points `x`, where `values_of` gives the parts that depend on position."""
-    switches = [switch for node in walk(outputs) if is_time(node) and (switch := _switch_of(node))]
+    switches = [switch for node in walk(outputs) if is_time(node) for switch in _switches_of(node)]
     scalars = [*switches, *scalars_of(outputs)]
     formulas = []
     if mixed := largest(outputs, lambda node: node.op is moving):
@@ -59,10 +59,12 @@ def gauge_of(
     return _core.Gauge(clockwork_of(scalars, dials), len(switches), formulas)
 
 
-def _switch_of(node: Node) -> Node | None:
-    """A whole number that changes whenever the node jumps."""
+def _switches_of(node: Node) -> list[Node]:
+    """Whole numbers that change whenever the node jumps, and in the middle of a window |t − c| < w."""
     if isinstance(node.op, Lookup):
-        return apply(jumps_so_far(node.op), *node.args) if node.op.holds else None
+        return [apply(jumps_so_far(node.op), *node.args)] if node.op.holds else []
     if node.op is np.remainder:
-        return apply(np.floor_divide, *node.args)
-    return node if node.op in _STEPPED else None
+        return [apply(np.floor_divide, *node.args)]
+    if node.op not in _STEPPED:
+        return []
+    return [node, *(apply(np.less, *arg.args, 0) for arg in node.args if arg.op is np.absolute)]

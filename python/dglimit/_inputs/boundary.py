@@ -41,8 +41,8 @@ class Inflow(Forcing[_core.InflowForm]):
     def points(self) -> list[Floats]:
         return flat(self._x)
 
-    def on_faces(self, t: float) -> Floats:
-        return self._function(self._x, t) if len(self.chosen) else self._x[0]
+    def everywhere(self, t: float) -> list[Floats]:
+        return [self._function(self._x, t) if len(self.chosen) else self._x[0]]
 
     def compile(self, outputs: list[Node], dials: int) -> _core.InflowForm:
         scalars, size = scalars_of(outputs), self._x[0].size
@@ -51,7 +51,7 @@ class Inflow(Forcing[_core.InflowForm]):
 
     def through_numpy(self, t: float) -> tuple[_core.InflowForm, list[float]]:
         size = self._x[0].size
-        return _core.InflowForm(formula_of(row(self.on_faces(t), size), [], size), None), []
+        return _core.InflowForm(formula_of(row(self.everywhere(t)[0], size), [], size), None), []
 
 
 class TracerBoundary:
@@ -77,7 +77,7 @@ class TracerBoundary:
                 continue
             what = f"The boundary function{whose}" + ("" if name == "default" else f" on {name!r}")
             inflow = Inflow(PositionFunction(condition, what), part, faces, chosen)
-            self.values[chosen] = inflow.on_faces(0.0)
+            self.values[chosen] = inflow.everywhere(0.0)[0]
             if inflow.depends_on_time and part.team.max(len(chosen)):
                 self.changing.append(inflow)
 

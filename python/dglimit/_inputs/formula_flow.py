@@ -53,6 +53,9 @@ class FormulaFlow(Forcing[_core.FlowForm], Flow):
     def through_numpy(self, t: float) -> tuple[_core.FlowForm, list[float]]:
         return _core.FlowForm([self._site.field_of(partial(self.values, t=t), is_stream=self._is_stream)]), []
 
+    def everywhere(self, t: float) -> list[Floats]:
+        return self.values(self.points, t)
+
     def explain(self, t: float) -> None:
         self.through_numpy(t)
 
