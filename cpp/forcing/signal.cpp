@@ -29,7 +29,9 @@ std::vector<double> times_to_look(double start, double end, double last_step, bo
   const double span = end - start;
   if (span <= 0) return {start};
   double gap = shortest_event * span;
-  if (!thorough) gap = std::clamp(last_step / per_step, gap, std::max(gap, shortest_event * end));
+  const double widest = std::max(gap, shortest_event * end);
+  if (!thorough) gap = std::clamp(last_step / per_step, gap, widest);
+  if (thorough && span < 2 * last_step) gap = std::min(per_step * gap, widest);
   const auto count = static_cast<Index>(std::ceil(std::max(per_step, (1 + unevenness) * span / gap)));
   std::vector<double> times{start};
   for (Index i = 1; i < count; ++i) {

@@ -34,8 +34,9 @@ struct Gauge {
 // Any event that lasts for longer than this part of the span holds one of the times at which to look.
 inline constexpr double shortest_event = 1.0 / 2000;
 
-// Unevenly spaced, so that no period hides between them. Unless `thorough`, a span of only a few steps late
-// in a run gets fewer times: a handful for each step, and at least its share of those for a run from t = 0.
+// Unevenly spaced, so that no period hides between them. A span of only a few steps late in a run gets fewer:
+// at least its share of those for a run from t = 0, and a handful for each step, or a few hundred if
+// `thorough`.
 std::vector<double> times_to_look(double start, double end, double last_step, bool thorough);
 
 }  // namespace dglimit

@@ -286,7 +286,7 @@ bool Watch::passes_over_event(double last) {
     Index c = 0;
     for (std::size_t i = 0; i < sizes_.size(); ++i) {
       double off = 0, level = 0;
-      for (const Index last = c + signal_.channels[i].size; c < last; ++c) {
+      for (const Index stop = c + signal_.channels[i].size; c < stop; ++c) {
         off += std::abs(node.values[c] - expected[c]);
         level += std::abs(node.values[c]);
       }

@@ -25,6 +25,35 @@ class Attempts {
     jacobian_.clear();
   }
 
+  // A tuned form of a whole step for one tracer whose rate does not depend on τ. Ralston's two stages are
+  // then of third order once the term h³f′²f/6 is added, which their difference gives. That is accurate where
+  // the step changes neither the value nor its rate by more than a fiftieth. Calls doubt(place, mask) for the
+  // other points.
+  template <class Doubt>
+  DGLIMIT_INLINE void gently(double* end, const Doubt& doubt) {
+    constexpr double small = 0.02;
+    const Index count = system_->count;
+    const double *pace = system_->pace, *start = u[0], *rates_1 = first_rates[0], *rates_2 = later_rates_[0];
+    double* later = values_[0];
+    system_->rates(tau, u, first_rates);
+#pragma GCC unroll 4
+    for (Index i = 0; i < count; i += lanes)
+      store(later + i, multiply_add((2.0 / 3) * load(pace + i), load(rates_1 + i), load(start + i)));
+    system_->rates(tau, values_, later_rates_);
+#pragma GCC unroll 2
+    for (Index i = 0; i < count; i += lanes) {
+      const Real value = load(start + i);
+      const Real rate = load(rates_1 + i);
+      const Real first = load(pace + i) * rate;
+      // hf′·2/3, which is zero at rest.
+      const Real bend = (load(rates_2 + i) - rate) / (rate + just_above_zero);
+      store(end + i, multiply_add(first, 1 + bend * (0.75 + 0.375 * bend), value));
+      const Mask fine = (abs(first) <= small * abs(value)) & (abs(bend) <= small * 2 / 3);
+      if (any(!fine)) [[unlikely]]
+        doubt(i, !fine);
+    }
+  }
+
   // Shu and Osher's three stages, whose first two are Heun's. Calls finish(tracer)(place, u, change, error,
   // whether the error shows that the step is unstable). A `Whole` step is over all of τ, and takes less care
   // near zero, so it is of no use where a tracer ends below that.

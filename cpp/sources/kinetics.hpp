@@ -20,7 +20,10 @@ class Kinetics {
     attempts_.set_up(system, accuracy, pool);
     attempts_.u.assign(start.begin(), start.end());
     for (double** row : {&attempts_.tau, &attempts_.h, &status_}) *row = pool.take();
-    if (take_single_step()) return;
+    const bool tries_gently = system.n() == 1 && !system.reaction->uses_time && !system.reaction->at_once;
+    if (tries_gently && take_gentle_step(pool)) return;
+    if (!tries_gently && take_single_step(end)) return;
+    if (tries_gently && take_single_step_where_doubted(pool)) return;
 
     list_unfinished(pool);
     const Index n_waiting = system.count;
@@ -42,8 +45,29 @@ class Kinetics {
   static constexpr Index attempts_per_review = 64;
   static constexpr Index most_attempts = 1 << 20;
 
-  // Returns whether that did for all points.
-  bool take_single_step() {
+  // These return whether they did for all points.
+  bool take_gentle_step(RowPool& pool) {
+    doubted_ = nullptr;
+    attempts_.gently(end_[0], [&](Index i, Mask mask) {
+      if (doubted_ == nullptr) std::fill_n(doubted_ = pool.take(), system_->count, 0.0);
+      store(doubted_ + i, mask ? splat(1) : Real{});
+    });
+    return doubted_ == nullptr;
+  }
+
+  // The others keep their result, so that no point's depends on its neighbours.
+  bool take_single_step_where_doubted(RowPool& pool) {
+    double* second_try = pool.take();
+    const bool all_done = take_single_step({&second_try, 1});
+    for (Index i = 0; i < system_->count; i += lanes) {
+      const Mask is_doubted = load(doubted_ + i) > 0;
+      store(end_[0] + i, is_doubted ? load(second_try + i) : load(end_[0] + i));
+      store(status_ + i, is_doubted ? load(status_ + i) : splat(finished));
+    }
+    return all_done;
+  }
+
+  bool take_single_step(Outputs end) {
     bool all_done = true;
     const auto leave = [&](Index i, Mask done, Mask unstable) {
       if (std::exchange(all_done, false)) std::fill_n(status_, system_->count, finished);
@@ -51,8 +75,8 @@ class Kinetics {
       store(status_ + i, done ? load(status_ + i) : max(load(status_ + i), method));
     };
     attempts_.explicitly<true>([&](int k) {
-      return [&leave, accuracy = accuracy_[k], out = end_[k]](Index i, Real u, Real change, Real error,
-                                                              Mask unstable) DGLIMIT_INLINE_LAMBDA {
+      return [&leave, accuracy = accuracy_[k], out = end[k]](Index i, Real u, Real change, Real error,
+                                                             Mask unstable) DGLIMIT_INLINE_LAMBDA {
         const Real after = u + change;
         store(out + i, after);
         const Mask done = (error < accuracy.tolerance(u, u)) & (abs(change) <= accuracy.stride(u)) &
@@ -271,7 +295,7 @@ class Kinetics {
   std::span<const Accuracy> accuracy_;
   Outputs end_;
   Attempts attempts_;
-  double *status_ = nullptr, *share_ = nullptr, *plain_ratio_ = nullptr;
+  double *status_ = nullptr, *doubted_ = nullptr, *share_ = nullptr, *plain_ratio_ = nullptr;
 
   std::vector<double**> moved_;           // the pointers to all rows that travel with a point
   std::vector<double*> waiting_, spare_;  // those rows, for the unfinished points and for those at work

@@ -70,18 +70,26 @@ class PointPasses final : public SourcePasses {
       }
       for (std::size_t k = 0; k < batch.after.size(); ++k) {
         const int tracer = data.reaction->fed[k];
-        const Batch* fading = interval.factor ? nullptr : &batch;
         const View in = data.states[tracer];
-        const View out = interval.transported.empty() ? in : interval.transported[tracer];
-        supply(k, [=, before = batch.before[k], after = batch.after[k]](const Cells& cells)
-                      DGLIMIT_INLINE_LAMBDA {
-                        const State u = cells.state(in);
-                        State reacted = changed(cells, u, cells.values(before), cells.values(after), fading);
-                        for (int c = 1; interval.penalty > 0 && c <= Dim; ++c)
-                          reacted[c] = u[c] + (reacted[c] - u[c]) / damping(cells, interval);
-                        cells.store_state(out, interval.moves_slopes ? reacted : State{reacted[0]});
-                        return cells.capacity() * (reacted[0] - u[0]);
-                      });
+        const double *before = batch.before[k], *after = batch.after[k];
+        if (interval.moves_slopes && !interval.factor) {
+          supply(k, [in, before, after, fading = &batch](const Cells& cells) DGLIMIT_INLINE_LAMBDA {
+            const State u = cells.state(in);
+            const State reacted = changed(cells, u, cells.values(before), cells.values(after), fading);
+            cells.store_state(in, reacted);
+            return cells.capacity() * (reacted[0] - u[0]);
+          });
+          continue;
+        }
+        supply(k, [&](const Cells& cells) {
+          const State u = cells.state(in);
+          State reacted = changed(cells, u, cells.values(before), cells.values(after), nullptr);
+          for (int c = 1; c <= Dim; ++c)
+            reacted[c] =
+                interval.moves_slopes ? u[c] + (reacted[c] - u[c]) / damping(cells, interval) : Real{};
+          cells.store_state(interval.factor ? interval.transported[tracer] : in, reacted);
+          return cells.capacity() * (reacted[0] - u[0]);
+        });
       }
     });
   }
@@ -208,7 +216,7 @@ class PointPasses final : public SourcePasses {
   }
 
   // The largest part that any tracer's average has lost, if that is well over a tenth.
-  static Real lost_share(const Cells& cells, const Batch& batch) {
+  [[gnu::noinline]] static Real lost_share(const Cells& cells, const Batch& batch) {
     Real lost{};
     for (std::size_t k = 0; k < batch.after.size(); ++k) {
       const Real before = abs(cells.average(cells.values(batch.before[k])));

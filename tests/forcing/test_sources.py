@@ -428,3 +428,10 @@ def test_a_table_of_rates_need_only_cover_the_true_values():
     assert at_rest(RING, 0.0, lambda x, u: table(u), 0.2).mass == pytest.approx(1 - np.exp(-6), rel=1e-5)
     with pytest.raises(dg.DGLimitError, match="interpolation range"):
         at_rest(RING, 0.0, lambda x, u: 1 + table(u))
+
+
+def test_gentle_steps_of_a_lone_tracer_are_of_third_order():
+    problem = dg.Problem(dg.Grid(3), dg.Advection(0.0), 0.1, source=lambda x, u: u * (1 - u))
+    coarse, fine = (dg.solve(problem, 2, dt=dt).mass - 1 / (1 + 9 * np.exp(-2)) for dt in (0.01, 0.005))
+    assert abs(coarse) < 1e-7
+    assert coarse / fine == pytest.approx(8, rel=0.1)

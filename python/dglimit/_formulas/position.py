@@ -84,8 +84,8 @@ class PositionFunction:
         except (TypeError, ValueError) as error:
             if list(self.parameters) == ["t"]:
                 raise DGLimitError(
-                    f"{self.what} takes t alone, but is given the coordinates too. Name them even if they are "
-                    f"not used: lambda {', '.join(AXES[: len(x)])}, t: …"
+                    f"{self.what} takes t alone, but is given the coordinates too. Name them even if they "
+                    f"are not used: lambda {', '.join(AXES[: len(x)])}, t: …"
                 ) from error
             raise DGLimitError(
                 f"{self.what} failed with {type(error).__name__}: {error}. It is called with "
@@ -106,8 +106,9 @@ class PositionFunction:
         if finite and not np.isfinite(array).all():
             index = tuple(np.argwhere(~np.isfinite(array))[0])
             point = [np.broadcast_to(axis, points)[index] for axis in x]
+            when = f", at t = {t:.9g}" if t and self.depends_on_time else ""
             raise DGLimitError(
-                f"{self.what} gives {describe_nonfinite(array[index])} at {format_point(point)}"
-                f"{f', at t = {t:.9g}' if t and self.depends_on_time else ''}. Make it finite on the whole domain."
+                f"{self.what} gives {describe_nonfinite(array[index])} at {format_point(point)}{when}. "
+                "Make it finite on the whole domain."
             )
         return array

@@ -25,7 +25,7 @@ class CellCalls:
         self._shapes = list(dict.fromkeys(shapes))
 
     def __call__(self, x: Coordinates, t: float, tracers: Sequence[Floats]) -> Floats:
-        """(fed, cells). The arguments are put in the first shape that works: this rank's, or the whole mesh's."""
+        """(fed, cells). The arguments get the first shape that works: this rank's, or the whole mesh's."""
         errors = []
         for shape in self._shapes:
             try:
@@ -54,7 +54,7 @@ class CellCalls:
         return bool(part.team.min(works))
 
     def coupling(self, x: Coordinates, t: float) -> tuple[bool, bool]:
-        """Whether a cell's rates depend on the tracers in other cells, and whether they are random. Collective."""
+        """Whether a cell's rates depend on other cells' tracers, and whether they are random. Collective."""
         found = False, False
         if self._part.size:
             tracers = varied(self._typical, (self._part.size,))

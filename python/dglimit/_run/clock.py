@@ -53,8 +53,11 @@ class Clock:
         model, t = self._model, self._model.stepper.t
         model.flow.require_data_until(math.nextafter(t, math.inf))
         with self.running(math.inf, self._dt):
+            last = self._core.last_step
+            model.follow(Span(t, t + (self._dt or last), last, is_one_step=True))
             dt = self._dt or self._longest_single_step(t)
-            model.follow(Span(t, t + dt, self._core.last_step, is_one_step=True))
+            if not self._dt and dt > last:
+                model.follow(Span(t, t + dt, last, is_one_step=True))
             self._burst(math.inf if self._dt or not model.forcings else t + dt, self._dt, 1)
             self._core.settle()
 
@@ -100,7 +103,6 @@ class Clock:
 
     def _longest_single_step(self, t: float) -> float:
         model, last = self._model, self._core.last_step
-        model.follow(Span(t, t + last, last, is_one_step=True))
         usual = self._core.usual_step()
         dt = min(usual, model.flow.horizon(t) - t)
         if math.isinf(usual):
