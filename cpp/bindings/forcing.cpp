@@ -111,7 +111,7 @@ void bind_clock(py::module_& module) {
            })
       .def("add_source",
            [](Clock& clock, std::shared_ptr<const CellPoints> points, std::vector<int> fed) {
-             clock.source.emplace(clock.stepper(), std::move(points), std::move(fed));
+             clock.source = std::make_unique<Source>(clock.stepper(), std::move(points), std::move(fed));
            })
       .def("follow_flow",
            [](Clock& clock, const py::object& given) { clock.flow.follow(forcing_of<FlowForm>(given)); })
@@ -121,7 +121,7 @@ void bind_clock(py::module_& module) {
            })
       .def("follow_source",
            [](Clock& clock, const py::object& given) {
-             clock.source.value().follow(forcing_of<SourceForm>(given));
+             if (clock.source) clock.source->follow(forcing_of<SourceForm>(given));
            })
       .def("set_table", &Clock::set_table)
       .def("range_can_grow", &Clock::range_can_grow)

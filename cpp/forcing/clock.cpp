@@ -66,6 +66,7 @@ bool Clock::share_reactions(double dt) {
   const Law& law = stepper_.law;
   const bool diverges = !law.advective && flow.at(middle).relative_divergence() > real_divergence;
   if (diverges || source->balances()) react_until(stepper_.t);
+  if (flow.is_steady() && source->balances_for(dt)) return true;
   if (diverges) {
     source->balance(flow.divergences(middle), law.nonlinear ? law.terms[0].table.max_speed : 1, dt);
   } else {

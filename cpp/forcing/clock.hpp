@@ -25,7 +25,7 @@ class Clock {
 
   Flow flow;
   std::deque<Inflow> inflows;
-  std::optional<Source> source;
+  std::unique_ptr<Source> source;
   // Widens the tables to hold a range. A guess is undone by the next guess, unless a firm call comes between.
   std::function<TableRange(double lowest, double highest, bool is_guess)> cover;
 
@@ -83,7 +83,7 @@ class Clock {
   void react_until(double t);
 
   Stepper& stepper_;
-  std::optional<TableRange> table_;
+  std::unique_ptr<TableRange> table_;
   bool has_guessed_ = false;
   std::vector<Watch> watches_;
   Piece piece_;

@@ -47,7 +47,7 @@ void Flow::forget_limits() {
 bool Flow::is_steady() const { return !forcing_.read && is_single(*forcing_.form); }
 bool Flow::is_formula() const { return forcing_.read || !(is_steady() || forcing_.form->are_records); }
 
-const Flow::State& Flow::at(double t) {
+Flow::State& Flow::at(double t) {
   return recent_.at(is_steady() ? 0 : t, [&](State& state) {
     std::tie(state.form, state.scalars) = forcing_.at(t);
     const FlowForm& form = *state.form;
@@ -158,7 +158,7 @@ void Flow::share_divergence(State& state, const Velocity& velocity) const {
 }
 
 const StepLimits& Flow::exact_limits(double t) {
-  auto& state = const_cast<State&>(at(t));
+  State& state = at(t);
   if (!std::exchange(state.exact, true)) state.limits = limits_of(velocity_of(state));
   return state.limits;
 }

@@ -48,7 +48,7 @@ class Flow {
   bool is_formula() const;
   bool is_steady() const;
 
-  const State& at(double t);
+  State& at(double t);
   const StepLimits& exact_limits(double t);
   void release_before(double t) { recent_.release_before(t); }
   void load(double t);

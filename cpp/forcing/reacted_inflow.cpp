@@ -93,7 +93,8 @@ void ReactedInflow::add_changes(Stepper& stepper, Source& source, const Reaction
       size += std::abs(rate(first[k], i));
       bend += std::abs(rate(later[k], i) - rate(first[k], i));
     }
-    if (!(moves[i] && bend < largest_change * size)) continue;
+    const bool is_straight = bend < largest_change * size;  // and not NaN
+    if (!moves[i] || !is_straight) continue;
     for (Index k = 0; k < n_fed; ++k) {
       if (is_given(tracers[k], ghosts[i])) changes_.push_back({tracers[k], ghosts[i], rate(first[k], i), 0});
     }

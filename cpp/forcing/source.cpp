@@ -25,7 +25,7 @@ void Source::follow(Forcing<SourceForm> forcing) {
   forcing_ = std::move(forcing);
   recent_.forget();
   loaded_ = {};
-  balances_ = false;
+  stop_balancing();
 }
 
 const Source::Reading& Source::at(double t) {
@@ -63,7 +63,7 @@ bool Source::is_compiled(double t) { return std::ranges::none_of(at(t).form->rea
 void Source::balance(std::span<const double> divergences, double wave_speed, double dt) {
   constexpr double slack = 0.02;
   const Index size = points_->size();
-  balances_ = true;
+  balanced_step_ = dt;
   gain_.resize(size);
   loss_.resize(size);
   for (Index i = 0; i < size; ++i) {
@@ -97,7 +97,7 @@ SourceData Source::data_for(const Reaction& reaction, Arguments& arguments, bool
       if (reaction.reacts()) arguments.ranges[tracer] = stepper_.range(tracer);
     }
   }
-  const bool is_shared = reaction.reacts() && !whole && balances_;
+  const bool is_shared = reaction.reacts() && !whole && balances();
   return {&reaction,
           arguments.states,
           arguments.ranges,
@@ -114,7 +114,7 @@ void Source::load(double t) {
   Arguments given = arguments({t, t, t});
   std::vector<View> sources(given.states.size());
   for (const Reaction& reaction : reading.form->reactions) {
-    if (reaction.reacts() && !balances_) continue;
+    if (reaction.reacts() && !balances()) continue;
     // The stage scales a field that only changes its strength.
     const bool scales = reaction.proportional_to >= 0;
     for (const int tracer : reaction.fed) {

@@ -35,8 +35,9 @@ class Source {
   // For a step of `dt` in a flow with these divergences, by cell, at this wave speed. A source that may be
   // balancing them then goes with the stages.
   void balance(std::span<const double> divergences, double wave_speed, double dt);
-  void stop_balancing() { balances_ = false; }
-  bool balances() const { return balances_; }
+  void stop_balancing() { balanced_step_ = 0; }
+  bool balances() const { return balanced_step_ > 0; }
+  bool balances_for(double dt) const { return balanced_step_ == dt; }
 
   // Gives the stepper its sources for a stage.
   void load(double t);
@@ -80,7 +81,7 @@ class Source {
   std::vector<int> fed_;
   Forcing<SourceForm> forcing_;
   Recent<Reading> recent_;
-  bool balances_ = false;
+  double balanced_step_ = 0;
   std::vector<double> gain_, loss_;
   Reading loaded_;  // of the sources that read no tracer
 };

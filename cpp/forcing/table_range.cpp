@@ -6,7 +6,7 @@
 namespace dglimit {
 
 void Clock::set_table(TableRange table) {
-  table_ = std::move(table);
+  table_ = std::make_unique<TableRange>(std::move(table));
   flow.forget_limits();
 }
 

@@ -8,6 +8,7 @@
 namespace dglimit {
 
 std::vector<double> Program::numbers(std::span<const double> scalars) const {
+  require_size(scalars, n_scalars);
   std::vector<double> values(Index{n_outputs} * max_lanes);
   std::vector<double*> rows(n_outputs);
   for (Index i = 0; i < n_outputs; ++i) rows[i] = &values[i * max_lanes];

@@ -16,7 +16,8 @@ inline void run_in_lockstep(PointSystem& system, std::span<const Accuracy> accur
   attempts.u.assign(end.begin(), end.end());
   for (int k = 0; k < system.n(); ++k) std::copy_n(start[k], system.count, end[k]);
   double tau = 0;
-  for (double h = 1; tau < 1 - 1e-14; h = std::min(h, 1 - tau)) {
+  double h = 1;
+  while (tau < 1 - 1e-14) {
     std::fill_n(attempts.tau, system.count, tau);
     std::fill_n(attempts.h, system.count, h);
     Real worst{};
@@ -36,7 +37,7 @@ inline void run_in_lockstep(PointSystem& system, std::span<const Accuracy> accur
     }
     if (fails) return;
     tau += ratio <= 1 ? h : 0;
-    h *= lane_of(step_growth(splat(ratio)), 0);
+    h = std::min(h * lane_of(step_growth(splat(ratio)), 0), 1 - tau);
   }
 }
 

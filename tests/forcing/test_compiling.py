@@ -206,6 +206,19 @@ def test_python_on_the_time_alone_is_still_compiled(name):
     assert u.report.uncompiled == ()
 
 
+@pytest.mark.parametrize(
+    "velocity",
+    [
+        lambda x, y, t: np.array([0 * x + 2 * t, t + 0 * y]),
+        lambda x, y, t: np.stack([np.full_like(x, 2 * t), t * np.ones(y.shape)]),
+        lambda x, y, t: np.array([2, 1]) * t,
+    ],
+)
+def test_a_velocity_may_be_one_array(velocity):
+    u = dg.solve(dg.Problem(dg.Grid((16, 16)), dg.Advection(velocity), 0.0, 1.0), 0.3)
+    assert (u.mass, u.report.uncompiled) == (pytest.approx(1 - 0.91 * 0.955, rel=1e-3), ())
+
+
 def catches_everything(x, t):
     try:
         return 2.0 if t < 9 else 0.0

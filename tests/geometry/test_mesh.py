@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from dglimit import DGLimitError, DGLimitWarning
 from dglimit._geometry import Grid, Mesh
-from dglimit._geometry.quadrature import _shapes
+from dglimit._geometry.quadrature import shapes_at
 from meshes import DIMENSIONS, KINDS, perturbed_cells, perturbed_mesh, renumbered
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -216,7 +216,7 @@ def test_locate_just_inside_the_corners_of_distorted_cells(kind):
     for inset, xi in itertools.product((1e-2, 1e-4), itertools.product((0, 1), repeat=mesh.dim)):
         if kind == "wedge" and xi[:2] == (1, 1):
             continue
-        shapes = _shapes(kind, (1 - inset) * np.array([xi]) + inset * 0.3)
+        shapes = shapes_at(kind, (1 - inset) * np.array([xi]) + inset * 0.3)
         assert_array_equal(mesh._locate(shapes[0] @ points[nodes]), cells)
 
 

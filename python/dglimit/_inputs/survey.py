@@ -56,7 +56,9 @@ class Path:
         """None if its numbers do not fit the pattern."""
         dials = [recording.numbers[place] for place in self._places]
         pattern = zip(self.dial_of_number, self.first.numbers, strict=True)
-        return dials if recording.numbers == [n if d is None else dials[d] for d, n in pattern] else None
+        expected = [number if dial is None else dials[dial] for dial, number in pattern]
+        fits = recording.numbers == expected or np.array_equal(recording.numbers, expected, equal_nan=True)
+        return dials if fits else None
 
 
 class Survey(Generic[T]):

@@ -22,7 +22,7 @@ from .._inputs.forcing import Forcing
 from .._inputs.formula_flow import FormulaFlow, make_flow
 from .._inputs.grid_faces import GridFaces
 from .._inputs.mesh_faces import MeshFaces
-from .._inputs.source import sources_of
+from .._inputs.source import Source, sources_of
 from .._inputs.source_points import SourcePoints
 from .._inputs.survey import Span
 from .._parallel.grid_part import GridPart
@@ -72,20 +72,8 @@ class Model:
         require_within_global_bounds(scheme, *hull(*self.data_ranges))
         self.set_scales([hi - lo for lo, hi in self.data_ranges])
 
-        equation = problem.equation
         self.flux: TabulatedFlux | None = None
-        if isinstance(equation, Advection):
-            self.stepper.law.advective = equation.form == "advective"
-            velocities = [equation.velocity]
-        else:
-            data = hull(*self.data_ranges, equation._natural_range or self.data_ranges[0])
-            terms = equation._terms(part.dim, sum(data) / 2)
-            velocities = [term.velocity for term in terms]
-            mix = equation.max_speed is not None and (
-                equation._natural_range is not None or not part.domain._traits.is_axis_aligned
-            )
-            self.flux = TabulatedFlux(terms, equation.max_speed, scheme, data, terms_mix=mix)
-            self.clock.cover = callback(self._cover, part.team)
+        velocities = self._set_up_law()
         velocity_format = _core.VelocityFormat(self.steppers.layout)
         site = Site(
             part, faces, self._quadrature, self.boundary, velocity_format, threads, self.stepper.law.advective
@@ -96,13 +84,8 @@ class Model:
         self.follow_flow(0.0)
         self.load_flux()
 
-        points = SourcePoints(self._quadrature, self.steppers.layout, capacity)
-        self.source = None
-        if problem.source is not None:
-            steady, self.source = sources_of(problem, points, self.data_ranges)
-            for name, (averages, gradients) in steady.items():
-                slopes = to_slopes(part, np.array(gradients, order="C"))
-                self.stepper.set_source(self.names.index(name), averages, slopes)
+        self.source = self._set_up_source(SourcePoints(self._quadrature, self.steppers.layout, capacity))
+
         # The functions that are followed through the run, each with what takes its forms.
         self._followed: list[tuple[Forcing[Any], Callable[[Any], None]]] = [
             (inflow, partial(self.clock.follow_inflow, number))
@@ -111,7 +94,6 @@ class Model:
         if isinstance(self.flow, FormulaFlow) and not self.flow.is_steady:
             self._followed.insert(0, (self.flow, self.clock.follow_flow))
         if self.source is not None:
-            self.clock.add_source(points.compiled, self.source.fed)
             self._followed.append((self.source, self.clock.follow_source))
         self.forcings = [forcing for forcing, _ in self._followed]
         self.depends_on_time = not self.flow.is_steady or any(f.depends_on_time for f in self.forcings)
@@ -200,6 +182,33 @@ class Model:
                 f"{walls}), so the values can leave their bounds. Use a StreamFunction or divergence-free "
                 f"face fluxes{'' if self.flux else advective}."
             )
+
+    def _set_up_law(self) -> list[Any]:
+        """Returns the velocity of each term."""
+        equation, part = self.problem.equation, self.part
+        if isinstance(equation, Advection):
+            self.stepper.law.advective = equation.form == "advective"
+            return [equation.velocity]
+        data = hull(*self.data_ranges, equation._natural_range or self.data_ranges[0])
+        terms = equation._terms(part.dim, sum(data) / 2)
+        mix = equation.max_speed is not None and (
+            equation._natural_range is not None or not part.domain._traits.is_axis_aligned
+        )
+        self.flux = TabulatedFlux(terms, equation.max_speed, self.scheme, data, terms_mix=mix)
+        self.clock.cover = callback(self._cover, part.team)
+        return [term.velocity for term in terms]
+
+    def _set_up_source(self, points: SourcePoints) -> Source | None:
+        """Returns the part that changes."""
+        if self.problem.source is None:
+            return None
+        steady, changing = sources_of(self.problem, points, self.data_ranges)
+        for name, (averages, gradients) in steady.items():
+            slopes = to_slopes(self.part, np.array(gradients, order="C"))
+            self.stepper.set_source(self.names.index(name), averages, slopes)
+        if changing is not None:
+            self.clock.add_source(points.compiled, changing.fed)
+        return changing
 
     def _cover(self, lowest: float, highest: float, is_guess: bool) -> _core.TableRange:
         assert self.flux is not None
