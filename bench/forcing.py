@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -60,7 +61,9 @@ def _timer(problem: dg.Problem, t_end: float) -> Timer:
     """Nanoseconds per cell and stage, with the look ahead at the data."""
 
     def timer() -> float:
-        report = dg.solve(problem, t_end, threads=1).report
+        with warnings.catch_warnings():  # on triangles, quadrature leaves a velocity a little divergence
+            warnings.simplefilter("ignore", dg.DGLimitWarning)
+            report = dg.solve(problem, t_end, threads=1).report
         assert not report.uncompiled, report.uncompiled
         return 1e9 * report.seconds / (report.stages * report.cells)
 
@@ -169,6 +172,6 @@ def settling(options: Options) -> Table:
         f"{triangles.n_cells:,} triangles": triangles,
     }
     for name, domain in domains.items():
-        timers = {f"exponent {exponent} on {name}": timer(domain, exponent, 2.0) for exponent in (1.5, 2)}
+        timers = {f"exponent {exponent} on {name}": timer(domain, exponent, 1.0) for exponent in (1.5, 2)}
         rows.append(relative_cost(*best_of(timers, options.repeats, "s"), 2))
-    return Table("Settling", "The time loop, with u (1 − u)ⁿ from u = 0.3 to t = 2, on one thread.", rows)
+    return Table("Settling", "The time loop, with u (1 − u)ⁿ from u = 0.3 to t = 1, on one thread.", rows)

@@ -68,6 +68,8 @@ Box GridActivity::cells_of(const Position& block) const {
 
 void GridActivity::update(const Survey& survey) {
   if (neighbours_[0].entries.empty()) find_neighbours(survey.stages);
+  // Within a step, blocks can only wake.
+  if (!survey.starts_step && std::ranges::count(flags_, 0) == 0) return;
   find_stirred(survey);
   spread_flags();
   parallel_for(std::ssize(grid_.tiles), threads_, [&](Index tile) { update_tile(survey, tile); });

@@ -75,7 +75,8 @@ def burgers_wave(x: Floats, t: float = 0.0) -> Floats:
 
 
 def swirl_stream(x: Floats, y: Floats, t: float) -> Floats:
-    return (np.sin(np.pi * x) * np.sin(np.pi * y)) ** 2 * (math.cos(math.pi * t / SWIRL_PERIOD) / math.pi)
+    psi: Floats = (np.sin(np.pi * x) * np.sin(np.pi * y)) ** 2 * (np.cos(np.pi * t / SWIRL_PERIOD) / np.pi)
+    return psi
 
 
 def swirling_bodies(x: Floats, y: Floats, t: float = 0.0) -> Floats:
