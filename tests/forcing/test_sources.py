@@ -390,6 +390,10 @@ def one_cell(x, t):
     return rates
 
 
+def one_cell_later(x, t):
+    return one_cell(x, t) if t > 0.1 else 0.0
+
+
 def keeps_its_mask(x, t, kept={}):  # noqa: B006
     return kept.setdefault("mask", x < 0.5) * t
 
@@ -403,6 +407,7 @@ def keeps_its_mask(x, t, kept={}):  # noqa: B006
         (50, lambda x: 50 * np.exp(-99 * x) / np.exp(-99 * x).sum(), 2),
         (50, keeps_its_mask, 1.25),
         (1000, one_cell, 1.06),
+        (1000, one_cell_later, 1.06),
     ],
 )
 def test_a_source_that_indexes_or_sums_its_arrays_gets_a_value_for_each_cell(cells, source, mass):

@@ -228,34 +228,34 @@ class Forcing(ABC, Generic[Form]):
     def _with_numpy(self, span: Span) -> Following:
         if not self.depends_on_time:
             return Following(self.through_numpy(span.start)[0])
-        self._survey = Survey(self._watcher(span.start), span, self.part.team)
-        return Following(callback(self._read_numpy, self.part.team), self._survey.signal(self.level_share))
+        team, _ = self.part.team, self._probes  # which are chosen by all ranks together
+        # It may be bound to the shape of its usual arguments, if only at some times.
+        for watcher in (self._at_probes, self._in_bins)[not self.takes_any_points(span.start) :]:
+            self._survey = Survey(
+                (lambda _: np.zeros(1)) if _is_random(watcher, span.start) else watcher, span, team
+            )
+            if team.min(self._survey.error is None):
+                break
+        assert self._survey is not None
+        return Following(callback(self._read_numpy, team), self._survey.signal(self.level_share))
 
     def _read_numpy(self, t: float) -> tuple[Form, list[float]]:
-        assert self._survey is not None
-        self._survey.raise_error_by(t)
+        if (
+            self._survey is not None and not self.tracers
+        ):  # or the error may be of the typical tracers' making
+            self._survey.raise_error_by(t)
         return self.through_numpy(t)
 
-    def _watcher(self, start: float) -> Callable[[float], Floats]:
-        """Gives the function's values at the probes, or else their sums over all its usual points.
+    def _at_probes(self, t: float) -> Floats:
+        tracers = [np.full(self._probes[0].shape, value) for value in self.tracers]
+        return np.concatenate([np.ravel(values) for values in self.values(self._probes, t, tracers)])
 
-        One that is random, or cannot be tried, is not watched.
-        """
-        probes = self._probes
-
-        def at_probes(t: float) -> Floats:
-            tracers = [np.full(probes[0].shape, value) for value in self.tracers]
-            return np.concatenate([np.ravel(values) for values in self.values(probes, t, tracers)])
-
-        def in_bins(t: float) -> Floats:
-            values = np.concatenate([np.ravel(values) for values in self.everywhere(t)])
-            return np.add.reduceat(values, np.arange(0, len(values), 1 + len(values) // _BINS))
-
-        for watcher in (at_probes, in_bins) if self.takes_any_points(start) else (in_bins,):
-            with contextlib.suppress(Exception):  # it may be bound to the shape of its usual arguments
-                if np.array_equal(watcher(start), watcher(start)):
-                    return watcher
-        return lambda _: np.zeros(1)
+    def _in_bins(self, t: float) -> Floats:
+        """Sums over all its usual points."""
+        if not len(self.points[0]):
+            return np.zeros(1)
+        values = np.concatenate([np.ravel(values) for values in self.everywhere(t)])
+        return np.add.reduceat(values, np.arange(0, len(values), 1 + len(values) // _BINS))
 
     def _require_alike(self, summary: object) -> None:
         team = self.part.team
@@ -280,6 +280,12 @@ class Forcing(ABC, Generic[Form]):
     @cached_property
     def _probes(self) -> list[Floats]:
         return list(probes_among(self.points, self.part.dim, self.part.team))
+
+
+def _is_random(watcher: Callable[[float], Floats], t: float) -> bool:
+    with contextlib.suppress(Exception):
+        return not np.array_equal(watcher(t), watcher(t), equal_nan=True)
+    return False
 
 
 def _reason_for(error: BaseException) -> str:
