@@ -30,8 +30,7 @@ endif()
 
 file(GLOB library_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
 list(FILTER library_sources EXCLUDE REGEX "cpp/bindings/[^/]*$")
-file(GLOB pass_sources CONFIGURE_DEPENDS cpp/formulas/*passes.cpp cpp/grid/*passes.cpp cpp/mesh/*passes.cpp
-     cpp/sources/*passes.cpp)
+file(GLOB pass_sources CONFIGURE_DEPENDS cpp/*/*passes.cpp)
 list(REMOVE_ITEM library_sources ${pass_sources})
 add_library(dglimit STATIC ${library_sources})
 add_library(dglimit::dglimit ALIAS dglimit)

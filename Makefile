@@ -48,7 +48,7 @@ lint: $(VENV)/has-linters $(VENV)/has-extra-test $(VENV)/has-extra-mpi ## check 
 
 # The wheel of clang-tidy has no omp.h, so it borrows the compiler's. The passes are read as vector code.
 tidy_flags = -std=c++20 -fopenmp -Icpp -isystem build/tidy \
-             $(if $(filter cpp/formulas/%passes.cpp cpp/grid/%passes.cpp cpp/mesh/%passes.cpp cpp/sources/%passes.cpp,$(1)),-DDGLIMIT_ISA=baseline -DDGLIMIT_LANES=2)
+             $(if $(filter cpp/%passes.cpp,$(1)),-DDGLIMIT_ISA=baseline -DDGLIMIT_LANES=2)
 tidy: $(VENV)/has-linters ## run clang-tidy, on all the C++ or on TIDY_FILES
 	@mkdir -p build/tidy
 	@ln -sf "$$($(CXX) -print-file-name=include)/omp.h" build/tidy/

@@ -9,7 +9,7 @@
 
 #include "roofline.hpp"
 #include "stopwatch.hpp"
-#include "time/stepper.hpp"
+#include "time/runge_kutta.hpp"
 #include "workload.hpp"
 
 namespace dglimit::bench {
@@ -28,12 +28,12 @@ double time_step(const Workload& work) {
   return step_limits(*work.layout, work.law, integrator_named(integrator), {}, {}, 1).automatic;
 }
 
-Stepper started(const Workload& work, const Scheme& scheme) {
-  Stepper stepper(work.layout, scheme, integrator, 1, 1);
-  stepper.law = work.law;
-  stepper.gamma = 500;
-  stepper.set_state(0, work.averages, std::vector<double>(dim * work.averages.size()));
-  if (scheme.slope_limiter != SlopeLimiter::zero) stepper.reconstruct_slopes();
+std::unique_ptr<RungeKutta> started(const Workload& work, const Scheme& scheme) {
+  auto stepper = std::make_unique<RungeKutta>(work.layout, scheme, integrator, 1, 1);
+  stepper->law = work.law;
+  stepper->gamma = 500;
+  stepper->set_state(0, work.averages, std::vector<double>(dim * work.averages.size()));
+  if (scheme.slope_limiter != SlopeLimiter::zero) stepper->reconstruct_slopes();
   return stepper;
 }
 
@@ -46,7 +46,7 @@ Field constant_field(const Layout& layout, double value, int components = 1) {
 Field initial_state(const Workload& work) {
   std::vector<double> averages(work.averages.size());
   std::vector<double> slopes(dim * averages.size());
-  started(work, {}).get_state(0, averages, slopes);
+  started(work, {})->get_state(0, averages, slopes);
   Field state = work.layout->allocate(state_width(dim));
   for (std::size_t cell = 0; cell < averages.size(); ++cell) {
     const Slot slot = work.layout->slots[cell];
@@ -60,7 +60,7 @@ Field initial_state(const Workload& work) {
 Costs pass_costs(const Workload& work) {
   const Layout& layout = *work.layout;
   const std::unique_ptr<Passes> passes = passes_of(layout, 1);
-  const int width = passes->width();
+  const int width = state_width(dim);
   const Plan plan({}, passes->abilities(), dim, false);
   for (const Bounded use : {Bounded::average, Bounded::x_slope, Bounded::y_slope}) {
     passes->set_stencil(use, {}, {});
@@ -138,8 +138,8 @@ Costs whole_stage_costs(const Workload& work) {
   const auto stages = static_cast<double>(integrator_named(integrator).stages.size());
   Costs costs;
   const auto time = [&](const std::string& name, SlopeLimiter slopes, FluxLimiter fluxes) {
-    Stepper stepper = started(work, {slopes, fluxes, {}, {}});
-    const double seconds = best_seconds([&] { stepper.advance(stepper.t + dt, dt, 1); });
+    const auto stepper = started(work, {slopes, fluxes, {}, {}});
+    const double seconds = best_seconds([&] { stepper->advance(stepper->t + dt, dt, 1); });
     costs.emplace_back("whole stage of " + name, per_cell(work, seconds / stages));
   };
   time("p0", SlopeLimiter::zero, FluxLimiter::none);

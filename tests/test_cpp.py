@@ -15,6 +15,7 @@ LAYERS = [
     "method",
     "passes",
     "grid mesh sources",
+    "split",
     "time",
     "forcing",
     "bindings",

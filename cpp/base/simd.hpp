@@ -25,7 +25,7 @@
 
 #define DGLIMIT_INLINE __attribute__((always_inline)) inline
 #define DGLIMIT_INLINE_LAMBDA __attribute__((always_inline))
-#define DGLIMIT_UNROLL _Pragma("GCC unroll 9")
+#define DGLIMIT_UNROLL _Pragma("GCC unroll 16")
 
 namespace dglimit::DGLIMIT_ISA {
 
@@ -132,6 +132,33 @@ DGLIMIT_INLINE bool any(Mask mask) {
   return lane_of(ones, 0) + lane_of(ones, lanes - 1) != 0;
 }
 #endif
+
+// `size` must not be negative.
+#ifdef DGLIMIT_X86
+DGLIMIT_INLINE bool all(Mask mask) {
+  return DGLIMIT_X86(movemask)(reinterpret_cast<Real>(mask)) == (1 << lanes) - 1;
+}
+DGLIMIT_INLINE Real with_sign_of(Real x, Real size) {
+  return DGLIMIT_X86(or)(DGLIMIT_X86 (and)(splat(-0.0), x), size);
+}
+#else
+DGLIMIT_INLINE bool all(Mask mask) { return !any(mask == 0); }
+DGLIMIT_INLINE Real with_sign_of(Real x, Real size) { return x < 0 ? -size : size; }
+#endif
+
+DGLIMIT_INLINE Reals<lanes> transposed_block(const Reals<lanes>& rows) {
+#if DGLIMIT_LANES == 4 && defined(DGLIMIT_X86)
+  const Real even_01 = _mm256_unpacklo_pd(rows[0], rows[1]), odd_01 = _mm256_unpackhi_pd(rows[0], rows[1]);
+  const Real even_23 = _mm256_unpacklo_pd(rows[2], rows[3]), odd_23 = _mm256_unpackhi_pd(rows[2], rows[3]);
+  return {_mm256_permute2f128_pd(even_01, even_23, 0x20), _mm256_permute2f128_pd(odd_01, odd_23, 0x20),
+          _mm256_permute2f128_pd(even_01, even_23, 0x31), _mm256_permute2f128_pd(odd_01, odd_23, 0x31)};
+#else
+  Reals<lanes> columns;
+  DGLIMIT_UNROLL for (int i = 0; i < lanes; ++i) columns[i] =
+      from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA { return lane_of(rows[lane], i); });
+  return columns;
+#endif
+}
 
 // a·b + c, rounded the same way wherever it is inlined.
 DGLIMIT_INLINE Real multiply_add(Real a, Real b, Real c) {

@@ -128,8 +128,8 @@ void bind_clock(py::module_& module) {
       .def("longest_piling_step", &Clock::longest_piling_step, WithoutGil())
       .def(
           "limits",
-          [](Clock& clock, double t, const std::string& integrator, std::span<double> steps) {
-            return as_tuple(clock.flow.local_steps(t, integrator_named(integrator), steps));
+          [](Clock& clock, double t, std::span<double> steps) {
+            return as_tuple(clock.flow.local_steps(t, nullptr, steps));
           },
           WithoutGil())
       .def("find_rates", &Clock::find_rates, WithoutGil())

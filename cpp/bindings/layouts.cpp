@@ -3,7 +3,7 @@
 #include "grid/layout.hpp"
 #include "mesh/general_layout.hpp"
 #include "mesh/simplex_layout.hpp"
-#include "time/dispatch.hpp"
+#include "passes/velocity_format.hpp"
 
 namespace dglimit::bindings {
 namespace {
@@ -76,7 +76,6 @@ void bind_layouts(py::module_& module) {
              [](const py::object& arrays, int dim) { return has_only_simplices(view_of(arrays, dim, 0)); });
 
   py::class_<VelocityFormat>(module, "VelocityFormat")
-      .def(py::init(&velocity_format_of), py::keep_alive<1, 2>())
       .def("from_faces",
            [](const VelocityFormat& format, std::span<const double> normal_velocity, int threads) {
              const py::gil_scoped_release release;

@@ -3,7 +3,8 @@
 
 #include "base/threads.hpp"
 #include "bindings/bindings.hpp"
-#include "time/stepper.hpp"
+#include "time/runge_kutta.hpp"
+#include "time/split_stepper.hpp"
 
 namespace dglimit::bindings {
 namespace {
@@ -37,13 +38,30 @@ class PythonNetwork final : public Network {
   py::object link_;
 };
 
+class PythonNeighbours final : public Neighbours {
+ public:
+  explicit PythonNeighbours(py::object link) : link_(std::move(link)) {}
+
+  void swap(int axis, std::array<std::span<double>, 2> sides) override {
+    const py::gil_scoped_acquire gil;
+    link_.attr("swap")(axis, view(sides[0]), view(sides[1]));
+  }
+  void greatest(int axis, std::span<double> values) override {
+    const py::gil_scoped_acquire gil;
+    link_.attr("greatest")(axis, view(values));
+  }
+
+ private:
+  Doubles view(std::span<double> values) const { return Doubles(std::ssize(values), values.data(), link_); }
+
+  py::object link_;
+};
+
 void bind_stepper(py::module_& module) {
   py::class_<Stepper>(module, "Stepper")
-      .def(py::init<std::shared_ptr<Layout>, Scheme, const std::string&, int, int>(), py::keep_alive<1, 2>())
       .def_property_readonly("width", &Stepper::width)
       .def_readwrite("law", &Stepper::law)
-      .def_readonly("constants_stay", &Stepper::constants_stay)
-      .def_readwrite("gamma", &Stepper::gamma)
+      .def_property_readonly("velocity_format", &Stepper::velocity_format)
       .def_readwrite("t", &Stepper::t)
       .def_readwrite("steps", &Stepper::steps)
       .def_readwrite("before_stage", &Stepper::before_stage)
@@ -59,7 +77,6 @@ void bind_stepper(py::module_& module) {
            [](Stepper& stepper, int tracer, const Array<std::uint8_t>& given, const Doubles& states) {
              stepper.set_boundary(tracer, {vector_of(given), vector_of(states)});
            })
-      .def("set_local_steps", &Stepper::set_local_steps)
       .def("set_capacity", &Stepper::set_capacity)
       .def("get_budget",
            [](Stepper& stepper, int tracer) {
@@ -68,8 +85,12 @@ void bind_stepper(py::module_& module) {
       .def("set_budget", [](Stepper& stepper, int tracer, double outflow,
                             double supplied) { stepper.budget(tracer) = {outflow, supplied}; })
       .def("set_negligible", &Stepper::set_negligible)
-      .def("reconstruct_slopes", &Stepper::reconstruct_slopes, WithoutGil())
-      .def("bound_slopes", &Stepper::bound_slopes, WithoutGil())
+      .def("get_data_range",
+           [](Stepper& stepper, int tracer) {
+             return std::pair(stepper.data_range(tracer).lowest, stepper.data_range(tracer).highest);
+           })
+      .def("set_data_range", [](Stepper& stepper, int tracer, double lowest,
+                                double highest) { stepper.data_range(tracer) = {lowest, highest}; })
       .def("advance", &Stepper::advance, WithoutGil())
       .def("range",
            [](const Stepper& stepper, int tracer) {
@@ -79,10 +100,28 @@ void bind_stepper(py::module_& module) {
       .def("first_bad_cell", &Stepper::first_bad_cell, WithoutGil());
 }
 
+void bind_schemes(py::module_& module) {
+  py::class_<RungeKutta, Stepper>(module, "RungeKutta")
+      .def(py::init<std::shared_ptr<Layout>, Scheme, const std::string&, int, int>(), py::keep_alive<1, 2>())
+      .def_readwrite("gamma", &RungeKutta::gamma)
+      .def("set_local_steps", &RungeKutta::set_local_steps)
+      .def("reconstruct_slopes", &RungeKutta::reconstruct_slopes, WithoutGil())
+      .def("bound_slopes", &RungeKutta::bound_slopes, WithoutGil())
+      .def("find_local_ranges", &RungeKutta::find_local_ranges, WithoutGil());
+  py::class_<SplitStepper, Stepper>(module, "SplitStepper")
+      .def(py::init<std::shared_ptr<Layout>, int, bool, int, int>(), py::keep_alive<1, 2>())
+      .def("set_small_capacity", &SplitStepper::set_small_capacity)
+      .def("set_neighbours", [](SplitStepper& stepper, py::object link) {
+        stepper.set_neighbours(std::make_shared<PythonNeighbours>(std::move(link)));
+      });
+}
+
 }  // namespace
 
 void bind_time(py::module_& module) {
   bind_stepper(module);
+  bind_schemes(module);
+  module.attr("SWEEP_REACH") = sweep_reach;
   module.def("default_threads", default_threads);
   module.def("instruction_set", chosen_instruction_set);
   module.def("instruction_sets", available_instruction_sets);

@@ -7,14 +7,13 @@
 namespace dglimit {
 namespace {
 
-constexpr Index steps_between_checks = 64;
-
 // Takes the stepper's hooks off at the end of a call.
 struct Hooks {
   Stepper& stepper;
+  RungeKutta* stages;
   ~Hooks() {
-    stepper.before_stage = nullptr;
-    stepper.after_stage = nullptr;
+    stepper.before_stage = stepper.load_boundary = nullptr;
+    if (stages != nullptr) stages->after_stage = nullptr;
   }
 };
 
@@ -22,41 +21,47 @@ struct Hooks {
 
 void Clock::load(double t) {
   flow.load(t);
+  if (source) source->load(t);
+}
+
+void Clock::load_boundary(double t) {
   reacted_inflow_.undo(stepper_);
   for (Inflow& inflow : inflows) inflow.load(t);
-  if (source) source->load(t);
 }
 
 void Clock::prepare(double t) {
   const StepLimits limits = flow.at(t).limits;
-  if (gamma_per_speed > 0) stepper_.gamma = gamma_per_speed * limits.speed;
+  if (gamma_per_speed > 0) stages_->gamma = gamma_per_speed * limits.speed;
   if (sharpening > 0 && (flow.is_formula() || !std::exchange(flow.limits_are_used, true))) {
     std::vector<double> gains(stepper_.layout().slots.size());
-    flow.local_steps(t, integrator_named("ssp32"), gains);
+    flow.local_steps(t, &integrator_named("ssp32"), gains);
     for (double& gain : gains) gain = sharpening / gain;
-    stepper_.set_sharpening(gains);
+    stages_->set_sharpening(gains);
   }
+  load_boundary(t);
   load(t);
 }
 
 void Clock::advance(double stop, double given, Index steps) {
-  const Hooks hooks{stepper_};
-  if (data_changes())
-    stepper_.before_stage = [this](double t) {
-      load(piece_.clamped(t));
+  const Hooks hooks{stepper_, stages_};
+  if (data_changes()) stepper_.before_stage = [this](double t) { load(piece_.clamped(t)); };
+  if (!inflows.empty() || source) {
+    stepper_.load_boundary = [this](double t) {
+      load_boundary(piece_.clamped(t));
       if (reacted_until_ && !source->balances()) reacted_inflow_.shift(stepper_, *reacted_until_ - t);
     };
+  }
   for (Index taken = 1; taken <= steps && stepper_.t < stop; ++taken) {
     const double dt = choose_step(stop, given);
     if (!data_changes() && !range_can_grow()) {
       prepare(stepper_.t);
       last_step = dt;
-      return stepper_.advance(stop, dt, steps);
-    }
-    take_step(dt);
-    last_step = stepper_.t < piece_.end ? dt : std::max(dt, last_step);
-    if (taken % steps_between_checks == 0 && stepper_.halo().sum(stepper_.first_bad_cell() < 0 ? 0 : 1) > 0)
+      stepper_.advance(stop, dt, steps);
       return;
+    }
+    const bool is_finite = take_step(dt);
+    last_step = stepper_.t < piece_.end ? dt : std::max(dt, last_step);
+    if (!is_finite) return;
   }
 }
 
@@ -64,7 +69,8 @@ void Clock::advance(double stop, double given, Index steps) {
 bool Clock::share_reactions(double dt) {
   const double middle = piece_.clamped(stepper_.t + (dt / 2));
   const Law& law = stepper_.law;
-  const bool diverges = !law.advective && flow.at(middle).relative_divergence() > real_divergence;
+  const bool diverges =
+      stages_ != nullptr && !law.advective && flow.at(middle).relative_divergence() > real_divergence;
   if (diverges || source->balances()) react_until(stepper_.t);
   if (flow.is_steady() && source->balances_for(dt)) return true;
   if (diverges) {
@@ -75,19 +81,21 @@ bool Clock::share_reactions(double dt) {
   return diverges;
 }
 
-void Clock::take_step(double dt) {
+bool Clock::take_step(double dt) {
   const double t = stepper_.t;
   // Whatever data can fail does so before the state changes.
-  for (const double time : stage_times(dt)) {
+  for (const double time : times_in_step(stepper_.boundary_times(), dt)) {
     for (Inflow& inflow : inflows) inflow.at(time);
+  }
+  const std::vector<double> stages = times_in_step(stepper_.stage_times(), dt);
+  for (const double time : stages) {
     if (source) source->prepare(time);
   }
   const double middle = piece_.clamped(t + (dt / 2));
   if (!source || !source->reacts(middle)) {
     react_until(t);
-    prepare(piece_.clamped(t));
-    stepper_.advance(piece_.end, dt, 1);
-    return;
+    prepare(stages[0]);
+    return stepper_.advance(piece_.end, dt, 1);
   }
   const bool is_compiled = source->is_compiled(middle);
   const bool joins_halves = !share_reactions(dt) && is_compiled && !table_;
@@ -97,14 +105,14 @@ void Clock::take_step(double dt) {
     if (reacted_until_ && !watches_.empty() && std::abs(2 * (t - *reacted_until_) - dt) > dt / 4)
       react_until(t);
     if (!reacted_until_) reacted_until_ = t;
-    reacted_inflow_.undo(stepper_);
-    for (Inflow& inflow : inflows) inflow.load(middle);
-    flow.load(piece_.clamped(t));
+    load_boundary(middle);
+    flow.load(stages[0]);
     if (!source->balances()) reacted_inflow_.find_rates(stepper_, *source, middle, dt);
     react_until(t + (dt / 2));
-    prepare(piece_.clamped(t));
-    stepper_.advance(piece_.end, dt, 1);
+    prepare(stages[0]);
+    const bool is_finite = stepper_.advance(piece_.end, dt, 1);
     if (!joins_halves || stepper_.t >= piece_.end) react_until(stepper_.t);
+    return is_finite;
   } catch (...) {
     if (saved) stepper_.restore(*saved);
     if (saved || reacted_until_ >= stepper_.t) reacted_until_.reset();
@@ -133,14 +141,15 @@ void Clock::find_rates(double t, int tracer, std::span<double> rates) {
 }
 
 std::vector<double> Clock::relax() {
-  const Hooks hooks{stepper_};
+  if (stages_ == nullptr) throw std::invalid_argument("pseudo-time needs stages");
+  const Hooks hooks{stepper_, stages_};
   if (source) {
-    stepper_.after_stage = [this](const Stage& stage, std::span<const TracerFields> fields) {
+    stages_->after_stage = [this](const Stage& stage, std::span<const TracerFields> fields) {
       source->relax(stage, fields);
     };
   }
   prepare(stepper_.t);
-  return stepper_.relax(1);
+  return stages_->relax(1);
 }
 
 }  // namespace dglimit

@@ -8,6 +8,7 @@
 #include "forcing/reacted_inflow.hpp"
 #include "forcing/source.hpp"
 #include "forcing/watch.hpp"
+#include "time/runge_kutta.hpp"
 
 namespace dglimit {
 
@@ -21,7 +22,8 @@ struct TableRange {
 
 class Clock {
  public:
-  explicit Clock(Stepper& stepper) : flow(stepper), stepper_(stepper) {}
+  explicit Clock(Stepper& stepper)
+      : flow(stepper), stepper_(stepper), stages_(dynamic_cast<RungeKutta*>(&stepper)) {}
 
   Flow flow;
   std::deque<Inflow> inflows;
@@ -69,20 +71,22 @@ class Clock {
 
   bool data_changes() const { return !flow.is_steady() || !inflows.empty() || source; }
   void load(double t);
+  void load_boundary(double t);
   double choose_step(double stop, double given);
   double resolving_step(double dt, double given);
   double fit_to_stages(double dt, double given);
-  std::vector<double> stage_times(double dt) const;
+  std::vector<double> times_in_step(std::vector<double> fractions, double dt) const;
   void cover_state();
   void cover_step(double dt);
   void widen(TracerRange needed, bool is_guess);
   TracerRange range_of_state() const;
   void require_few_enough(double dt, double given);
-  void take_step(double dt);
+  bool take_step(double dt);  // returns as Stepper::advance does
   bool share_reactions(double dt);
   void react_until(double t);
 
   Stepper& stepper_;
+  RungeKutta* stages_;  // the same, or null if it takes sweeps
   std::unique_ptr<TableRange> table_;
   bool has_guessed_ = false;
   std::vector<Watch> watches_;

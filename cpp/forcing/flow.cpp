@@ -8,8 +8,7 @@
 namespace dglimit {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
-constexpr StepLimits at_rest{infinity, infinity, 0, 0};
+constexpr StepLimits at_rest;
 
 // Exact limits cost as much as a stage or more. A bound on them serves until it is this much too short.
 constexpr double most_slack = 0.03;
@@ -17,8 +16,9 @@ constexpr double most_slack = 0.03;
 // Limits that hold for the velocity a + weight·b, since a rate is a norm of the velocity.
 StepLimits with_added(const StepLimits& a, double weight, const StepLimits& b) {
   const double size = std::abs(weight);
-  return {1 / ((1 / a.bounded) + (size / b.bounded)), 1 / ((1 / a.automatic) + (size / b.automatic)), a.cell,
-          a.speed + (size * b.speed)};
+  const auto both = [&](double StepLimits::* step) { return 1 / ((1 / a.*step) + (size / b.*step)); };
+  return {both(&StepLimits::bounded), both(&StepLimits::automatic), a.cell, a.speed + (size * b.speed),
+          both(&StepLimits::undivided)};
 }
 
 const std::shared_ptr<Velocity>& open_field(const FlowForm& form) {
@@ -29,7 +29,7 @@ bool is_single(const FlowForm& form) { return !form.clockwork && !form.sampling;
 
 }  // namespace
 
-Flow::Flow(Stepper& stepper) : stepper_(stepper), format_(velocity_format_of(stepper.layout())) {}
+Flow::Flow(Stepper& stepper) : stepper_(stepper), format_(&stepper.velocity_format()) {}
 
 // The reference starts afresh, so that a run's steps do not depend on what came before a restart.
 void Flow::follow(Forcing<FlowForm> forcing) {
@@ -168,7 +168,7 @@ const std::shared_ptr<Velocity>& Flow::velocity_of(const State& state) {
   if (form.sampling) return state.sampled;
   if (is_single(form)) return form.fields[0];
   if (blend_held_.form != state.form || blend_held_.values != state.scalars) {
-    stepper_.passes().blend(form.fields, state.scalars, blended_);
+    stepper_.blend(form.fields, state.scalars, blended_);
     if (form.fields.size() > 1 && !form.are_records) format_->find_directions(*blended_, stepper_.threads());
     blend_held_ = {state.form, state.scalars};
   }
@@ -185,12 +185,13 @@ void Flow::load(double t) {
     const Velocity& field = *(law.terms[1 + m].velocity = other_terms[m]->fields.at(0));
     stays = stays && field.divergence <= steady_divergence * field.turnover;
   }
-  stepper_.constants_stay = law.advective || stays;
+  stepper_.diverges = !stays;
+  stepper_.longest_undivided_step = state.limits.undivided;
   if (state.relative_divergence() > noticeable_divergence)
     worst_divergence = std::max(worst_divergence, state.divergence);
 }
 
-StepLimits Flow::own_limits(const std::shared_ptr<Velocity>& velocity, const Integrator& integrator,
+StepLimits Flow::own_limits(const std::shared_ptr<Velocity>& velocity, const Integrator* integrator,
                             std::span<double> steps) {
   Law& law = stepper_.law;
   law.terms.resize(1 + other_terms.size());
@@ -201,15 +202,17 @@ StepLimits Flow::own_limits(const std::shared_ptr<Velocity>& velocity, const Int
   };
   swap_fields();
   const StepLimits limits =
-      step_limits(stepper_.layout(), law, integrator, stepper_.capacity(), steps, stepper_.threads());
+      integrator == nullptr
+          ? stepper_.limits(steps)
+          : step_limits(stepper_.layout(), law, *integrator, stepper_.capacity(), steps, stepper_.threads());
   swap_fields();
   return limits;
 }
 
 StepLimits Flow::limits_of(const std::shared_ptr<Velocity>& velocity) {
-  const StepLimits own = own_limits(velocity, stepper_.integrator(), {});
-  const auto least = stepper_.halo().least<3>({own.bounded, own.automatic, -own.speed});
-  return {least[0], least[1], own.cell, -least[2]};
+  const StepLimits own = own_limits(velocity, nullptr, {});
+  const auto least = stepper_.halo().least<4>({own.bounded, own.automatic, -own.speed, own.undivided});
+  return {least[0], least[1], own.cell, -least[2], least[3]};
 }
 
 StepLimits Flow::kept_limits(const std::shared_ptr<Velocity>& field) {
@@ -220,7 +223,7 @@ StepLimits Flow::kept_limits(const std::shared_ptr<Velocity>& field) {
   return kept_limits_.emplace_back(field, limits_of(field)).second;
 }
 
-StepLimits Flow::local_steps(double t, const Integrator& integrator, std::span<double> steps) {
+StepLimits Flow::local_steps(double t, const Integrator* integrator, std::span<double> steps) {
   const State& state = at(t);
   const FlowForm& form = *state.form;
   if (!form.are_records)

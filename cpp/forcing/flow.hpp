@@ -4,6 +4,7 @@
 #include "forcing/forcing.hpp"
 #include "forcing/sampling.hpp"
 #include "time/stepper.hpp"
+#include "time/time_step.hpp"
 
 namespace dglimit {
 
@@ -53,8 +54,8 @@ class Flow {
   void release_before(double t) { recent_.release_before(t); }
   void load(double t);
 
-  // By this process's cells. Returns their limits.
-  StepLimits local_steps(double t, const Integrator& integrator, std::span<double> steps);
+  // By this process's cells, with the stepper's own integrator unless one is given. Returns their limits.
+  StepLimits local_steps(double t, const Integrator* integrator, std::span<double> steps);
   std::vector<double> divergences(double t);
 
  private:
@@ -70,14 +71,14 @@ class Flow {
   void add_cell_means(State& state);
   bool bound_limits(State& state, double scale, const StepLimits& drift) const;
   const std::shared_ptr<Velocity>& velocity_of(const State& state);
-  StepLimits own_limits(const std::shared_ptr<Velocity>& velocity, const Integrator& integrator,
+  StepLimits own_limits(const std::shared_ptr<Velocity>& velocity, const Integrator* integrator,
                         std::span<double> steps);
   StepLimits limits_of(const std::shared_ptr<Velocity>& velocity);
   StepLimits kept_limits(const std::shared_ptr<Velocity>& field);
   void share_divergence(State& state, const Velocity& velocity) const;
 
   Stepper& stepper_;
-  std::unique_ptr<VelocityFormat> format_;
+  const VelocityFormat* format_;
   Forcing<FlowForm> forcing_;
   Recent<State> recent_;
   Reference reference_;

@@ -37,7 +37,7 @@ const Inflow::Values& Inflow::at(double t) {
     values.at_points.resize(round_up(size, max_lanes));
     form->values.evaluate(scalars, values.at_points.data(), stepper_->threads());
     values.at_points.resize(size);
-    values.states.resize(ghosts_.size() * stepper_->width());
+    values.states.resize(ghosts_.size() * state_width(stepper_->layout().dim));
     fit_states(fit_, values.at_points, points, values.states);
     values.range = {};
     for (const double value : values.at_points) values.range.add(value);
@@ -46,7 +46,7 @@ const Inflow::Values& Inflow::at(double t) {
 }
 
 void Inflow::load(double t) {
-  const Index width = stepper_->width();
+  const Index width = state_width(stepper_->layout().dim);
   const double* from = at(t).states.data();
   double* to = stepper_->boundary(tracer_).states.data();
   for (const Slot ghost : ghosts_) {

@@ -35,7 +35,7 @@ void ReactedInflow::add_changes(Stepper& stepper, Source& source, const Reaction
                                 double dt) {
   const CellPoints& points = source.points();
   const Index n_points = Index{2} * points.dim;
-  const Index width = stepper.width();
+  const Index width = state_width(stepper.layout().dim);
   const auto is_given = [&](int tracer, Index g) { return stepper.boundary(tracer).given[g] != 0; };
   // Where linear advection leaves, the data is not used.
   const double* flow = stepper.law.nonlinear ? nullptr : stepper.law.terms[0].velocity->boundary_flow.data();
@@ -103,7 +103,7 @@ void ReactedInflow::add_changes(Stepper& stepper, Source& source, const Reaction
 }
 
 void ReactedInflow::shift(Stepper& stepper, double lead) {
-  const auto value = [&, width = stepper.width()](const Change& change) -> double& {
+  const auto value = [&, width = state_width(stepper.layout().dim)](const Change& change) -> double& {
     return stepper.boundary(change.tracer).states[change.ghost * width];
   };
   for (std::size_t begin = 0; const std::size_t end : ends_) {
@@ -123,7 +123,8 @@ void ReactedInflow::shift(Stepper& stepper, double lead) {
 void ReactedInflow::undo(Stepper& stepper) {
   if (!std::exchange(is_shifted_, false)) return;
   for (const Change& change : changes_)
-    stepper.boundary(change.tracer).states[change.ghost * stepper.width()] = change.unshifted;
+    stepper.boundary(change.tracer).states[change.ghost * state_width(stepper.layout().dim)] =
+        change.unshifted;
 }
 
 }  // namespace dglimit

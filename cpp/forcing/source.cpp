@@ -184,8 +184,8 @@ Field Source::whole_source(double t, int tracer) {
   Arguments given = arguments({t, t, t});
   for (const Reaction& reaction : given.form->reactions) {
     if (std::ranges::count(reaction.fed, tracer) == 0) continue;
-    Field own = stepper_.layout().allocate(stepper_.width());
-    const Field others = stepper_.layout().allocate(stepper_.width());
+    Field own = stepper_.layout().allocate(state_width(points_->dim));
+    const Field others = stepper_.layout().allocate(state_width(points_->dim));
     std::vector<View> sources(given.states.size(), others.view);
     sources[tracer] = own.view;
     require_finite(stepper_.halo(),

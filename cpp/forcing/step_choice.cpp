@@ -29,7 +29,8 @@ void Clock::watch(std::vector<Signal> signals, double end, double most_steps) {
 double Clock::usual_step() {
   const double t = piece_.clamped(stepper_.t);
   const Flow::State& state = flow.at(t);
-  const bool may_stage = !stepper_.law.advective && state.relative_divergence() > real_divergence;
+  const bool may_stage =
+      stages_ != nullptr && !stepper_.law.advective && state.relative_divergence() > real_divergence;
   const double automatic = state.limits.automatic;
   const bool is_cautious = flow.is_formula() || (may_stage && source && source->reacts(t));
   return std::min(courant * automatic * (is_cautious ? caution : 1), longest_step);
@@ -74,11 +75,9 @@ double Clock::resolving_step(double dt, double given) {
   return agreed[0];
 }
 
-std::vector<double> Clock::stage_times(double dt) const {
-  std::vector<double> times;
-  for (const StageWeights& stage : stepper_.integrator().stages)
-    times.push_back(piece_.clamped(stepper_.t + (stage.time * dt)));
-  return times;
+std::vector<double> Clock::times_in_step(std::vector<double> fractions, double dt) const {
+  for (double& time : fractions) time = piece_.clamped(stepper_.t + (time * dt));
+  return fractions;
 }
 
 // Shortens a step until it suits the velocity and the wave speeds at each of its stages.
@@ -87,7 +86,7 @@ double Clock::fit_to_stages(double dt, double given) {
   while (true) {
     cover_step(dt);
     double allowed = Watch::never;
-    for (const double t : stage_times(dt)) {
+    for (const double t : times_in_step(stepper_.stage_times(), dt)) {
       const StepLimits limits = flow.at(t).limits;
       const auto is_too_long = [&](const StepLimits& found) { return dt > found.bounded * (1 + round_off); };
       if (given > 0 && is_too_long(limits) && is_too_long(flow.exact_limits(t)))

@@ -11,7 +11,7 @@ void Clock::set_table(TableRange table) {
 }
 
 bool Clock::range_can_grow() const {
-  return table_ && (!stepper_.constants_stay || flow.is_formula() || !inflows.empty() || stepper_.is_fed());
+  return table_ && (!stepper_.constants_stay() || flow.is_formula() || !inflows.empty() || stepper_.is_fed());
 }
 
 double Clock::longest_piling_step(double t) {
@@ -50,7 +50,7 @@ void Clock::widen(TracerRange needed, bool is_guess) {
 void Clock::cover_state() {
   if (!range_can_grow()) return;
   // Overshoots of a scheme without bounds are no reason to widen the tables.
-  const bool stays = stepper_.constants_stay && !stepper_.is_fed() && inflows.empty();
+  const bool stays = stepper_.constants_stay() && !stepper_.is_fed() && inflows.empty();
   widen(stays ? table_->range : range_of_state(), false);
 }
 
@@ -58,14 +58,15 @@ void Clock::cover_state() {
 void Clock::cover_step(double dt) {
   if (!table_ || (inflows.empty() && !stepper_.is_fed())) return;
   TracerRange needed;
-  const std::vector<double> times = stage_times(dt);
-  for (const double t : times) {
+  for (const double t : times_in_step(stepper_.boundary_times(), dt)) {
     for (Inflow& inflow : inflows) needed.add(inflow.at(t).range);
+  }
+  const std::vector<double> times = times_in_step(stepper_.stage_times(), dt);
+  for (const double t : times) {
     if (source) source->load(t);
     if (source || t == times[0]) needed.add(stepper_.own_range_after_sources(dt));
   }
-  const auto least = stepper_.halo().least<2>({needed.lowest, -needed.highest});
-  needed = {least[0], -least[1]};
+  needed = stepper_.over_all_processes(needed);
   if (source && source->reacts(times[0])) {
     const Stepper::Saved saved = stepper_.save();
     const double t = stepper_.t;

@@ -158,6 +158,28 @@ Position GridLayout::position(Index cell) const {
   return {row / directions[1].cells, row % directions[1].cells, cell % directions[2].cells};
 }
 
+Box GridLayout::faces(int axis) const {
+  Box box = owned();
+  ++box.end[direction_of(axis, dim)];
+  return box;
+}
+
+Index GridLayout::first_face(int axis) const {
+  Index count = 0;
+  for (int k = 0; k < axis; ++k)
+    count += std::ssize(slots) + (std::ssize(slots) / directions[direction_of(k, dim)].cells);
+  return count;
+}
+
+Index GridLayout::first_ghost(int axis) const {
+  Index count = 0;
+  for (int k = 0; k < axis; ++k) {
+    const Direction& along = directions[direction_of(k, dim)];
+    count += std::ranges::count(along.at_boundary, true) * (std::ssize(slots) / along.cells);
+  }
+  return count;
+}
+
 Field GridLayout::allocate(int components) const {
   Field field{Buffer(n_slots * components), {}};
   field.view = {field.buffer.data(), 1, n_slots, components};

@@ -81,6 +81,12 @@ class GridLayout final : public Layout {
 
   Box owned() const { return {{}, {directions[0].cells, directions[1].cells, directions[2].cells}}; }
 
+  // The cells whose lower faces are all those across an axis.
+  Box faces(int axis) const;
+  // The numbers at which an axis's faces and its ghosts start.
+  Index first_face(int axis) const;
+  Index first_ghost(int axis) const;
+
   // Calls visit(axis, side, position of the inner cell) in the order of `ghosts`.
   template <class Visit>
   void for_each_boundary_face(const Visit& visit) const;

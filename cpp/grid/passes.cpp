@@ -154,8 +154,7 @@ class GridPasses final : public CommonPasses<Dim, state_width(Dim), GridCells> {
   }
 
   // The flow is known to cross one way where all its terms do.
-  void blend(std::span<const std::shared_ptr<Velocity>> fields, std::span<const double> weights,
-             std::shared_ptr<Velocity>& out) override {
+  void blend(Velocities fields, std::span<const double> weights, std::shared_ptr<Velocity>& out) override {
     if (!out) out = std::make_shared<GridVelocity>();
     Common::blend(fields, weights, out);
     auto& blended = static_cast<GridVelocity&>(*out);

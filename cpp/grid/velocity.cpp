@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "base/records.hpp"
-#include "base/threads.hpp"
+#include "grid/parallel_rows.hpp"
 #include "method/box_face.hpp"
 #include "method/wave_speed.hpp"
 
@@ -55,28 +55,12 @@ double per_width(const GridLayout& grid, int axis, const Position& p, Index x = 
   return grid.directions[along].inverse_width[p[along] + (along == 2 ? x : 0)];
 }
 
-Index faces_across(const GridLayout& grid, int axis) {
-  const Index cells = grid.directions[direction_of(axis, grid.dim)].cells;
-  return std::ssize(grid.slots) / cells * (cells + 1);
-}
-
 template <int Q>
 DGLIMIT_INLINE void store_face(const double* at_points, double* moments, Index stride) {
   std::array<double, Q> values;
   for (int q = 0; q < Q; ++q) values[q] = at_points[q];
   values = points_to_moments(values, Q);
   for (int q = 0; q < Q; ++q) moments[q * stride] = values[q] * (1.0 / Q);
-}
-
-// Calls visit(position of a row's first cell, the row's number) on all threads.
-template <class Visit>
-void for_rows(const Box& box, int threads, const Visit& visit) {
-  parallel_chunks(
-      box.end[0] * box.end[1], threads,
-      [&](Index begin, Index end) {
-        for (Index row = begin; row < end; ++row) visit(Position{row / box.end[1], row % box.end[1], 0}, row);
-      },
-      1 + (chunk_size / box.end[2]));
 }
 
 // The ways in which the flow crosses all of a group of faces, as the bits of the first axis.
@@ -101,8 +85,7 @@ void find_one_way_faces(const GridLayout& grid, GridVelocity& velocity, int thre
   velocity.one_way.assign(stride / max_lanes, {all_rightward(Dim) - 1, 1});
   for (int axis = 0; axis < Dim; ++axis) {
     const int along = direction_of(axis, Dim);
-    Box faces = grid.owned();
-    ++faces.end[along];
+    Box faces = grid.faces(axis);
     if (velocity.uniform) faces.end = {1, 1, stride - max_lanes};
     const Index to_upper = velocity.uniform ? 0 : grid.directions[along].stride;
     const double* upper = &velocity.values[(Index{axis} * face_points(Dim) * stride) + to_upper];
@@ -135,7 +118,7 @@ void store_moments(const GridLayout& grid, const double* given, GridVelocity& ve
   constexpr int Q = face_points(Dim);
   std::array<const double*, Dim> by_axis;
   for (int axis = 0; axis < Dim; ++axis) {
-    by_axis[axis] = std::exchange(given, given + (faces_across(grid, axis) * Q));
+    by_axis[axis] = std::exchange(given, given + ((grid.first_face(axis + 1) - grid.first_face(axis)) * Q));
     velocity.crosses[axis] = std::any_of(by_axis[axis], given, [](double v) { return v != 0; });
   }
   find_one_way_faces<Dim>(grid, velocity, threads, [&](int axis, const Position& p, Index row, Index count) {
@@ -235,15 +218,13 @@ void store_spreading(const GridLayout& grid, const double* mean, GridVelocity& v
   });
 }
 
-class GridVelocityFormat final : public VelocityFormat {
+class GridVelocityFormat final : public StageVelocityFormat {
  public:
   explicit GridVelocityFormat(const GridLayout& grid) : grid_(grid) {}
 
   void from_faces(std::span<const double> normal_velocity, int threads,
                   std::shared_ptr<Velocity>& out) const override {
-    Index faces = 0;
-    for (int axis = 0; axis < grid_.dim; ++axis) faces += faces_across(grid_, axis);
-    require_size(normal_velocity, faces * face_points(grid_.dim));
+    require_size(normal_velocity, grid_.first_face(grid_.dim) * face_points(grid_.dim));
     if (!out) out = zeros(grid_.n_slots);
     auto& velocity = static_cast<GridVelocity&>(*out);
     velocity.spreading = {};
@@ -309,7 +290,7 @@ class GridVelocityFormat final : public VelocityFormat {
 
 }  // namespace
 
-std::unique_ptr<VelocityFormat> velocity_format(const GridLayout& grid) {
+std::unique_ptr<StageVelocityFormat> velocity_format(const GridLayout& grid) {
   return std::make_unique<GridVelocityFormat>(grid);
 }
 

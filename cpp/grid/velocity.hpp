@@ -35,6 +35,6 @@ inline const GridVelocity& grid_velocity(const Term& term) {
   return static_cast<const GridVelocity&>(*term.velocity);
 }
 
-std::unique_ptr<VelocityFormat> velocity_format(const GridLayout& grid);
+std::unique_ptr<StageVelocityFormat> velocity_format(const GridLayout& grid);
 
 }  // namespace dglimit

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
+#include <span>
 #include <vector>
 
 #include "base/field.hpp"
@@ -31,6 +32,8 @@ struct Velocity {
     }
   }
 };
+
+using Velocities = std::span<const std::shared_ptr<Velocity>>;
 
 // A piecewise cubic on uniform knots. The end rows are straight lines, so that any u is safe.
 struct Cubics {

@@ -18,6 +18,13 @@ constexpr int state_width(int dim, int degree = 1) {
   return degree == 0 ? 1 : state_width(dim, degree - 1) * (dim + degree) / degree;
 }
 
+// The component that multiplies (3ξ² − 1)/2 along one axis, or the two ξ of different ones. They come in the
+// order xx, xy, xz, yy, yz, zz.
+constexpr int second_moment(int dim, int axis, int other) {
+  const int first = std::min(axis, other);
+  return 1 + dim + (first * dim) - (first * (first + 1) / 2) + std::max(axis, other);
+}
+
 // A bound that limits nothing. It is finite, since it meets zeros.
 inline constexpr double unbounded = 1e200;
 

@@ -21,6 +21,6 @@ class GeneralLayout final : public MeshLayout {
   Index divergence_start() const { return cell_velocity_start() + (swept_slots * cell_velocity_width()); }
 };
 
-std::unique_ptr<VelocityFormat> velocity_format(const GeneralLayout& layout);
+std::unique_ptr<StageVelocityFormat> velocity_format(const GeneralLayout& layout);
 
 }  // namespace dglimit

@@ -47,6 +47,6 @@ class SimplexLayout final : public MeshLayout {
   std::array<Slot, 8> nodes_at_corners(Index cell) const override;
 };
 
-std::unique_ptr<VelocityFormat> velocity_format(const SimplexLayout& layout);
+std::unique_ptr<StageVelocityFormat> velocity_format(const SimplexLayout& layout);
 
 }  // namespace dglimit

@@ -8,7 +8,7 @@ namespace dglimit {
 namespace {
 
 // A velocity starts with v·n at each stored point of each place, blocked.
-class MeshVelocityFormat : public VelocityFormat {
+class MeshVelocityFormat : public StageVelocityFormat {
  public:
   // `size` is that of a velocity's values.
   MeshVelocityFormat(const MeshLayout& layout, Index size) : layout_(layout), size_(size) {}
@@ -249,11 +249,11 @@ class SimplexVelocityFormat final : public MeshVelocityFormat {
 
 }  // namespace
 
-std::unique_ptr<VelocityFormat> velocity_format(const GeneralLayout& layout) {
+std::unique_ptr<StageVelocityFormat> velocity_format(const GeneralLayout& layout) {
   return std::make_unique<GeneralVelocityFormat>(layout);
 }
 
-std::unique_ptr<VelocityFormat> velocity_format(const SimplexLayout& layout) {
+std::unique_ptr<StageVelocityFormat> velocity_format(const SimplexLayout& layout) {
   return std::make_unique<SimplexVelocityFormat>(layout);
 }
 

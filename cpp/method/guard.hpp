@@ -8,6 +8,8 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
+inline constexpr double guard_strictness = 1.4;
+
 // Says which cells the vertex limiter acts on, and how much of the way to their bounds it lets them go.
 class VertexRule {
  public:
@@ -34,8 +36,7 @@ class VertexRule {
   // The factor on a vertex's rise before it is compared with its bounds. Two would give minmod in 1D, and
   // zero leaves the cell alone.
   DGLIMIT_INLINE Real strictness(Mask guarded) const {
-    constexpr double when_guarded = 1.4;
-    return guarded ? splat(when_guarded) : splat(everywhere_ ? 1 : 0);
+    return guarded ? splat(guard_strictness) : splat(everywhere_ ? 1 : 0);
   }
 
  private:

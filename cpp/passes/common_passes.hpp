@@ -8,6 +8,7 @@
 #include "base/threads.hpp"
 #include "method/guard.hpp"
 #include "method/nonlinear.hpp"
+#include "passes/blend_values.hpp"
 #include "passes/ghosts.hpp"
 #include "passes/passes.hpp"
 
@@ -54,8 +55,6 @@ class CommonPasses : public Passes {
  public:
   CommonPasses(const Layout& layout, int threads) : threads_(threads), layout_(&layout) {}
 
-  int width() const final { return Width; }
-
   void fill_ghosts(const Law& law, const BoundaryData& data, View state) final {
     parallel_chunks(
         std::ssize(layout_->ghosts), threads_,
@@ -78,32 +77,9 @@ class CommonPasses : public Passes {
     });
   }
 
-  void blend(std::span<const std::shared_ptr<Velocity>> fields, std::span<const double> weights,
-             std::shared_ptr<Velocity>& out) override {
+  void blend(Velocities fields, std::span<const double> weights, std::shared_ptr<Velocity>& out) override {
     if (!out) out = std::make_shared<Velocity>();
-    for (const auto part : {&Velocity::values, &Velocity::boundary_flow, &Velocity::spreading}) {
-      std::vector<std::pair<const double*, double>> terms;
-      Index size = 0;
-      for (std::size_t k = 0; k < fields.size(); ++k) {
-        const Buffer& values = *fields[k].*part;
-        if (values.size() > 0) terms.emplace_back(values.data(), weights[k]);
-        size = std::max(size, values.size());
-      }
-      if ((*out.*part).size() != size) *out.*part = Buffer(size);
-      // A buffer is a whole number of cache lines, so the last vector may overhang.
-      parallel_chunks(
-          size, threads_,
-          [&, blended = (*out.*part).data()](Index begin, Index end) {
-            const auto [first, first_weight] = terms[0];
-            for (Index i = begin; i < end; i += lanes) store(blended + i, first_weight * load(first + i));
-            for (const auto& term : std::span(terms).subspan(1)) {
-              const auto [values, weight] = term;
-              for (Index i = begin; i < end; i += lanes)
-                store(blended + i, multiply_add(splat(weight), load(values + i), load(blended + i)));
-            }
-          },
-          chunk_size / 4);
-    }
+    blend_values(fields, weights, *out, threads_);
   }
 
  protected:

@@ -51,7 +51,6 @@ class Passes {
  public:
   virtual ~Passes() = default;
 
-  virtual int width() const = 0;  // of the states that they work on
   virtual Abilities abilities() const = 0;
 
   // `labels` is a field with a complete halo, for a layer stencil.
@@ -74,8 +73,7 @@ class Passes {
                        const Activity* activity) = 0;
 
   // `out` is null, or what an earlier call left.
-  virtual void blend(std::span<const std::shared_ptr<Velocity>> fields, std::span<const double> weights,
-                     std::shared_ptr<Velocity>& out) = 0;
+  virtual void blend(Velocities fields, std::span<const double> weights, std::shared_ptr<Velocity>& out) = 0;
 };
 
 }  // namespace dglimit

@@ -24,12 +24,16 @@ class VelocityFormat {
                           std::shared_ptr<Velocity>& out) const = 0;
   virtual std::shared_ptr<Velocity> uniform(const std::array<double, 3>& v, int threads) const = 0;
   // Face values alone do not show how div v varies within a cell. The means of v, [cell][dim], do.
-  virtual void set_cell_means(Velocity& velocity, std::span<const double> means) const = 0;
+  virtual void set_cell_means(Velocity& /*velocity*/, std::span<const double> /*means*/) const {}
 
   // These bring a blend's summaries up to date. `by_cell`, if not empty, gets each cell's div v.
   virtual void measure_divergence(Velocity& velocity, int threads, std::span<double> by_cell = {}) const = 0;
   virtual void find_directions(Velocity& /*velocity*/, int /*threads*/) const {}
+};
 
+// That of the stages, which also knows what limits their step.
+class StageVelocityFormat : public VelocityFormat {
+ public:
   // Of the owned cells from `begin` on, one for each element of `rates`.
   virtual void cell_rates(const Law& law, Index begin, std::span<CellRates> rates) const = 0;
 };

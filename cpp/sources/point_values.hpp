@@ -42,14 +42,13 @@ class PointCells {
     DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) u[c] = component(field, c);
     return u;
   }
+  DGLIMIT_INLINE void store_component(const View& field, int c, Real value) const {
+    if (is_in_line(field)) return store(field.data + slots_[0] + (c * field.component_stride), value);
+    DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) field(slots_[lane], c) = lane_of(value, lane);
+  }
+
   DGLIMIT_INLINE void store_state(const View& field, const State& u) const {
-    DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) {
-      if (is_in_line(field)) {
-        store(field.data + slots_[0] + (c * field.component_stride), u[c]);
-        continue;
-      }
-      DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) field(slots_[lane], c) = lane_of(u[c], lane);
-    }
+    DGLIMIT_UNROLL for (int c = 0; c <= Dim; ++c) store_component(field, c, u[c]);
   }
 
   DGLIMIT_INLINE Values values(const double* row) const {

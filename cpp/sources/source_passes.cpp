@@ -68,6 +68,7 @@ class PointPasses final : public SourcePasses {
       } else {
         batch.kinetics.run(batch.system, accuracy, batch.before, batch.after, batch.pool);
       }
+      if (data.states[0].components > 1 + Dim) fade_second_moments(batch, data);
       for (std::size_t k = 0; k < batch.after.size(); ++k) {
         const int tracer = data.reaction->fed[k];
         const View in = data.states[tracer];
@@ -215,15 +216,29 @@ class PointPasses final : public SourcePasses {
     }
   }
 
-  // The largest part that any tracer's average has lost, if that is well over a tenth.
-  [[gnu::noinline]] static Real lost_share(const Cells& cells, const Batch& batch) {
+  // The largest part that any tracer's average has lost, if it has kept less than `usual`.
+  [[gnu::noinline]] static Real lost_share(const Cells& cells, const Batch& batch, double usual = 0.89) {
     Real lost{};
     for (std::size_t k = 0; k < batch.after.size(); ++k) {
       const Real before = abs(cells.average(cells.values(batch.before[k])));
       const Real after = abs(cells.average(cells.values(batch.after[k])));
-      lost = after < 0.89 * before ? max(lost, 1 - after / before) : lost;
+      lost = after < usual * before ? max(lost, 1 - after / before) : lost;
     }
     return lost;
+  }
+
+  // The points do not show them. They fade with the averages, for all tracers alike, which keeps their sums.
+  void fade_second_moments(const Batch& batch, const SourceData& data) const {
+    for (Index number = batch.first; number < batch.end; ++number) {
+      for_cells_of<true>(batch.first, number, [&](const Cells& cells) {
+        const Real kept = 1 - lost_share(cells, batch, 1);
+        for (const int tracer : data.reaction->fed) {
+          const View state = data.states[tracer];
+          for (int c = 1 + Dim; c < state.components; ++c)
+            cells.store_component(state, c, kept * cells.component(state, c));
+        }
+      });
+    }
   }
 
   // The state whose points have gone from `before` to `after`. If a batch is given, any slope that the points

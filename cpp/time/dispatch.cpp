@@ -13,6 +13,7 @@
   std::unique_ptr<Passes> passes(const GeneralLayout&, int threads);                 \
   std::unique_ptr<Passes> passes(const SimplexLayout&, int threads);                 \
   std::unique_ptr<SourcePasses> source_passes(const CellPoints&, int threads);       \
+  std::unique_ptr<Sweeper> sweeper(const Masses&, int degree);                       \
   void run_program(const Program&, Inputs, std::span<const double>, Outputs, Index); \
   }
 
@@ -75,7 +76,7 @@ Measures measures_of(const Layout& layout) {
   return with_kind(layout, [](const auto& kind) { return measures(kind); });
 }
 
-std::unique_ptr<VelocityFormat> velocity_format_of(const Layout& layout) {
+std::unique_ptr<StageVelocityFormat> velocity_format_of(const Layout& layout) {
   return with_kind(layout, [](const auto& kind) { return velocity_format(kind); });
 }
 
@@ -89,6 +90,11 @@ std::unique_ptr<Passes> passes_of(const Layout& layout, int threads) {
 std::unique_ptr<SourcePasses> source_passes_of(const CellPoints& points, int threads) {
   const std::string set = chosen_instruction_set();
   return DGLIMIT_CHOSEN(source_passes(points, threads));
+}
+
+std::unique_ptr<Sweeper> sweeper_of(const Masses& masses, int degree) {
+  const std::string set = chosen_instruction_set();
+  return DGLIMIT_CHOSEN(sweeper(masses, degree));
 }
 
 Program::Runner program_runner() {

@@ -6,8 +6,10 @@
 #include <vector>
 
 #include "passes/passes.hpp"
+#include "passes/step_limits.hpp"
 #include "passes/velocity_format.hpp"
 #include "sources/reaction.hpp"
+#include "split/sweep.hpp"
 #include "time/measures.hpp"
 
 namespace dglimit {
@@ -19,10 +21,11 @@ std::string chosen_instruction_set();
 
 // The layout must outlive these.
 Measures measures_of(const Layout& layout);
-std::unique_ptr<VelocityFormat> velocity_format_of(const Layout& layout);
+std::unique_ptr<StageVelocityFormat> velocity_format_of(const Layout& layout);
 std::unique_ptr<Passes> passes_of(const Layout& layout, int threads);
 std::unique_ptr<SourcePasses> source_passes_of(const CellPoints& points, int threads);
 
+std::unique_ptr<Sweeper> sweeper_of(const Masses& masses, int degree);
 Program::Runner program_runner();
 
 }  // namespace dglimit

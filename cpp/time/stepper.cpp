@@ -1,9 +1,12 @@
-// Steps and their stages.
 #include "time/stepper.hpp"
 
 #include <algorithm>
+#include <atomic>
+#include <cmath>
 #include <limits>
 #include <utility>
+
+#include "base/threads.hpp"
 
 namespace dglimit {
 namespace {
@@ -13,143 +16,190 @@ constexpr Index steps_between_checks = 64;
 // A remainder this close to a whole step, beyond the round-off in t, is one. No sliver of a step is left.
 constexpr double landing_tolerance = 1e-9;
 
+// Calls visit(value in the field, value in the arrays).
+template <class Value, class Visit>
+void pair_up(const Layout& layout, View field, std::span<Value> averages, std::span<Value> slopes,
+             const Visit& visit) {
+  const int n_slopes = field.components - 1;
+  require_size(averages, std::ssize(layout.slots));
+  require_size(slopes, std::ssize(layout.slots) * n_slopes);
+  for (Index cell = 0; cell < std::ssize(averages); ++cell) {
+    const Slot slot = layout.slots[cell];
+    visit(field(slot, 0), averages[cell]);
+    for (int k = 0; k < n_slopes; ++k) visit(field(slot, 1 + k), slopes[(cell * n_slopes) + k]);
+  }
+}
+
+void store(double& in_field, double value) { in_field = value; }
+
 }  // namespace
 
-void Stepper::advance(double t_end, double dt, Index max_steps) {
+Stepper::Stepper(std::shared_ptr<const Layout> layout, int degree, int n_tracers, int threads)
+    : layout_(std::move(layout)),
+      width_(state_width(layout_->dim, degree)),
+      threads_(threads),
+      measures_(measures_of(*layout_)),
+      halo_(layout_->copies),
+      tracers_(n_tracers) {
+  for (Tracer& tracer : tracers_) {
+    ensure(tracer.state, width_);
+    tracer.boundary.given.resize(layout_->ghosts.size());
+    tracer.boundary.states.resize(layout_->ghosts.size() * state_width(layout_->dim));
+  }
+  std::vector<bool> is_owned(layout_->swept_slots);
+  for (const Slot slot : layout_->slots) is_owned[slot] = true;
+  for (Index slot = 0; slot < layout_->swept_slots; ++slot) {
+    if (!is_owned[slot]) continue;
+    if (runs_.empty() || runs_.back()[1] < slot || slot - runs_.back()[0] == chunk_size)
+      runs_.push_back({slot, slot});
+    ++runs_.back()[1];
+  }
+}
+
+void Stepper::connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received) {
+  halo_.connect(std::move(network), std::move(sent), std::move(received));
+}
+
+View Stepper::ensure(Field& field, int components) const {
+  if (!field.view) field = layout_->allocate(components);
+  return field.view;
+}
+
+Field Stepper::cell_field(const std::function<double(Index)>& value) const {
+  Field field = layout_->allocate(1);
+  for (Index cell = 0; cell < std::ssize(layout_->slots); ++cell) {
+    field.view(layout_->slots[cell], 0) = value(cell);
+  }
+  return field;
+}
+
+void Stepper::set_state(int tracer, std::span<const double> averages, std::span<const double> moments) {
+  pair_up(*layout_, state(tracer), averages, moments, store);
+  forget_rest(tracer);
+}
+
+void Stepper::set_negligible(int tracer, double size) {
+  tracers_.at(tracer).negligible = size;
+  forget_rest(tracer);
+}
+
+void Stepper::get_state(int tracer, std::span<double> averages, std::span<double> moments) const {
+  pair_up(*layout_, moments.empty() ? state(tracer).component(0) : state(tracer), averages, moments,
+          [](double in_field, double& value) { value = in_field; });
+}
+
+void Stepper::set_source(int tracer, std::span<const double> averages, std::span<const double> slopes) {
+  pair_up(*layout_, source_field(tracer), averages, slopes, store);
+  double supply = 0;
+  for (Index cell = 0; cell < std::ssize(averages); ++cell) {
+    if (capacity_.empty() || capacity_[cell] > 0) supply += measures_.volume(cell) * averages[cell];
+  }
+  mark_fed(tracer);
+  use_source(tracer, supply);
+}
+
+void Stepper::set_boundary(int tracer, BoundaryData data) {
+  require_size(data.given, std::ssize(layout_->ghosts));
+  require_size(data.states, std::ssize(layout_->ghosts) * state_width(layout_->dim));
+  tracers_.at(tracer).boundary = std::move(data);
+}
+
+void Stepper::set_capacity(std::span<const double> averages, std::span<const double> slopes) {
+  const View tilt = ensure(tilt_, state_width(layout_->dim));
+  pair_up(*layout_, tilt, averages, slopes, store);
+  for (const Slot slot : layout_->slots) {
+    for (int k = 1; k < tilt.components && tilt(slot, 0) > 0; ++k) tilt(slot, k) /= tilt(slot, 0);
+  }
+  capacity_.assign(averages.begin(), averages.end());
+  double least = unbounded;
+  for (const double kappa : averages) least = kappa > 0 ? std::min(least, kappa) : least;
+  least_capacity_ = halo_.least<1>({least})[0];
+  if (std::ranges::all_of(slopes, [](double slope) { return slope == 0; })) tilt_ = {};
+}
+
+TracerRange Stepper::range(int tracer) const {
+  const View field = state(tracer);
+  std::vector<TracerRange> by_run(runs_.size());
+  parallel_for(std::ssize(runs_), threads_, [&](Index run) {
+    std::array<TracerRange, 4> ranges;  // chains that the processor can overlap
+    auto [slot, end] = runs_[run];
+    for (; slot + 4 <= end; slot += 4) {
+      for (int i = 0; i < 4; ++i) ranges[i].add(field(slot + i, 0));
+    }
+    for (; slot < end; ++slot) ranges[0].add(field(slot, 0));
+    for (const TracerRange& part : ranges) by_run[run].add(part);
+  });
+  TracerRange own;
+  for (const TracerRange& part : by_run) own.add(part);
+  return over_all_processes(own);
+}
+
+TracerRange Stepper::over_all_processes(TracerRange own) const {
+  const auto least = halo_.least<2>({own.lowest, -own.highest});
+  return {least[0], -least[1]};
+}
+
+TracerRange Stepper::own_range_after_sources(double dt) const {
+  TracerRange found;
+  for (int tracer = 0; tracer < n_tracers(); ++tracer) {
+    const View field = state(tracer);
+    for (Index cell = 0; tracers_[tracer].supply && cell < std::ssize(layout_->slots); ++cell) {
+      const Slot slot = layout_->slots[cell];
+      const double kappa = capacity_.empty() ? 1 : capacity_[cell];
+      if (kappa > 0) found.add(field(slot, 0) + (dt * source_at(tracer, slot) / kappa));
+    }
+  }
+  return found;
+}
+
+Stepper::Saved Stepper::save() const {
+  Saved saved{{}, {}, t, steps};
+  for (const Tracer& tracer : tracers_) {
+    const Buffer& values = tracer.state.buffer;
+    saved.states.emplace_back(values.data(), values.data() + values.size());
+    saved.budgets.push_back(tracer.budget);
+  }
+  return saved;
+}
+
+void Stepper::restore(const Saved& saved) {
+  for (std::size_t i = 0; i < tracers_.size(); ++i) {
+    std::ranges::copy(saved.states[i], tracers_[i].state.buffer.data());
+    tracers_[i].budget = saved.budgets[i];
+    if (steps != saved.steps) forget_rest(static_cast<int>(i));
+  }
+  t = saved.t;
+  steps = saved.steps;
+}
+
+bool Stepper::advance(double t_end, double dt, Index max_steps) {
   for (Index taken = 1; taken <= max_steps && t < t_end; ++taken) {
     const double round_off = std::numeric_limits<double>::epsilon() * t * static_cast<double>(steps);
     const bool lands = t_end - t <= (dt * (1 + landing_tolerance)) + std::min(round_off, 0.01 * dt);
-    step(std::min(dt, t_end - t), false);
+    step(std::min(dt, t_end - t));
+    ++steps;
     t = lands ? t_end : t + dt;
-    if (taken % steps_between_checks == 0 && halo_.sum(first_bad_cell() < 0 ? 0 : 1) > 0) return;
+    if (steps % steps_between_checks == 0 && halo_.sum(first_bad_cell() < 0 ? 0 : 1) > 0) return false;
   }
+  return true;
 }
 
-std::vector<double> Stepper::relax(double dt) {
-  if (!volumes_.view) volumes_ = cell_field(measures_.volume);
-  step(dt, true);
-  std::vector<double> changes;
-  changes.reserve(tracers_.size());
-  for (const Tracer& tracer : tracers_) changes.push_back(tracer.change);
-  return changes;
-}
-
-void Stepper::step(double dt, bool steady) {
-  prepare_stencils();
-  survey(true);
-  std::vector<Budget> at_start;
-  at_start.reserve(tracers_.size());
-  for (Tracer& tracer : tracers_) at_start.push_back(std::exchange(tracer.budget, {}));
-  try {
-    take_stages(dt, steady);
-  } catch (...) {  // a callback failed: fall back to the start of the step
-    current_ = 0;
-    for (std::size_t i = 0; i < tracers_.size(); ++i) tracers_[i].budget = at_start[i];
-    throw;
-  }
-  for (std::size_t i = 0; i < tracers_.size(); ++i) {
-    tracers_[i].budget.outflow += at_start[i].outflow;
-    tracers_[i].budget.supplied += at_start[i].supplied;
-  }
-  ++steps;
-}
-
-void Stepper::take_stages(double dt, bool steady) {
-  if (scheme_.slope_limiter == SlopeLimiter::dc) limit_derivatives(false);
-  if (sharpening_.view) sharpen(dt);
-
-  for (int number = 0; number < std::ssize(integrator_->stages); ++number) {
-    const double time = t + (integrator_->stages[number].time * dt);
-    if (before_stage) {
-      before_stage(time);
-      survey(false);
+Index Stepper::first_bad_cell() const {
+  for (const Tracer& tracer : tracers_) {
+    const View state = tracer.state.view;
+    // In the order of the slots, which is far quicker than the caller's.
+    std::atomic<bool> all_finite = true;
+    parallel_chunks(layout_->swept_slots, threads_, [&](Index begin, Index end) {
+      Index finite = 0;
+      for (Index slot = begin; slot < end; ++slot) finite += std::isfinite(state(slot, 0)) ? 1 : 0;
+      if (finite < end - begin) all_finite = false;
+    });
+    if (all_finite) continue;
+    for (Index cell = 0; cell < std::ssize(layout_->slots); ++cell) {
+      if (!std::isfinite(state(layout_->slots[cell], 0))) return cell;
     }
-
-    const Stage stage = stage_of(number, dt, steady);
-    prepare_stage(stage);
-    std::vector<TracerFields> fields = fields_of(number);
-    run_stage(stage, fields);
-    if (after_stage) after_stage(stage, fields);
-    for (std::size_t i = 0; steady && number == 0 && i < tracers_.size(); ++i) {
-      tracers_[i].change = change_of_averages(fields[i].in, fields[i].out);
-    }
-    current_ = output_of(number);
   }
-}
-
-Stage Stepper::stage_of(int number, double dt, bool steady) const {
-  return {.law = &law,
-          .limiter = plan_.limiter,
-          .finds_bounds = plan_.finds_bounds,
-          .dt = integrator_->stages[number].fraction * dt,
-          .keep = integrator_->stages[number].keep,
-          .gamma = gamma,
-          .steady = steady,
-          .moves_slopes = moves_slopes(),
-          .speed_from_bounds = scheme_.slope_limiter == SlopeLimiter::fc,
-          .tilt = tilt_.view,
-          .dt_factor = dt_factor_.view};
-}
-
-// The last stage overwrites uⁿ, which it has just read and so has in cache.
-int Stepper::output_of(int number) const {
-  return number < 0 || number + 1 == std::ssize(integrator_->stages) ? 0 : 1 + (number % 2);
-}
-
-Stillness Stepper::stillness(const Tracer& tracer) const {
-  const bool unfed = !tracer.fed;
-  return {tracer.negligible, unfed && !law.nonlinear, unfed && constants_stay};
-}
-
-std::vector<TracerFields> Stepper::fields_of(int number) {
-  std::vector<TracerFields> fields;
-  fields.reserve(tracers_.size());
-  for (Tracer& tracer : tracers_) {
-    fields.push_back(
-        {.in = tracer.states[output_of(number - 1)].view,
-         .out = tracer.states[output_of(number)].view,
-         .start = tracer.states[0].view,
-         .bounds = plan_.stores_bounds ? tracer.bounds.view : View{},
-         .room = tracer.room.view,
-         .target = scheme_.slope_limiter == SlopeLimiter::dc_penalty ? tracer.scratch.view : View{},
-         .source = tracer.supply ? tracer.source.view : View{},
-         .source_strength = tracer.strength,
-         .activity = tracer.activity.get(),
-         .stillness = stillness(tracer)});
-  }
-  return fields;
-}
-
-void Stepper::survey(bool starts_step) {
-  const Index stages = std::ssize(integrator_->stages);
-  for (Tracer& tracer : tracers_) {
-    std::vector<View> copies{ensure(tracer.states[1], width())};
-    if (stages > 2) copies.push_back(ensure(tracer.states[2], width()));
-    if (scheme_.slope_limiter == SlopeLimiter::fc) copies.push_back(ensure(tracer.scratch, width()));
-    if (scheme_.flux_limiter == FluxLimiter::fct) copies.push_back(ensure(tracer.predicted, width()));
-    if (starts_step && !tracer.activity && !tracer.fed) tracer.activity = passes_->new_activity();
-    if (!tracer.activity) continue;
-    tracer.activity->update(
-        {state(tracer).view, copies, &tracer.boundary, stillness(tracer), stages, starts_step});
-  }
-}
-
-void Stepper::run_stage(Stage stage, std::span<TracerFields> fields) {
-  stage.variant = plan_.variant(stage, fields);
-  if (halo_.in_flight()) {
-    passes_->run_stage(stage, fields, Region::inner);
-    halo_.wait();
-    passes_->run_stage(stage, fields, Region::rim);
-  } else {
-    passes_->run_stage(stage, fields, Region::all);
-  }
-  for (std::size_t i = 0; i < tracers_.size(); ++i) {
-    Tracer& tracer = tracers_[i];
-    // The step's budget starts at zero and goes through the same Runge–Kutta stages as the mass.
-    tracer.budget.outflow = (1 - stage.keep) * (tracer.budget.outflow + (stage.dt * fields[i].outflow));
-    tracer.budget.supplied = (1 - stage.keep) * (tracer.budget.supplied +
-                                                 (stage.dt * tracer.strength * tracer.supply.value_or(0)));
-  }
+  return -1;
 }
 
 }  // namespace dglimit

@@ -1,4 +1,4 @@
-// The time loop: which passes run, in which order, for each scheme.
+// What every scheme's time loop has: the tracers' states and data, and the taking of steps.
 #pragma once
 
 #include <functional>
@@ -9,8 +9,6 @@
 
 #include "base/halo.hpp"
 #include "time/dispatch.hpp"
-#include "time/plan.hpp"
-#include "time/time_step.hpp"
 
 namespace dglimit {
 
@@ -22,54 +20,62 @@ struct Budget {
 
 class Stepper {
  public:
-  Stepper(std::shared_ptr<const Layout> layout, Scheme scheme, const std::string& integrator, int n_tracers,
-          int threads);
+  virtual ~Stepper() = default;
+  Stepper(const Stepper&) = delete;
+  Stepper& operator=(const Stepper&) = delete;
 
   Law law;
-  bool constants_stay = false;
-  double gamma = 0;  // the rate of the penalty (SLviaP)
+  bool diverges = true;               // the velocity does, by more than round-off
+  double longest_undivided_step = 0;  // no row needs extra sweeps up to this
   double t = 0;
   Index steps = 0;
 
-  // Called with the stage's time, to update whatever depends on it or on the state.
-  std::function<void(double)> before_stage;
-  // Called once a stage has written its output.
-  std::function<void(const Stage&, std::span<const TracerFields>)> after_stage;
+  // These are called with a time, to update the velocity and the sources, and the boundary data.
+  std::function<void(double)> before_stage, load_boundary;
 
-  int width() const { return passes_->width(); }  // of a cell's state
+  // The times at which a step calls those two, as fractions of it.
+  virtual std::vector<double> stage_times() const = 0;
+  virtual std::vector<double> boundary_times() const { return stage_times(); }
+
+  bool constants_stay() const { return law.advective || !diverges; }
+  int width() const { return width_; }  // of a cell's state
   int n_tracers() const { return static_cast<int>(tracers_.size()); }
   int threads() const { return threads_; }
-  bool moves_slopes() const { return scheme_.slope_limiter != SlopeLimiter::zero; }
+  virtual bool moves_slopes() const { return true; }
   const Layout& layout() const { return *layout_; }
-  const Integrator& integrator() const { return *integrator_; }
   const Halo& halo() const { return halo_; }
-  Passes& passes() { return *passes_; }
   std::span<const double> capacity() const { return capacity_; }
-  double least_capacity() const { return least_capacity_; }
+  double least_capacity() const { return least_capacity_; }  // that is not zero
 
-  void connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received);
+  // Velocities: how they are stored, their weighted sums, and the steps that the law's allow.
+  virtual const VelocityFormat& velocity_format() const = 0;
+  virtual void blend(Velocities fields, std::span<const double> weights, std::shared_ptr<Velocity>& out) = 0;
+  // `local`, if not empty, gets each cell's own step.
+  virtual StepLimits limits(std::span<double> local) const = 0;
 
-  // Arrays are in the caller's cell order: averages [cell], slopes [cell][width − 1]. A slope is a derivative
-  // on a mesh, and the rise from a cell's centre to its face on a grid.
-  void set_state(int tracer, std::span<const double> averages, std::span<const double> slopes);
-  // Inside `before_stage`, this is the stage's input.
-  void get_state(int tracer, std::span<double> averages, std::span<double> slopes) const;
+  virtual void connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received);
+
+  // Arrays are in the caller's cell order: averages [cell], and the other moments [cell][width − 1]. A slope
+  // is a derivative on a mesh, and the rise from a cell's centre to its face on a grid.
+  void set_state(int tracer, std::span<const double> averages, std::span<const double> moments);
+  // Inside `before_stage`, this is the stage's input. Empty `moments` are left out.
+  void get_state(int tracer, std::span<double> averages, std::span<double> moments) const;
+  // Sources, boundary data and the capacity are linear at any degree.
   void set_source(int tracer, std::span<const double> averages, std::span<const double> slopes);
   void set_boundary(int tracer, BoundaryData data);
-  void set_capacity(std::span<const double> averages, std::span<const double> slopes);
-  // From now on each cell takes a step of its own, of this many times the `dt` of `relax`.
-  void set_local_steps(std::span<const double> local_steps);
-  void set_sharpening(std::span<const double> gain);
+  virtual void set_capacity(std::span<const double> averages, std::span<const double> slopes);
   // Regions in which the tracer varies by no more than this are left as they are.
   void set_negligible(int tracer, double size);
   Budget& budget(int tracer) { return tracers_.at(tracer).budget; }
+  // Of the initial and boundary data so far.
+  TracerRange& data_range(int tracer) { return tracers_.at(tracer).data_range; }
 
-  // For data that changes. A tracer that is fed rests nowhere.
-  View state(int tracer) const { return tracers_.at(tracer).states[current_].view; }
+  // For data that changes.
+  virtual View state(int tracer) const { return tracers_.at(tracer).state.view; }
   BoundaryData& boundary(int tracer) { return tracers_.at(tracer).boundary; }
   void mark_fed(int tracer) { tracers_.at(tracer).fed = true; }
   bool is_fed() const { return std::ranges::any_of(tracers_, &Tracer::fed); }
-  View source_field(int tracer) { return ensure(tracers_.at(tracer).source, width()); }
+  View source_field(int tracer) { return ensure(tracers_.at(tracer).source, state_width(layout_->dim)); }
   // With that field's integral, or not at all.
   void use_source(int tracer, std::optional<double> supply) { tracers_.at(tracer).supply = supply; }
   void set_source_strength(int tracer, double factor) { tracers_.at(tracer).strength = factor; }
@@ -81,6 +87,7 @@ class Stepper {
 
   // Of the averages, over all processes.
   TracerRange range(int tracer) const;
+  TracerRange over_all_processes(TracerRange own) const;
   // Of this process's, if only their sources acted for `dt`.
   TracerRange own_range_after_sources(double dt) const;
 
@@ -94,79 +101,46 @@ class Stepper {
   Saved save() const;
   void restore(const Saved& saved);
 
-  // These act on the present state. `bound_slopes` leaves out the boundary data.
-  void reconstruct_slopes();
-  void bound_slopes();
-
-  // Takes steps of `dt`, the last one shorter, until `t_end`, `max_steps` or a value that is not finite.
-  void advance(double t_end, double dt, Index max_steps);
-
-  // Takes one step, and returns the L1 norm of its first stage's change to the averages, per tracer.
-  std::vector<double> relax(double dt);
+  // Takes steps of `dt`, the last one shorter, until `t_end` or `max_steps`. Now and then it looks for a
+  // value that is not finite, and returns false at once if any process has one.
+  bool advance(double t_end, double dt, Index max_steps);
 
   // The first owned cell whose average is not finite, or -1.
   Index first_bad_cell() const;
 
- private:
+ protected:
+  Stepper(std::shared_ptr<const Layout> layout, int degree, int n_tracers, int threads);
+
   struct Tracer {
-    std::array<Field, 3> states;  // uⁿ and two stage values
-    Field bounds, wide_bounds, predicted, room, derivatives, scratch, source;
+    Field state, source;
     BoundaryData boundary;
-    std::unique_ptr<Activity> activity;  // dropped when the state is set from outside
     Budget budget;
+    TracerRange data_range;
     double negligible = 0;
     std::optional<double> supply;  // the integral of `source`, if that is in use
     double strength = 1;
     bool fed = false;
-    double change = 0;
   };
-  enum class GhostRule : std::uint8_t { copy_inner, open, ignored };
 
-  Field& state(Tracer& tracer) const { return tracer.states[current_]; }
+  // If it throws, it leaves the states and the budgets as they were.
+  virtual void step(double dt) = 0;
+  // After the state, or what counts as constant in it, has been set from outside.
+  virtual void forget_rest(int /*tracer*/) {}
+
   View ensure(Field& field, int components) const;
   Field cell_field(const std::function<double(Index)>& value) const;
-  template <class Get>
-  std::vector<View> each(const Get& get);
-  void prepare_stencils();
-
-  void share(std::vector<View> fields, GhostRule rule);
-  void share_averages(GhostRule rule = GhostRule::copy_inner);
-  void share_states();
-
-  void step(double dt, bool steady);
-  void take_stages(double dt, bool steady);
-  Stage stage_of(int number, double dt, bool steady) const;
-  int output_of(int number) const;
-  Stillness stillness(const Tracer& tracer) const;
-  std::vector<TracerFields> fields_of(int number);
-  void survey(bool starts_step);
-  void prepare_stage(const Stage& stage);
-  void run_stage(Stage stage, std::span<TracerFields> fields);
-  void find_bounds(const Stencil& stencil, Bounded use);
-  void find_fct_room(const Stage& stage);
-  void limit_by_fluxes(const Stage& stage);
-  void limit_at_vertices(const VertexLimiting& limiting);
-  void limit_derivatives(bool into_scratch);
-  void sharpen(double dt);
-  double change_of_averages(View before, View after) const;
 
   std::shared_ptr<const Layout> layout_;
-  Scheme scheme_;
-  const Integrator* integrator_;
-  int threads_;
+  int width_, threads_;
   Measures measures_;
-  std::unique_ptr<Passes> passes_;
-  Plan plan_;
   Halo halo_;
   std::vector<Tracer> tracers_;
   std::vector<double> capacity_;  // by cell; empty if it is one
+  Field tilt_;                    // optional: a state whose slopes are those of the capacity κ, over κ
+
+ private:
   double least_capacity_ = 1;
   std::vector<std::array<Index, 2>> runs_;  // of consecutive owned slots
-  Field dt_factor_, tilt_, thickness_, volumes_, sharpening_;
-  std::array<Field, 4> labels_;
-  int current_ = 0;
-  bool stencils_ready_ = false;
-  bool states_shared_ = false;
 };
 
 }  // namespace dglimit

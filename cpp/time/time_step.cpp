@@ -1,7 +1,6 @@
 #include "time/time_step.hpp"
 
 #include <algorithm>
-#include <limits>
 #include <stdexcept>
 
 #include "base/threads.hpp"
@@ -9,8 +8,6 @@
 
 namespace dglimit {
 namespace {
-
-constexpr double infinity = std::numeric_limits<double>::infinity();
 
 // In 1D the slopes are damped at the rate 6|v|/h.
 constexpr double damping_per_courant = 6;
@@ -36,18 +33,13 @@ const Integrator& integrator_named(const std::string& name) {
   return *found;
 }
 
-StepLimits tighter(const StepLimits& a, const StepLimits& b) {
-  return {std::min(a.bounded, b.bounded), std::min(a.automatic, b.automatic),
-          b.automatic < a.automatic ? b.cell : a.cell, std::max(a.speed, b.speed)};
-}
-
 StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator,
                        std::span<const double> capacity, std::span<double> local, int threads) {
   const double bound_limit = 1 / integrator.stages.front().fraction;
   const double stability_limit = stability_margin * damping_per_courant * integrator.stable_courant;
-  const std::unique_ptr<VelocityFormat> format = velocity_format_of(layout);
+  const std::unique_ptr<StageVelocityFormat> format = velocity_format_of(layout);
   const Index n_cells = std::ssize(layout.slots);
-  StepLimits limits{infinity, infinity, 0, 0};
+  StepLimits limits;
   std::vector<StepLimits> by_chunk(chunk_count(n_cells), limits);
   parallel_chunks(n_cells, threads, [&](Index begin, Index end) {
     std::vector<CellRates> rates(end - begin);

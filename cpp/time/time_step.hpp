@@ -7,6 +7,7 @@
 
 #include "inputs/law.hpp"
 #include "passes/layout.hpp"
+#include "passes/step_limits.hpp"
 
 namespace dglimit {
 
@@ -23,15 +24,6 @@ struct Integrator {
 
 const std::vector<Integrator>& integrators();
 const Integrator& integrator_named(const std::string& name);
-
-struct StepLimits {
-  double bounded;    // the largest step that meets condition (cfl)
-  double automatic;  // one that is also linearly stable
-  Index cell;        // the cell that sets `automatic`
-  double speed;      // the largest wave speed
-};
-
-StepLimits tighter(const StepLimits& a, const StepLimits& b);
 
 // `capacity` is empty or has a value per owned cell; `local`, if not empty, gets each cell's own step.
 StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator,

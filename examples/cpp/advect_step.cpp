@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "grid/layout.hpp"
-#include "time/stepper.hpp"
+#include "time/runge_kutta.hpp"
 
 int main() {
   using namespace dglimit;
@@ -18,16 +18,15 @@ int main() {
 
   const GridAxis axis{.widths = std::vector<double>(cells, width), .periodic = true};
   const auto grid = std::make_shared<GridLayout>(std::vector{axis});
-  const Integrator& integrator = integrator_named("ssp33");
 
-  Stepper stepper(grid, Scheme{}, integrator.name, /*n_tracers=*/1, threads);
-  stepper.law.terms.push_back({velocity_format_of(*grid)->uniform({1, 0, 0}, threads), {}});
+  RungeKutta stepper(grid, Scheme{}, "ssp33", /*n_tracers=*/1, threads);
+  stepper.law.terms.push_back({stepper.velocity_format().uniform({1, 0, 0}, threads), {}});
 
   std::vector<double> initial(cells), slopes(cells);
   std::fill_n(initial.begin() + (cells / 4), cells / 2, 1.0);
   stepper.set_state(0, initial, slopes);
 
-  const double dt = step_limits(*grid, stepper.law, integrator, {}, {}, threads).automatic;
+  const double dt = stepper.limits({}).automatic;
   stepper.advance(/*t_end=*/1, dt, /*max_steps=*/10'000);
 
   std::vector<double> averages(cells);

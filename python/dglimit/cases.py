@@ -108,6 +108,17 @@ def _swirl(cells: _Cells) -> _Parts:
     return problem, solutions.SWIRL_PERIOD, solutions.swirling_bodies
 
 
+def _shapes(cells: _Cells) -> _Parts:
+    grid = _grid(cells, (200,), lower=-1.0, upper=1.0, periodic=True)
+    return Problem(grid, Advection((1.0,)), solutions.four_shapes), 8.0, solutions.four_shapes
+
+
+def _deformation(cells: _Cells) -> _Parts:
+    equation = Advection(solutions.deformation_velocity)
+    problem = Problem(_grid(cells, (64, 64, 64)), equation, solutions.deforming_ball, boundary="wall")
+    return problem, solutions.DEFORMATION_PERIOD, solutions.deforming_ball
+
+
 _BUILDERS: dict[str, Callable[[_Cells], _Parts]] = {
     "anisotropic": _anisotropic,
     "rotation": lambda cells: _rotation(cells, solutions.rotating_bodies),
@@ -118,4 +129,6 @@ _BUILDERS: dict[str, Callable[[_Cells], _Parts]] = {
     "burgers": _burgers,
     "buckley-leverett": _buckley_leverett,
     "swirl": _swirl,
+    "shapes": _shapes,
+    "deformation": _deformation,
 }

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import _core
 from .._base import Floats, Integers
+from . import second_moments
 from .domain import CellGroup
 from .quadrature import Rule
 
@@ -43,8 +44,11 @@ class Batch:
         """Of the points, (q, m) or (q, 1)."""
         return self._rule.weights[:, None] if self._affine else self._weights
 
-    def fit(self, values: Floats) -> tuple[Floats, Floats]:
-        """The averages (m,) and gradients (d, m) of the L2 projection of (q, m) samples."""
+    def fit(self, values: Floats, degree: int = 1) -> tuple[Floats, Floats]:
+        """The averages (m,) and gradients (d, m) of the L2 projection of (q, m) samples.
+
+        At degree 2, which is for a grid's cells, the second moments follow the gradients.
+        """
         rule = self._rule
         deviations = values - values[0]  # exactly zero for a constant
         if self._affine:
@@ -62,7 +66,11 @@ class Batch:
                 "abm,bm->am", inverse_covariance, np.einsum("aqm,qm->am", weighted, deviations)
             )
         averages = np.clip(values[0] + mean, values.min(axis=0), values.max(axis=0))
-        return averages, np.einsum("abm,am->bm", self._to_frame, slopes)
+        moments = np.einsum("abm,am->bm", self._to_frame, slopes)
+        if degree == 2:
+            fit = second_moments.fit(2 * rule.points - 1, rule.weights)
+            moments = np.vstack([moments, product(fit, deviations)])
+        return averages, moments
 
     def limiting_factors(
         self, averages: Floats, gradients: Floats, lowest: Floats | float, highest: Floats | float

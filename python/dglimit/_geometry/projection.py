@@ -1,4 +1,4 @@
-"""The L2 projection of a function of position onto a linear function in each cell."""
+"""The L2 projection of a function of position onto a polynomial in each cell."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base import Floats, Integers, real_array
 from .._formulas.position import Coordinates, PositionFunction
+from . import second_moments
 from .batch import Batch, product
 from .domain import CellGroup, Domain
 from .quadrature import Rule, base_rule, fine_rule
@@ -26,7 +27,7 @@ _INSET = 1e-3  # of the way from a corner to the centre: far nearer the corner t
 
 class Projection(NamedTuple):
     averages: Floats  # (n_cells,)
-    gradients: Floats  # (n_cells, d)
+    gradients: Floats  # (n_cells, d), and at degree 2 the second moments in further columns
     lowest: float  # of the samples
     highest: float
 
@@ -54,18 +55,19 @@ def project(
     f: Function,
     *,
     limit: bool,
+    degree: int = 1,
     t: float = 0.0,
     hull: Hull = lambda lowest, highest: (lowest, highest),
 ) -> Projection:
     """Project `f`, with a fine rule in the cells where it has a jump or a kink.
 
-    With `limit`, each gradient is scaled so that the corner values lie in the range of the data: that
+    Degree 2 is for grids, without `limit`. With `limit`, each gradient is scaled so that the corner values lie in the range of the data: that
     of the cell itself at a jump, and that of the whole domain elsewhere. A `PositionFunction` is
     evaluated at time `t`, and need not be finite at the corners of cells. If `domain` is part of a larger
     one, `hull` widens the range of its data to that of all parts.
     """
     data = _Sampler(f, t)
-    projector = _Projector(domain, data, limit)
+    projector = _Projector(domain, data, limit, degree)
     surveys = projector.find_rough(domain, hull)
     for group, rough, _ in surveys:
         projector.refine(group, rough)
@@ -141,11 +143,13 @@ class _Sampler:
 
 
 class _Projector:
-    def __init__(self, domain: Domain, data: _Sampler, limit: bool) -> None:
+    def __init__(self, domain: Domain, data: _Sampler, limit: bool, degree: int = 1) -> None:
         self.averages = np.empty(domain.n_cells)
-        self.gradients = np.empty((domain.n_cells, domain.dim))
+        self.gradients = np.empty(
+            (domain.n_cells, domain.dim + (degree - 1) * second_moments.count(domain.dim))
+        )
         self.data = data
-        self._limit = limit
+        self._limit, self._degree = limit, degree
 
     def find_rough(self, domain: Domain, hull: Hull) -> list[tuple[CellGroup, Integers, Integers]]:
         """Project with the base rule. Return each group, its rough members, and those that overshoot."""
@@ -162,7 +166,7 @@ class _Projector:
         suspects, overshooting = [_NO_MEMBERS], [_NO_MEMBERS]
         for batch in _batches(group, range(group.size), base_rule(group.kind)):
             values = self.data.inside(batch.points(), batch.cells)
-            averages, gradients = batch.fit(values)
+            averages, gradients = batch.fit(values, self._degree)
             self._store(batch, averages, gradients)
             suspects.append(batch.members[self._is_rough(group.kind, batch.cells, values, batch.corners)])
             if self._limit:
@@ -184,7 +188,7 @@ class _Projector:
             return
         for batch in _batches(group, members, fine_rule(group.kind)):
             values = self.data.inside(batch.points(), batch.cells)
-            averages, gradients = batch.fit(values)
+            averages, gradients = batch.fit(values, self._degree)
             if self._limit:
                 samples = np.vstack([values, self.data.at_corners(batch.corners, batch.cells, values[0])])
                 gradients *= batch.limiting_factors(

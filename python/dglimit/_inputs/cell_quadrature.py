@@ -23,9 +23,14 @@ class CellQuadrature:
         self.part = part
 
     def project(
-        self, function: PositionFunction | CellFunction, t: float = 0.0, *, limit: bool = False
+        self,
+        function: PositionFunction | CellFunction,
+        t: float = 0.0,
+        *,
+        limit: bool = False,
+        degree: int = 1,
     ) -> Projection:
-        return project(self.part.cells, function, limit=limit, t=t, hull=self.part.team.hull)
+        return project(self.part.cells, function, limit=limit, degree=degree, t=t, hull=self.part.team.hull)
 
     def averages_of(self, data: CellData, what: str, t: float = 0.0) -> Floats:
         if callable(data):

@@ -29,7 +29,7 @@ class Site(NamedTuple):
     boundary: Boundary
     format: _core.VelocityFormat
     threads: int
-    advective: bool
+    takes_means: bool  # of a divergent velocity over the cells
 
     def field(self, face_velocity: Floats) -> _core.Velocity:
         self.faces.close(face_velocity, self.boundary.walls)
@@ -40,7 +40,7 @@ class Site(NamedTuple):
         if is_stream:
             return self.field(self.faces.velocity_of_stream(lambda x: function(x)[0]))
         field = self.field(self.faces.velocity_of_function(function))
-        if not self.advective and field.divergence > _core.REAL_DIVERGENCE * field.turnover:
+        if self.takes_means and field.divergence > _core.REAL_DIVERGENCE * field.turnover:
             self.format.set_cell_means(field, self.quadrature.means(function))
         return field
 

@@ -102,7 +102,7 @@ class FormulaFlow(Forcing[_core.FlowForm], Flow):
                 factors = (ONE if values is None else row(values, size) for values in normal.values())
                 total = sum((a * b for a, b in zip(parts, factors, strict=True)), ZERO)
                 samples.append(formula_of(total, scalars, size))
-            means = None if site.advective else callback(self._cell_means, site.part.team, outputs)
+            means = callback(self._cell_means, site.part.team, outputs) if site.takes_means else None
         is_open = np.ones(faces.n_points)
         faces.close(is_open, site.boundary.walls)
         closed = np.flatnonzero(is_open == 0)

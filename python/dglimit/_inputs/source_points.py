@@ -11,6 +11,8 @@ from .._base import Floats, Integers
 from .._parallel.grid_part import GridPart
 from .cell_quadrature import CellQuadrature
 
+_OF_LAND = 1e200  # as a capacity, so that no source changes it
+
 
 class SourcePoints:
     """They are the quadrature's `inner_points`, in the order of the layout."""
@@ -25,9 +27,12 @@ class SourcePoints:
     def compiled(self) -> _core.CellPoints:
         part = self.part
         arms = np.empty(0) if isinstance(part, GridPart) else self.quadrature.arms.transpose(2, 0, 1)
-        points = _core.CellPoints(self._layout, part.cells.volumes, arms)
-        if self._capacity is not None:
-            points.capacity = _core.Row(self._values(*self._capacity)[points.origins()])
+        if self._capacity is None:
+            return _core.CellPoints(self._layout, part.cells.volumes, arms)
+        averages, gradients = self._capacity
+        points = _core.CellPoints(self._layout, part.cells.volumes.ravel() * (averages > 0), arms)
+        capacities = self._values(np.where(averages > 0, averages, _OF_LAND), gradients)
+        points.capacity = _core.Row(capacities[points.origins()])
         return points
 
     @cached_property

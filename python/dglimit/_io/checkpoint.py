@@ -16,7 +16,7 @@ import numpy as np
 from .._base import Chunked, DGLimitError, Floats, PathLike, as_path, atomic_write, reading
 
 MAGIC = b"\x89DGLIMIT\r\n\x1a\n"  # the line ends show up a transfer in text mode
-VERSION = 1
+VERSION = 2
 
 _PREAMBLE = struct.Struct("<12sIQ")  # magic, version, bytes of JSON
 _VALUE = np.dtype("<f8")
@@ -85,9 +85,9 @@ def _read_preamble(file: BinaryIO, source: Path) -> int:
     if len(preamble) < _PREAMBLE.size:
         raise _damaged(source, "it is cut short")
     _, version, json_bytes = _PREAMBLE.unpack(preamble)
-    if version != VERSION:
+    if not 1 <= version <= VERSION:
         raise DGLimitError(
-            f"The checkpoint {source} has format version {version}, and this dglimit reads version "
+            f"The checkpoint {source} has format version {version}, and this dglimit reads versions up to "
             f"{VERSION}. Upgrade dglimit if a newer release wrote it; otherwise the file is damaged."
         )
     return int(json_bytes)

@@ -15,9 +15,9 @@ _HALO_DEPTH = 2
 _BUSY = 0.9  # the share of ranks that must get a block; the rest may idle if that gives rounder blocks
 
 
-def block_counts(shape: Sequence[int], ranks: int) -> tuple[int, ...]:
+def block_counts(shape: Sequence[int], ranks: int, thinnest: int = 1) -> tuple[int, ...]:
     """The number of blocks along each axis, such that the largest block with its halo is smallest."""
-    choices = list(_ways_to_cut(shape, ranks))
+    choices = list(_ways_to_cut([max(n // thinnest, 1) for n in shape], ranks))
     most = max(map(math.prod, choices))
 
     def cost(counts: tuple[int, ...]) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ from .._formulas.position import AXES
 from .._geometry import Grid
 from .blocks import Cuts, Layers
 from .part import Part
-from .team import Slots, Team
+from .team import Line, Slots, Team
 
 
 class GridPart(Part):
@@ -38,6 +38,18 @@ class GridPart(Part):
     def numbers(self) -> Integers:
         index = np.ix_(*(np.arange(span.start, span.stop) for span in self.block))
         return np.ravel(np.ravel_multi_index(index, self.domain.shape))
+
+    @property
+    def lines(self) -> list[Line]:
+        """By axis."""
+        ranks = np.arange(np.prod(self._counts)).reshape(self._counts)
+        place = [block for _, block in self._places]
+        found = []
+        for axis, periodic in enumerate(self.domain.periodic):
+            line = np.moveaxis(ranks, axis, -1)[(*place[:axis], *place[axis + 1 :])].tolist()
+            padded = [line[-1], *line, line[0]] if periodic else [None, *line, None]
+            found.append(Line(padded[place[axis]], padded[place[axis] + 2], len(line)))
+        return found
 
     def centroids_of(self, cells: Integers) -> Floats:
         index = np.unravel_index(cells, self.shape)

@@ -22,7 +22,7 @@ from mpi4py.util import pkl5
 
 from .. import _core
 from .._base import DGLimitError, Floats, Integers
-from .team import Slots, Team
+from .team import Line, Slots, Team
 
 T = TypeVar("T")
 
@@ -105,6 +105,9 @@ class MpiTeam(Team):
     def connect(self, stepper: _core.Stepper, sent: Slots, received: Slots) -> None:
         halo = Halo(self, sent, received)
         stepper.connect(halo, halo.sent, halo.received)
+
+    def connect_lines(self, stepper: _core.SplitStepper, lines: list[Line]) -> None:
+        stepper.set_neighbours(Neighbours(self.comm, lines))
 
     def require_same(self, value: object, what: str) -> None:
         data = value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
@@ -196,6 +199,28 @@ class Halo:
 
     def finish(self) -> None:
         MPI.Request.Waitall(self._requests)
+
+
+class Neighbours:
+    """What sweeps exchange with the blocks on either side."""
+
+    def __init__(self, comm: pkl5.Intracomm, lines: list[Line]) -> None:
+        self._comm, self._lines = comm, lines
+
+    def swap(self, axis: int, below: Floats, above: Floats) -> None:
+        line, requests = self._lines[axis], []
+        sides = [(line.below, below, below.copy()), (line.above, above, above.copy())]
+        for side, (rank, incoming, outgoing) in enumerate(sides):
+            if rank is not None:  # it may be the same on both sides, so the tag says which way values go
+                requests.append(self._comm.Irecv(incoming, rank, tag=2 - side))
+                requests.append(self._comm.Isend(outgoing, rank, tag=1 + side))
+        MPI.Request.Waitall(requests)
+
+    def greatest(self, axis: int, values: Floats) -> None:
+        for _ in range(self._lines[axis].blocks - 1):
+            below, above = values.copy(), values.copy()
+            self.swap(axis, below, above)
+            values[...] = np.maximum(values, np.maximum(below, above))
 
 
 def _joined(slots: Slots) -> tuple[Integers, list[tuple[int, slice]]]:

@@ -32,7 +32,8 @@ def team_of(comm: Any) -> Team:
     return MpiTeam.of(comm)
 
 
-def part_of(domain: Domain, team: Team) -> Part:
+def part_of(domain: Domain, team: Team, thinnest: int = 1) -> Part:
+    """No cut leaves a block of a grid fewer than `thinnest` cells across."""
     if isinstance(domain, SharedMesh):
         if team is not domain._team:
             raise DGLimitError("This mesh was read with a comm. Give the solver the same one.")
@@ -40,7 +41,7 @@ def part_of(domain: Domain, team: Team) -> Part:
     if isinstance(domain, Mesh):
         return MeshPart(domain) if team.size == 1 else PiecePart(domain, deal_pieces(domain, team), team)
     assert isinstance(domain, Grid)
-    counts = block_counts(domain.shape, team.size)
+    counts = block_counts(domain.shape, team.size, thinnest)
     if team.rank < math.prod(counts):
         return GridPart(domain, counts, team)
     return PiecePart(domain, piece_of_nothing(domain.dim), team)

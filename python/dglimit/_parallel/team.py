@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from .. import _core
 from .._base import Floats, Integers
@@ -13,6 +13,14 @@ T = TypeVar("T")
 Slots = Mapping[int, Integers]  # by the rank at the other end, which lists the same cells in the same order
 
 MISSING_EXTRA = "Install it with: pip install 'dglimit[mpi]'"
+
+
+class Line(NamedTuple):
+    """The blocks of a grid that lie in line with this rank's."""
+
+    below: int | None  # the ranks on either side
+    above: int | None
+    blocks: int
 
 
 class Team:
@@ -61,6 +69,9 @@ class Team:
 
     def connect(self, stepper: _core.Stepper, sent: Slots, received: Slots) -> None:
         """Let the stepper fill its halo from the other ranks."""
+
+    def connect_lines(self, stepper: _core.SplitStepper, lines: list[Line]) -> None:
+        """Let its sweeps go on into the other ranks' blocks. This alone is not collective."""
 
     def require_same(self, value: object, what: str) -> None:
         """Refuse arguments that differ between ranks."""

@@ -22,18 +22,18 @@ def _values_at(u: Solution, cells: Integers, points: Floats, reach: float = 1.0)
     """The polynomials of `cells` at the fraction `reach` of the way from their centroids to `points`."""
     dim = u.mesh.dim
     offsets = reach * (points - u.mesh.centroids.reshape(-1, dim)[cells])
-    return np.asarray(
-        u.averages.ravel()[cells] + (u.gradients.reshape(-1, dim)[cells] * offsets).sum(axis=-1)
-    )
+    return u._values_in(cells, offsets)
 
 
 def polyline(u: Solution) -> tuple[Floats, Floats]:
-    """x and the vertex-limited solution at both ends of each 1D cell, with NaN where the mesh has gaps."""
+    """x and the vertex-limited solution across each 1D cell, with NaN where the mesh has gaps."""
     points, (block,) = u.mesh._cell_blocks()
     order = np.argsort(points[block.nodes[:, 0], 0])
     ends = points[block.nodes[order]]
-    x, values = ends.ravel(), _values_at(u.bounded(), block.cells[order, None], ends).ravel()
-    gaps = 2 + 2 * np.flatnonzero(ends[1:, 0, 0] > ends[:-1, 1, 0])
+    count = 7 if u.scheme.degree == 2 else 2
+    across = np.linspace(ends[:, 0], ends[:, 1], count, axis=1)
+    x, values = across.ravel(), _values_at(u.bounded(), block.cells[order, None], across).ravel()
+    gaps = count * (1 + np.flatnonzero(ends[1:, 0, 0] > ends[:-1, 1, 0]))
     return np.insert(x, gaps, np.nan), np.insert(values, gaps, np.nan)
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .._base import Floats
 
 SWIRL_PERIOD = 1.5
+DEFORMATION_PERIOD = 1.5
 
 
 def anisotropic(x: Floats, y: Floats, t: float = 0.0) -> Floats:
@@ -40,6 +42,49 @@ def rotating_bump(x: Floats, y: Floats, t: float = 0.0) -> Floats:
     x, y = _rotated_back(x, y, t)
     r = np.hypot(x - 0.5, y - 0.72)
     return np.where(r < 0.2, np.cos(np.pi * r / 0.4) ** 4, 0.0)
+
+
+def four_shapes(x: Floats, t: float = 0.0) -> Floats:
+    """Jiang and Shu's Gaussians, square, triangle and ellipses, which go round [-1, 1] at unit speed."""
+    x, offset = np.mod(x - t + 1, 2.0) - 1, 0.005
+
+    def blurred(f: Callable[[Floats], Floats], centre: float) -> Floats:
+        return (f(x - centre - offset) + 4 * f(x - centre) + f(x - centre + offset)) / 6
+
+    shapes = {
+        -0.7: blurred(lambda r: np.exp(-math.log(2) * (r / (6 * offset)) ** 2), -0.7),
+        -0.3: np.ones_like(x),
+        0.1: 1 - 10 * np.abs(x - 0.1),
+        0.5: blurred(lambda r: np.sqrt(np.maximum(1 - 100 * r**2, 0)), 0.5),
+    }
+    return np.select([np.abs(x - centre) <= 0.1 for centre in shapes], list(shapes.values()), 0.0)
+
+
+def deformation_velocity(x: Floats, y: Floats, z: Floats, t: float) -> tuple[Floats, Floats, Floats]:
+    return _deforming(x, y, z, np.cos(np.pi * t / DEFORMATION_PERIOD))
+
+
+def _deforming(x: Floats, y: Floats, z: Floats, pace: float) -> tuple[Floats, Floats, Floats]:
+    (a, b, c), (p, q, r) = (
+        [f(np.pi * axis) for axis in (x, y, z)] for f in (lambda w: np.sin(w) ** 2, lambda w: np.sin(2 * w))
+    )
+    return 2 * a * q * r * pace, -p * b * r * pace, -p * q * c * pace
+
+
+def deforming_ball(x: Floats, y: Floats, z: Floats, t: float = 0.0) -> Floats:
+    """As in the swirl, a steady flow's clock runs back and forth. Its paths are traced by Runge and Kutta's rule."""
+    clock = DEFORMATION_PERIOD / math.pi * math.sin(math.pi * t / DEFORMATION_PERIOD)
+    steps, point = round(abs(clock) / 0.02 + 0.499), np.array(np.broadcast_arrays(x, y, z))
+
+    def moves(start: Floats) -> Floats:
+        return np.array(_deforming(start[0], start[1], start[2], -clock / steps))
+
+    for _ in range(steps):
+        first = moves(point)
+        second = moves(point + first / 2)
+        third = moves(point + second / 2)
+        point = point + (first + 2 * (second + third) + moves(point + third)) / 6
+    return np.where(np.sum((point - 0.35) ** 2, axis=0) <= 0.15**2, 1.0, 0.0)
 
 
 def circular_velocity(x: Floats, y: Floats) -> tuple[Floats, Floats]:

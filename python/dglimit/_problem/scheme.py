@@ -22,7 +22,15 @@ from .._base import (
 )
 from .._formulas.position import AXES
 
-PRESET_FLUX_LIMITERS = {"p0": None, "p1": None, "fc": None, "sc": None, "dc": "mcl", "dc-m": "mcl"}
+PRESET_FLUX_LIMITERS = {
+    "p0": None,
+    "p1": None,
+    "fc": None,
+    "sc": None,
+    "dc": "mcl",
+    "dc-m": "mcl",
+    "dc-split": None,
+}
 _STENCILS = ("vertex", "face", *AXES)
 _USUAL_SHARPENING = 0.15
 
@@ -59,11 +67,13 @@ class Entropy:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Scheme:
-    """A preset ("p0", "p1", "fc", "sc", "dc" or "dc-m") with overrides.
+    """A preset ("p0", "p1", "fc", "sc", "dc", "dc-m" or "dc-split") with overrides.
 
+    degree: of "dc-split", 1 or 2. The default is 2, or 1 for a nonlinear flux, which takes no other.
     flux_limiter: "mcl", "fct" or None. For "fc", "fct" also sets the slope limiter's flux bounds.
     bounds: the stencil that bounds a cell's average, or a global (lo, hi). A stencil is "vertex",
-        "face", "x", "y", "z", or an integer label per cell for the neighbours of the same layer.
+        "face", "x", "y", "z", or an integer label per cell for the neighbours of the same layer. The
+        default is "vertex", except that "dc-split" then lets smooth extrema pass their local bounds.
     slope_bounds: the stencil that bounds the derivatives in "dc" and "dc-m", or one for each.
     entropy: True, False or an `Entropy`.
     gamma: the penalty rate of "dc-m". The default is 1000 × largest speed / extent of the domain.
@@ -76,24 +86,26 @@ class Scheme:
 
     name: str
     flux_limiter: str | None
-    bounds: Stencil | GlobalBounds
+    bounds: Stencil | GlobalBounds | None
     slope_bounds: Stencil | tuple[Stencil, ...]
     entropy: Entropy
     gamma: float | None
     sharpen: float
     numerical_flux: str | None
+    degree: int | None = None
 
     def __init__(
         self,
         name: str = "dc",
         *,
         flux_limiter: str | None = "preset",
-        bounds: Any = "vertex",
+        bounds: Any = None,
         slope_bounds: Any = "vertex",
         entropy: Entropy | bool = True,
         gamma: float | None = None,
         sharpen: float | bool = False,
         numerical_flux: str | None = None,
+        degree: int | None = None,
     ) -> None:
         preset = PRESET_FLUX_LIMITERS[known_name(name, PRESET_FLUX_LIMITERS, "scheme")]
         if isinstance(flux_limiter, str) and flux_limiter == "preset":
@@ -102,18 +114,31 @@ class Scheme:
             known_name(flux_limiter, _core.FLUX_LIMITERS[1:], "flux limiter")
         if numerical_flux is not None:
             known_name(numerical_flux, ("llf", "godunov"), "numerical flux")
+        if degree is not None and (
+            isinstance(degree, bool) or not isinstance(degree, numbers.Integral) or degree not in (1, 2)
+        ):
+            raise DGLimitError(f"degree must be 1 or 2, not {degree!r}.")
+        if degree == 2 and name != "dc-split":
+            raise DGLimitError(f"{name!r} has no degree 2. Use 'dc-split' on a grid, or leave degree out.")
+        if bounds is None and name != "dc-split":
+            bounds = "vertex"
         vars(self).update(
             name=name,
             flux_limiter=flux_limiter,
-            bounds=_bounds(bounds),
+            bounds=None if bounds is None else _bounds(bounds),
             slope_bounds=_slope_bounds(slope_bounds),
             entropy=_entropy(entropy),
             gamma=None if gamma is None else positive_number(gamma, "gamma"),
             sharpen=_sharpening(sharpen),
             numerical_flux=numerical_flux,
+            degree=None if degree is None else int(degree),
         )
         if self.sharpen and name == "p1":
             raise DGLimitError("sharpen needs a slope limiter to hold the slopes. Use it with 'dc'.")
+
+    @property
+    def _sweeps(self) -> bool:
+        return self.name == "dc-split"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scheme) and self._key() == other._key()
@@ -122,7 +147,7 @@ class Scheme:
         return hash(self._key())
 
     def _key(self) -> object:
-        return _hashable(tuple(vars(self).values()))
+        return _hashable(tuple(getattr(self, field.name) for field in fields(self)))
 
     def __repr__(self) -> str:
         preset = Scheme(self.name)

@@ -25,7 +25,9 @@ class Clock:
         self._model, self._core = model, model.clock
         self._dt = dt
         self._max_steps = max_steps
-        self.stage_times = _core.stage_times()[model.integrator]
+        self.stages_per_step = (
+            model.part.dim if model.scheme._sweeps else len(_core.stage_times()[model.integrator])
+        )
         self.seconds = 0.0
         self._has_warned = False
         with self._explaining(math.inf, dt):
@@ -145,9 +147,10 @@ class Clock:
 
     def _refuse_length(self, dt: float, t: float) -> NoReturn:
         limits = self._model.limits(t)
+        merit = "usual" if self._model.scheme._sweeps else "also stable"
         raise DGLimitError(
             f"dt = {dt:.6g} is too large to keep the bounds at t = {t:.6g}. The largest that would do is "
-            f"{_rounded_down(limits.bounded)}, and {_rounded_down(limits.automatic)} is also stable. "
+            f"{_rounded_down(limits.bounded)}, and {_rounded_down(limits.automatic)} is {merit}. "
             "Leave dt out to have it chosen."
         )
 

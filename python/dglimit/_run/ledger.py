@@ -26,7 +26,7 @@ class Ledger:
     def __init__(self, model: Model, clock: Clock) -> None:
         self._model = model
         self._clock = clock
-        self.initial = [self._totals(averages) for averages in model.averages().values()]
+        self.initial = [self._totals(model.averages(number)) for number in range(len(model.names))]
 
     def budget(self, tracer: int) -> tuple[float, float]:
         """The net outflow and the supply so far."""
@@ -36,11 +36,14 @@ class Ledger:
     def snapshot(self, convergence: tuple[bool, float] | None = None) -> dict[str, TracerState]:
         model, tracers = self._model, {}
         for number, name in enumerate(model.names):
-            averages, slopes = model.state(number)
-            gradients = to_gradients(model.part, slopes)
+            report = self._report(number, model.averages(number), convergence)  # first, to save memory
+            averages, moments = model.state(number)
+            gradients, second = np.hsplit(to_gradients(model.part, moments), [model.part.dim])
             if model.scheme.name == "sc" and model.stepper.steps:  # the stepper limits before a stage
                 gradients = model.steppers.gradients(averages, gradients)
-            tracers[name] = TracerState(averages, gradients, self._report(number, averages, convergence))
+            tracers[name] = TracerState(
+                averages, gradients, report, second if model.scheme.degree == 2 else None
+            )
         return tracers
 
     def _totals(self, averages: Floats) -> Totals:
@@ -65,7 +68,7 @@ class Ledger:
             threads=int(model.part.team.max(model.threads)),
             t=model.stepper.t,
             steps=model.stepper.steps,
-            stages=model.stepper.steps * len(self._clock.stage_times),
+            stages=model.stepper.steps * self._clock.stages_per_step,
             seconds=model.part.team.max(self._clock.seconds),
             minimum=minimum,
             maximum=maximum,

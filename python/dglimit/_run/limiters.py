@@ -2,13 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from .. import _core
 from .._base import DGLimitError
 from .._formulas.position import AXES
+from .._geometry import Grid
 from .._parallel.part import Part
-from .._problem import GlobalBounds, Scheme, Stencil
+from .._problem import Advection, GlobalBounds, Problem, Scheme, Stencil
 
 _FAR = 1e150  # stands for an infinite bound, which the kernels would multiply by zero
+
+
+def fitted_scheme(scheme: Scheme, problem: Problem) -> Scheme:
+    """With the degree that the problem gives "dc-split"."""
+    if not scheme._sweeps:
+        return scheme
+    if not isinstance(problem.mesh, Grid):
+        raise DGLimitError("'dc-split' sweeps along the rows of a Grid, and a Mesh has none. Use 'dc'.")
+    highest = 2 if isinstance(problem.equation, Advection) else 1
+    if (scheme.degree or 1) > highest:
+        raise DGLimitError(
+            "A nonlinear flux takes degree 1. Use Scheme('dc-split', degree=1), or leave degree out."
+        )
+    return replace(scheme, degree=scheme.degree or highest)
 
 
 def compiled_scheme(scheme: Scheme, part: Part) -> _core.Scheme:
@@ -21,12 +38,23 @@ def compiled_scheme(scheme: Scheme, part: Part) -> _core.Scheme:
         )
     slopes = [_stencil(stencil, part) for stencil in (*slope_bounds, "vertex", "vertex")[:3]]
     if isinstance(scheme.bounds, GlobalBounds):
-        bounds = _core.Stencil(
-            "global", lower=max(scheme.bounds.lower, -_FAR), upper=min(scheme.bounds.upper, _FAR)
-        )
+        lower, upper = finite_bounds(scheme.bounds)
+        bounds = _core.Stencil("global", lower=lower, upper=upper)
     else:
-        bounds = _stencil(scheme.bounds, part)
+        bounds = _stencil("vertex" if scheme.bounds is None else scheme.bounds, part)
     return _core.Scheme(scheme.name, scheme.flux_limiter or "none", bounds, slopes)
+
+
+def finite_bounds(bounds: GlobalBounds) -> tuple[float, float]:
+    return max(bounds.lower, -_FAR), min(bounds.upper, _FAR)
+
+
+def widens_bounds(scheme: Scheme, part: Part) -> bool:
+    """Whether sweeps may take a smooth extremum beyond its local bounds."""
+    if scheme.bounds is None or isinstance(scheme.bounds, GlobalBounds):
+        return True
+    _stencil(scheme.bounds, part)  # refuses one that does not fit
+    return False
 
 
 def require_within_global_bounds(scheme: Scheme, lowest: float, highest: float) -> None:

@@ -28,13 +28,13 @@ from .._inputs.survey import Span
 from .._parallel.grid_part import GridPart
 from .._parallel.mesh_part import MeshPart
 from .._parallel.part import Part
-from .._problem import Advection, CellData, Problem, Scheme
-from .limiters import compiled_scheme, require_within_global_bounds
+from .._problem import Advection, CellData, GlobalBounds, Problem, Scheme
+from .capacity import Capacity, capacity_of, small_capacity
+from .limiters import finite_bounds, require_within_global_bounds
 from .steppers import Steppers, state_of, to_slopes
 
 _PAPER_GAMMA = 1000.0  # at unit speed on the unit square
 _LARGEST_VALUE = 1e100
-_SMOOTH_CAPACITY = 0.1  # its standard deviation in a cell, over its mean
 _NEGLIGIBLE = 1e-18  # of a tracer's range: far too little to show in its mass
 
 
@@ -58,11 +58,12 @@ class Model:
         self.part, self.threads = part, threads
         self.names = problem._names
         self.steppers, self._quadrature, faces = Steppers(part), CellQuadrature(part), _faces_of(part)
-        self.stepper = self.steppers.new(compiled_scheme(scheme, part), integrator, len(self.names), threads)
+        self.stepper = self.steppers.new(scheme, integrator, len(self.names), threads)
         self.clock = _core.Clock(self.stepper)
         self.boundary = Boundary(problem, part, faces.boundary(), self.stepper, self.clock)
-        capacity = self._capacity()
-        self.capacity = None if capacity is None else capacity[0]
+        capacity = self._set_capacity()
+        self.capacity = None if capacity is None else capacity.averages
+        self._has_land = capacity is not None and part.range_of(capacity.averages)[0] == 0
         initial = self._set_initial_state()
         self.data_ranges = [hull(*pair) for pair in zip(initial, self.boundary.ranges, strict=True)]
         if (largest := max(map(abs, hull(*self.data_ranges)))) > _LARGEST_VALUE:
@@ -71,12 +72,13 @@ class Model:
             )
         require_within_global_bounds(scheme, *hull(*self.data_ranges))
         self.set_scales([hi - lo for lo, hi in self.data_ranges])
+        self.set_ranges(self.data_ranges)
 
         self.flux: TabulatedFlux | None = None
         velocities = self._set_up_law()
-        velocity_format = _core.VelocityFormat(self.steppers.layout)
+        takes_means = not (self.stepper.law.advective or scheme._sweeps)
         site = Site(
-            part, faces, self._quadrature, self.boundary, velocity_format, threads, self.stepper.law.advective
+            part, faces, self._quadrature, self.boundary, self.stepper.velocity_format, threads, takes_means
         )
         self.flow, *others = (make_flow(velocity, site) for velocity in velocities)
         self.clock.set_other_terms([flow.form(0.0) for flow in others])
@@ -100,8 +102,8 @@ class Model:
 
         self._warned = False
         self.extent = part.domain._traits.extent
-        self.clock.sharpening = scheme.sharpen or 0.0
-        if scheme.name == "dc-m":
+        self.clock.sharpening = 0.0 if scheme._sweeps else scheme.sharpen
+        if isinstance(self.stepper, _core.RungeKutta) and scheme.name == "dc-m":
             self.stepper.gamma = scheme.gamma or 0.0
             self.clock.gamma_per_speed = 0.0 if scheme.gamma else _PAPER_GAMMA / self.extent
 
@@ -111,11 +113,30 @@ class Model:
         for number, scale in enumerate(scales):
             self.stepper.set_negligible(number, _NEGLIGIBLE * scale)
 
+    def set_ranges(self, ranges: list[Range]) -> None:
+        """Of each tracer's data, which sweeps keep to unless they are given global bounds."""
+        bounds = self.scheme.bounds
+        for number, data in enumerate(ranges):
+            self.stepper.set_data_range(
+                number, *(finite_bounds(bounds) if isinstance(bounds, GlobalBounds) else data)
+            )
+
+    def set_state(self, tracer: int, averages: Floats, moments: Floats) -> None:
+        """Moments that the scheme lacks are dropped, and those that are missing are zero."""
+        width = self.stepper.width - 1
+        if self.scheme.name == "p0":
+            moments = np.zeros_like(moments)
+        if moments.shape[1] < width:
+            moments = np.pad(moments, ((0, 0), (0, width - moments.shape[1])))
+        self.stepper.set_state(tracer, averages, moments[:, :width])
+
     def state(self, tracer: int) -> tuple[Floats, Floats]:
         return state_of(self.part, self.stepper, tracer)
 
-    def averages(self) -> dict[str, Floats]:
-        return {name: self.state(number)[0] for number, name in enumerate(self.names)}
+    def averages(self, tracer: int) -> Floats:
+        averages = np.empty(self.part.size)
+        self.stepper.get_state(tracer, averages, np.empty(0))
+        return averages
 
     def follow(self, span: Span, most_steps: float = math.inf) -> None:
         """Give the clock the data for a span of time."""
@@ -138,9 +159,7 @@ class Model:
     def limits(self, t: float, steps: Floats | None = None) -> Limits:
         """For the velocity at `t`; between two records, for both. `steps` gets each cell's automatic one."""
         team = self.part.team
-        automatic, bounded, speed, cell = self.clock.limits(
-            t, self.integrator, np.empty(0) if steps is None else steps
-        )
+        automatic, bounded, speed, cell = self.clock.limits(t, np.empty(0) if steps is None else steps)
         automatic, where = team.least(automatic, self.part.describe(cell) if self.part.size else "")
         return Limits(automatic, team.min(bounded), team.max(speed), where)
 
@@ -149,7 +168,9 @@ class Model:
         rates = [np.empty(self.part.size) for _ in self.names]
         for tracer, values in enumerate(rates):
             self.clock.find_rates(t, tracer, values)
-        return rates if self.capacity is None else [values / self.capacity for values in rates]
+        if self.capacity is None:
+            return rates
+        return [values / np.where(self.capacity > 0, self.capacity, np.inf) for values in rates]
 
     def time_to_react(self, t: float) -> float:
         """In which the sources, at their present rates, would change a tracer by the size of the largest."""
@@ -174,7 +195,8 @@ class Model:
         if meant or self._warned or not self.clock.worst_divergence:
             return
         self._warned = True
-        walls = ", walls included" if self.boundary.has_walls else ""
+        closed = ["walls"] * self.boundary.has_walls + ["coasts"] * self._has_land
+        walls = f", {' and '.join(closed)} included" if closed else ""
         advective = ', or Advection(..., form="advective") to keep the bounds in place of the mass'
         if self.part.team.rank == 0:
             warn(
@@ -215,29 +237,16 @@ class Model:
         self.flux.cover((lowest, highest), is_guess=is_guess)
         return self.flux.load(self.stepper.law)
 
-    def _capacity(self) -> tuple[Floats, Floats] | None:
-        """Its averages and gradients."""
-        part, given = self.part, self.problem.capacity
-        if given is None:
+    def _set_capacity(self) -> Capacity | None:
+        if self.problem.capacity is None:
             return None
-        if callable(given):
-            capacity, gradients, *_ = self._quadrature.project(PositionFunction(given, "The capacity"))
-        else:
-            capacity, gradients = (
-                self._quadrature.averages_of(given, "The capacity"),
-                np.zeros((part.size, part.dim)),
-            )
-        if (capacity <= 0).any():
-            cell = int(capacity.argmin())
-            raise DGLimitError(
-                f"The capacity is {capacity[cell]:.6g} in {self.part.describe(cell)}. It must be positive: "
-                "leave dry or solid cells out of the mesh."
-            )
-        if callable(given):  # a cell that holds a jump keeps the mean alone
-            spread = np.linalg.norm(self._quadrature.rises(gradients), axis=0)
-            gradients[spread > _SMOOTH_CAPACITY * capacity] = 0
-        self.stepper.set_capacity(capacity, to_slopes(part, gradients.copy()))
-        return capacity, gradients
+        capacity = capacity_of(self.problem.capacity, self._quadrature, allows_land=self.scheme._sweeps)
+        slopes = to_slopes(self.part, capacity.gradients.copy())
+        with self.part.team.exchanging():
+            self.stepper.set_capacity(capacity.averages, slopes)
+        if isinstance(self.stepper, _core.SplitStepper):
+            self.stepper.set_small_capacity(small_capacity(capacity.averages, self.part))
+        return capacity
 
     def _set_initial_state(self) -> list[Range]:
         """Returns each tracer's range."""
@@ -247,17 +256,16 @@ class Model:
         ]
 
     def _set_tracer(self, number: int, data: CellData, what: str) -> Range:
-        part, limit = self.part, self.scheme.name != "p1"
+        part, degree = self.part, self.scheme.degree or 1
+        limit = self.scheme.name not in ("p1", "dc-split")
         if callable(data):
-            averages, gradients, lowest, highest = self._quadrature.project(
-                PositionFunction(data, what), limit=limit
+            averages, moments, lowest, highest = self._quadrature.project(
+                PositionFunction(data, what), limit=limit, degree=degree
             )
             found = lowest, highest
         else:
             averages = self._quadrature.averages_of(data, what)
             found = part.range_of(averages)
-            gradients = self.steppers.gradients(averages, limit=limit)
-        if self.scheme.name == "p0":
-            gradients[...] = 0
-        self.stepper.set_state(number, averages, to_slopes(part, gradients))
+            moments = self.steppers.gradients(averages, limit=self.scheme.name != "p1")
+        self.set_state(number, averages, to_slopes(part, moments))
         return found

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+SWEEPS = "sweeps"  # in place of an integrator
+
 
 @dataclass(frozen=True)
 class Report:
@@ -38,11 +40,12 @@ class Report:
     def __str__(self) -> str:
         threads = f"{self.threads} thread{'s' * (self.threads > 1)}"
         work = self.cells * self.stages * self._tracers
-        cost = f", {1e9 * self.seconds / work:.3g} ns per cell and stage" if work else ""
+        stage = "sweep" if self.integrator == SWEEPS else "stage"
+        cost = f", {1e9 * self.seconds / work:.3g} ns per cell and {stage}" if work else ""
         tracers = f", {self._tracers} tracers together" if self._tracers > 1 else ""
         rows = {
             "scheme": f"{self.scheme} with {self.integrator} on {self.cells:,} cells{tracers}",
-            "steps": f"{self.steps:,} ({self.stages:,} stages)",
+            "steps": f"{self.steps:,} ({self.stages:,} {stage}s)",
             "seconds": f"{self.seconds:.3g} on {threads}{cost}",
             "range": f"[{self.minimum:.10g}, {self.maximum:.10g}]",
             "mass": f"{self.mass:.12g}",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 from pathlib import Path
 
 from .. import _core
 from .._base import DGLimitError, positive_integer
 from .._parallel.team import Team
-from .._problem import Problem
+from .._problem import Problem, Scheme
 
 _CELLS_PER_THREAD = 4096  # with fewer, a thread costs more than it does
 _MOST_THREADS = 1024
@@ -25,11 +26,12 @@ def thread_count(threads: int | None, cells: int, team: Team) -> int:
     return count
 
 
-def require_memory(problem: Problem, team: Team) -> None:
+def require_memory(problem: Problem, scheme: Scheme, team: Team) -> None:
     """Refuse a run whose fields cannot fit. The estimate is on the low side, to refuse none that would."""
     dim, cells = problem.mesh.dim, problem.mesh.n_cells
-    states = 4 * (1 + dim) * len(problem._names)  # three for the stages, and the solution
-    needed = 8 * (states + dim * 2 ** (dim - 1) + 2) * cells * team.ranks_on_machine / team.size
+    copies, velocities = (2, dim) if scheme._sweeps else (4, dim * 2 ** (dim - 1))  # the solution is one copy
+    states = copies * math.comb(dim + (scheme.degree or 1), dim) * len(problem._names)
+    needed = 8 * (states + velocities + 2) * cells * team.ranks_on_machine / team.size
     available = memory_limit()
     if needed > available:
         raise DGLimitError(

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from .._base import DGLimitError, Floats, PathLike, finite_number
+from .._geometry import second_moments
+from .._inputs.flux import Range, hull
 from .._io.checkpoint import read_checkpoint, write_checkpoint
+from .._problem import GlobalBounds
 from .clock import Clock
 from .ledger import Ledger, Totals
 from .model import Model
@@ -22,14 +26,18 @@ def save(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         "last_dt": model.clock.last_step,
         "flux_range": model.flux and list(model.flux.range),
         "tracers": [
-            _describe(name, ledger.initial[i], ledger.budget(i)) | {"scale": model.scales[i]}
+            _describe(name, ledger.initial[i], ledger.budget(i))
+            | {"scale": model.scales[i], "range": _range_so_far(model, i)}
             for i, name in enumerate(model.names)
         ],
     }
     part, arrays = model.part, {}
     for number in range(len(model.names)):
-        state = map(part.stream, model.state(number))
-        arrays[f"averages {number}"], arrays[f"slopes {number}"] = state
+        averages, moments = model.state(number)
+        state = averages, *np.hsplit(moments, [part.dim])
+        for name, values in zip(_names(number), state, strict=True):
+            if values.shape[1:] != (0,):
+                arrays[name] = part.stream(values)
     if part.team.rank == 0:
         write_checkpoint(path, header, arrays)
         return
@@ -52,6 +60,7 @@ def load(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
             entry["name"]: _read_tracer(entry, i, arrays, model) for i, entry in enumerate(header["tracers"])
         }
         scales = {entry["name"]: _non_negative(entry["scale"]) for entry in header["tracers"]}
+        ranges = {entry["name"]: _read_range(entry) for entry in header["tracers"]}
         if steps >= 2**62:
             raise ValueError("too many steps")
         part.team.check()
@@ -64,16 +73,37 @@ def load(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         ) from None
 
     for number, name in enumerate(model.names):
-        averages, slopes, ledger.initial[number], budget = tracers[name]
-        model.stepper.set_state(number, averages, slopes * (model.scheme.name != "p0"))
+        averages, moments, ledger.initial[number], budget = tracers[name]
+        model.set_state(number, averages, moments)
+        ranges[name] = ranges[name] or hull(model.data_ranges[number], part.range_of(averages))
         model.stepper.set_budget(number, *(budget if part.team.rank == 0 else (0.0, 0.0)))
         if model.flux is not None and header["flux_range"] is None:
             model.flux.cover(part.range_of(averages))
     model.clock.forget_reactions()
     model.set_scales([scales[name] for name in model.names])
+    model.set_ranges([found for name in model.names if (found := ranges[name])])
     model.stepper.t, model.stepper.steps = t, int(steps)
     model.load_flux()
     clock.seconds, model.clock.last_step = seconds, last_dt
+
+
+def _names(tracer: int) -> tuple[str, str, str]:
+    return f"averages {tracer}", f"slopes {tracer}", f"second moments {tracer}"
+
+
+def _range_so_far(model: Model, tracer: int) -> Range | None:
+    """Only sweeps keep track of it, and global bounds stand in its place."""
+    is_known = model.scheme._sweeps and not isinstance(model.scheme.bounds, GlobalBounds)
+    return model.stepper.get_data_range(tracer) if is_known else None
+
+
+def _read_range(entry: dict[str, Any]) -> Range | None:
+    if entry.get("range") is None:
+        return None
+    lo, hi = map(float, entry["range"])
+    if not -math.inf < lo <= hi < math.inf:
+        raise ValueError(f"{entry['range']!r} in place of a range")
+    return lo, hi
 
 
 def _describe(name: str, initial: Totals, budget: tuple[float, float]) -> dict[str, Any]:
@@ -91,15 +121,22 @@ def _read_tracer(
     entry: dict[str, Any], number: int, arrays: dict[str, Floats], model: Model
 ) -> tuple[Floats, Floats, Totals, tuple[float, float]]:
     part, cells = model.part, model.part.domain.n_cells
-    names = f"averages {number}", f"slopes {number}"
-    if part.team.rank == 0 and [arrays[name].shape for name in names] != [(cells,), (cells, part.dim)]:
+    shapes = dict(
+        zip(
+            _names(number),
+            [(cells,), (cells, part.dim), (cells, second_moments.count(part.dim))],
+            strict=True,
+        )
+    )
+    names = _names(number)[: 2 + part.team.broadcast(_names(number)[2] in arrays)]
+    if part.team.rank == 0 and any(arrays[name].shape != shapes[name] for name in names):
         raise ValueError("arrays of the wrong shape")
-    averages, slopes = (part.scatter(arrays.get(name, np.empty(0))) for name in names)
-    if not (np.isfinite(averages).all() and np.isfinite(slopes).all()):
+    averages, *moments = (part.scatter(arrays.get(name, np.empty(0))) for name in names)
+    if not all(np.isfinite(values).all() for values in (averages, *moments)):
         raise ValueError("values that are not finite")
     entropy = np.nan if entry["initial_entropy"] is None else float(entry["initial_entropy"])
     totals = Totals(float(entry["initial_mass"]), float(entry["initial_absolute_mass"]), entropy)
-    return averages, slopes, totals, (float(entry["outflow"]), float(entry["supplied"]))
+    return averages, np.hstack(moments), totals, (float(entry["outflow"]), float(entry["supplied"]))
 
 
 def _non_negative(value: object) -> float:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import DGLimitError, Floats, PathLike, known_name, read_only, real_array
-from .._geometry import Domain
+from .._base import DGLimitError, Floats, Integers, PathLike, known_name, read_only, real_array
+from .._geometry import Domain, Grid, second_moments
 from .._inputs.cell_quadrature import CellQuadrature
 from .._io import results
 from .._parallel.part import Owned, Part
@@ -18,7 +18,7 @@ from .._parallel.sharing import part_of
 from .._parallel.team import Team
 from .._problem import Scheme, cell_data
 from .report import Report, combined
-from .steppers import Steppers
+from .steppers import Steppers, to_slopes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,10 +28,11 @@ class TracerState(NamedTuple):
     averages: Floats  # (n,)
     gradients: Floats  # (n, d)
     report: Report
+    second: Floats | None = None  # at degree 2, the second moments
 
 
 class Solution:
-    """A linear function in each cell, for each tracer. It does not change when its solver goes on.
+    """A polynomial in each cell, for each tracer. It does not change when its solver goes on.
 
     Under MPI each rank holds the cells that it owns, and all ranks must call a method together.
     """
@@ -85,7 +86,7 @@ class Solution:
 
     @property
     def gradients(self) -> Floats:
-        """The gradient in each cell, with the axis last, read-only."""
+        """The mean gradient in each cell, with the axis last, read-only."""
         return read_only(self._only().gradients.reshape(*self._shape, self.mesh.dim))
 
     @property
@@ -144,14 +145,14 @@ class Solution:
             return float(part.integral(difference**power) ** (1 / power))
 
     def bounded(self) -> Solution:
-        """A copy with each slope cut back until the corner values lie within the averages around them."""
+        """A copy with each slope cut back until the corner values lie within the averages around them.
+
+        At degree 2, all of a cell's values come to lie within the averages of it and its neighbours.
+        """
         with self._team.together():
             steppers = Steppers(self._part())
             return self._with(
-                {
-                    name: tracer._replace(gradients=steppers.gradients(tracer.averages, tracer.gradients))
-                    for name, tracer in self._tracers.items()
-                }
+                {name: self._bounded(tracer, steppers) for name, tracer in self._tracers.items()}
             )
 
     def gather(self) -> Solution | None:
@@ -162,8 +163,13 @@ class Solution:
         with part.team.together():
             mesh = part.whole_domain()
             tracers = {
-                name: TracerState(part.gather(averages), part.gather(gradients), report)
-                for name, (averages, gradients, report) in self._tracers.items()
+                name: TracerState(
+                    part.gather(averages),
+                    part.gather(gradients),
+                    report,
+                    None if second is None else part.gather(second),
+                )
+                for name, (averages, gradients, report, second) in self._tracers.items()
             }
         return Solution(mesh, self.t, self.scheme, tracers) if part.team.rank == 0 else None
 
@@ -189,15 +195,41 @@ class Solution:
         return self._shared or part_of(self.mesh, Team())
 
     def _values_at(self, points: Floats) -> Floats:
-        part, (averages, gradients, _) = self._part(), self._only()
+        part = self._part()
+        self._only()
         part.team.require_same(points, "points")
         cells, finite = np.full(len(points), -1), np.isfinite(points).all(axis=1)
         cells[finite] = part.locate(points[finite])
         values, inside = np.full(len(points), -np.inf), cells[cells >= 0]
         offsets = points[cells >= 0] - part.centroids_of(inside)
-        values[cells >= 0] = averages[inside] + np.sum(gradients[inside] * offsets, axis=1)
+        values[cells >= 0] = self._values_in(inside, offsets)
         values = part.team.greatest(values)
         return np.where(values == -np.inf, np.nan, values)
+
+    def _values_in(self, cells: Integers, offsets: Floats) -> Floats:
+        """At offsets from the owned cells' centroids, with the axis last."""
+        averages, gradients, _, second = self._only()
+        values: Floats = averages[cells] + np.sum(gradients[cells] * offsets, axis=-1)
+        if second is None or not cells.size:
+            return values
+        grid = self._part().cells
+        assert isinstance(grid, Grid)
+        index = np.unravel_index(cells, grid.shape)
+        widths = np.stack([along[i] for along, i in zip(grid._widths(), index, strict=True)], axis=-1)
+        return np.asarray(
+            values + np.sum(second[cells] * second_moments.basis(2 * offsets / widths), axis=-1)
+        )
+
+    def _bounded(self, tracer: TracerState, steppers: Steppers) -> TracerState:
+        averages, gradients, _, second = tracer
+        if second is None:
+            return tracer._replace(gradients=steppers.gradients(averages, gradients))
+        lower, upper = steppers.local_ranges(averages)
+        slopes, factors = to_slopes(self._part(), gradients.copy()), np.ones_like(averages)
+        for sign, room in (1, upper - averages), (-1, averages - lower):
+            reach = second_moments.reach(slopes, sign * second)
+            factors = np.minimum(factors, np.divide(room, reach, out=np.ones_like(room), where=reach > room))
+        return tracer._replace(gradients=factors[:, None] * gradients, second=factors[:, None] * second)
 
     def _only(self) -> TracerState:
         if len(self._tracers) > 1:

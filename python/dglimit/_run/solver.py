@@ -13,7 +13,9 @@ from .._problem import Problem, Scheme, as_scheme
 from . import restart, steady
 from .clock import Clock
 from .ledger import Ledger
+from .limiters import fitted_scheme
 from .model import Model
+from .report import SWEEPS
 from .resources import require_memory, thread_count
 from .solution import Solution
 
@@ -39,7 +41,7 @@ class Solver:
         resolves how the data change. Either way, steps land on the data's jumps.
     max_dt, cfl: a cap on that automatic step, and a factor on it of at most 1.
     integrator: "ssp22", "ssp32", "ssp42", "ssp33" or "ssp43", by stages and order. The default is
-        "ssp32", or the paper's "ssp33" for an equation that has a `max_speed`.
+        "ssp32", or the paper's "ssp33" for an equation that has a `max_speed`. "dc-split" has no use for one.
     threads: by default all cores, or OMP_NUM_THREADS. The result does not depend on it.
     comm: an mpi4py communicator, to share the run among its ranks. All must then make the same calls.
     max_steps: an `advance` that would take more steps is refused.
@@ -64,19 +66,31 @@ class Solver:
                 raise DGLimitError(
                     f"Expected a Problem(mesh, equation, initial), not {type(problem).__name__}."
                 )
-            scheme = as_scheme(scheme)
+            scheme = fitted_scheme(as_scheme(scheme), problem)
             dt = None if dt is None else positive_number(dt, "dt")
             longest, cfl = _checked_caps(dt, max_dt, cfl)
             if integrator is None:
                 integrator = "ssp32" if getattr(problem.equation, "max_speed", None) is None else "ssp33"
             known_name(integrator, _core.stage_times(), "integrator")
+            if scheme._sweeps:
+                integrator = SWEEPS
+                team.require_same(_core.instruction_set(), "vector instructions (see DGLIMIT_ISA)")
             max_steps = positive_integer(max_steps, "max_steps")
             team.require_same(
-                (repr(problem.mesh), problem._names, scheme.name, dt, longest, cfl, integrator),
+                (
+                    repr(problem.mesh),
+                    problem._names,
+                    scheme.name,
+                    scheme.degree,
+                    dt,
+                    longest,
+                    cfl,
+                    integrator,
+                ),
                 "problems or options",
             )
-            require_memory(problem, team)
-            part = part_of(problem.mesh, team)
+            require_memory(problem, scheme, team)
+            part = part_of(problem.mesh, team, _core.SWEEP_REACH if scheme._sweeps else 1)
             self._model = Model(problem, scheme, integrator, part, thread_count(threads, part.size, team))
             self._model.clock.longest_step, self._model.clock.courant = longest, cfl
             self._clock = Clock(self._model, dt, max_steps)

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .. import _core
 from .._base import DGLimitError
 from .._inputs.flux import Range, hull
 from .clock import Clock
@@ -23,6 +24,8 @@ def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool,
     The residual is the paper's: the L1 norm of the first stage's change in the averages. It is divided by
     the domain's volume and the range of the data, so that it has no units.
     """
+    if model.scheme._sweeps:
+        raise DGLimitError("'dc-split' has no steady state, since its axes take turns. Use 'dc-m', or solve.")
     if model.depends_on_time:
         raise DGLimitError(
             "A steady state needs a velocity, boundary values and a source that do not depend on t. "
@@ -80,5 +83,6 @@ def _review(model: Model) -> list[Range]:
             steps = np.minimum(steps, 0.5 * model.flux.width / np.abs(model.source_rates(0.0)).max(axis=0))
     if not speed and math.isfinite(time := model.time_to_react(0.0)):
         steps = np.minimum(steps, time)
+    assert isinstance(model.stepper, _core.RungeKutta)
     model.stepper.set_local_steps(np.where(np.isfinite(steps), steps, capacity))
     return ranges

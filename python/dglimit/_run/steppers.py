@@ -1,6 +1,8 @@
 """Making compiled steppers for a part, and moving a tracer's state in and out of one."""
 
+import contextlib
 import weakref
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from .._geometry import Domain
 from .._parallel.grid_part import GridPart
 from .._parallel.mesh_part import MeshPart
 from .._parallel.part import Part
+from .._problem import Scheme
+from .limiters import compiled_scheme, widens_bounds
 
 # Runs on one mesh share its layout.
 _mesh_layouts: weakref.WeakKeyDictionary[Domain, _core.MeshLayout] = weakref.WeakKeyDictionary()
@@ -20,27 +24,26 @@ class Steppers:
 
     def __init__(self, part: Part) -> None:
         self._part = part
-        try:
+        with _as_our_errors():
             self.layout = _layout_of(part)
-        except ValueError as error:
-            raise DGLimitError(str(error)) from None
         self._halo_slots = part.halo_slots(self.layout)
 
-    def new(self, scheme: _core.Scheme, integrator: str, tracers: int, threads: int) -> _core.Stepper:
-        try:
-            stepper = _core.Stepper(self.layout, scheme, integrator, tracers, threads)
-        except ValueError as error:
-            raise DGLimitError(str(error)) from None
-        self._part.team.connect(stepper, *self._halo_slots)
+    def new(self, scheme: Scheme, integrator: str, tracers: int, threads: int) -> _core.Stepper:
+        if not scheme._sweeps:
+            return self._with_stages(scheme, integrator, tracers, threads)
+        part = self._part
+        with _as_our_errors():
+            stepper = _core.SplitStepper(
+                self.layout, scheme.degree or 1, widens_bounds(scheme, part), tracers, threads
+            )
+        part.team.connect(stepper, *self._halo_slots)
+        if isinstance(part, GridPart):
+            part.team.connect_lines(stepper, part.lines)
         return stepper
 
     def gradients(self, averages: Floats, given: Floats | None = None, *, limit: bool = True) -> Floats:
         """Those given, or else reconstructed ones, cut back by the vertex limiter if `limit`."""
-        part, vertex = self._part, _core.Stencil("vertex")
-        stepper = self.new(_core.Scheme("sc", "none", vertex, [vertex] * 3), "ssp22", 1, 1)
-        stepper.set_state(
-            0, averages, np.zeros((part.size, part.dim)) if given is None else to_slopes(part, given.copy())
-        )
+        part, stepper = self._part, self._holding(averages, given)
         with part.team.exchanging():
             if given is None:
                 stepper.reconstruct_slopes()
@@ -48,16 +51,45 @@ class Steppers:
                 stepper.bound_slopes()
         return to_gradients(part, state_of(part, stepper, 0)[1])
 
+    def local_ranges(self, averages: Floats) -> tuple[Floats, Floats]:
+        """Of the averages, over the cells that share a corner with each."""
+        lower, upper, stepper = np.empty_like(averages), np.empty_like(averages), self._holding(averages)
+        with self._part.team.exchanging():
+            stepper.find_local_ranges(lower, upper)
+        return lower, upper
+
+    def _holding(self, averages: Floats, gradients: Floats | None = None) -> _core.RungeKutta:
+        part, stepper = self._part, self._with_stages(Scheme("sc"), "ssp22", 1, 1)
+        slopes = np.zeros((part.size, part.dim)) if gradients is None else to_slopes(part, gradients.copy())
+        stepper.set_state(0, averages, slopes)
+        return stepper
+
+    def _with_stages(self, scheme: Scheme, integrator: str, tracers: int, threads: int) -> _core.RungeKutta:
+        with _as_our_errors():
+            stepper = _core.RungeKutta(
+                self.layout, compiled_scheme(scheme, self._part), integrator, tracers, threads
+            )
+        self._part.team.connect(stepper, *self._halo_slots)
+        return stepper
+
+
+@contextlib.contextmanager
+def _as_our_errors() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise DGLimitError(str(error)) from None
+
 
 def state_of(part: Part, stepper: _core.Stepper, tracer: int) -> tuple[Floats, Floats]:
-    """A tracer's averages and slopes."""
-    averages, slopes = np.empty(part.size), np.empty((part.size, stepper.width - 1))
-    stepper.get_state(tracer, averages, slopes)
-    return averages, slopes
+    """A tracer's averages, and its slopes followed by any second moments."""
+    averages, moments = np.empty(part.size), np.empty((part.size, stepper.width - 1))
+    stepper.get_state(tracer, averages, moments)
+    return averages, moments
 
 
 def to_slopes(part: Part, gradients: Floats) -> Floats:
-    """In place. On a grid, a slope is the rise from a cell's centre to its face."""
+    """In place, and of the first columns alone. On a grid, a slope is the rise from a cell's centre to its face."""
     return _scaled(part, gradients, np.multiply)
 
 
@@ -68,7 +100,7 @@ def to_gradients(part: Part, slopes: Floats) -> Floats:
 
 def _scaled(part: Part, values: Floats, scale: np.ufunc) -> Floats:
     if isinstance(part, GridPart):
-        shaped = values.reshape(*part.shape, part.dim)
+        shaped = values.reshape(*part.shape, -1)
         for axis, widths in enumerate(np.ix_(*part.cells._widths())):
             scale(shaped[..., axis], widths / 2, out=shaped[..., axis])
     return values

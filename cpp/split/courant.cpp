@@ -1,0 +1,145 @@
+#include "split/courant.hpp"
+
+#include <cmath>
+
+#include "grid/parallel_rows.hpp"
+#include "method/split_divergence.hpp"
+#include "split/fluxes.hpp"
+
+namespace dglimit {
+namespace {
+
+using DGLIMIT_ISA::real_outflows, DGLIMIT_ISA::Reals;
+
+constexpr double usual_courant = 0.95;
+constexpr double most_sweeps = 1024;
+
+// Of the share of its mass that a cell lacks or has in excess between two sweeps. Beyond the first, a mass
+// would be all but gone. Beyond the second, Newton's method need not find a nonlinear flux's averages. Beyond
+// the third, a step with extra sweeps would show the error of splitting.
+constexpr double most_strain = 0.95, most_nonlinear_strain = 0.3, usual_strain = 0.25;
+
+// Per unit of time: the masses that leave and enter a cell along an axis, and what it lacks before and after
+// that sweep, if the axes ascend. In the other order those two change places and signs.
+struct Load {
+  double leaving = 0, entering = 0, before = 0, after = 0, fastest = 0;
+
+  Load reversed() const { return {leaving, entering, -after, -before, fastest}; }
+};
+
+template <int Dim>
+std::array<Load, Dim> advection_loads(const GridLayout& grid, const Velocity& velocity, Index slot) {
+  std::array<Load, Dim> loads;
+  double lacking = -0.5 * net_outflow(grid, velocity, slot);
+  for (int axis = 0; axis < Dim; ++axis) {
+    const auto [below, above] = fluxes_around(grid, velocity, axis, slot);
+    const double leaving = std::max(above, 0.0) - std::min(below, 0.0);
+    loads[axis] = {leaving, leaving - (above - below), lacking, lacking + (above - below),
+                   std::max(std::abs(below), std::abs(above))};
+    lacking = loads[axis].after;
+  }
+  return loads;
+}
+
+// Waves may run either way.
+template <int Dim>
+std::array<Load, Dim> nonlinear_loads(const GridLayout& grid, const Law& law, Index slot) {
+  std::array<Load, Dim> loads;
+  for (const Term& term : law.terms) {
+    const double speed = term.table.max_speed;
+    const std::array<Load, Dim> unit = advection_loads<Dim>(grid, *term.velocity, slot);
+    Reals<Dim> net;
+    for (int axis = 0; axis < Dim; ++axis) net[axis] = unit[axis].leaving - unit[axis].entering;
+    const Reals<Dim> real = real_outflows(net);
+    double lent = 0;
+    for (int axis = 0; axis < Dim; ++axis) {
+      loads[axis].leaving += speed * std::max(unit[axis].leaving, unit[axis].entering);
+      loads[axis].fastest += speed * unit[axis].fastest;
+      loads[axis].before += speed * std::abs(lent);
+      lent += net[axis] - real[axis];
+      loads[axis].after += speed * std::abs(lent);
+    }
+  }
+  for (Load& load : loads) {
+    load.entering = load.leaving;
+    load.before = load.after = std::max(load.before, load.after);
+  }
+  return loads;
+}
+
+template <int Dim>
+std::array<Load, Dim> loads_of(const GridLayout& grid, const Law& law, Index slot) {
+  return law.nonlinear ? nonlinear_loads<Dim>(grid, law, slot)
+                       : advection_loads<Dim>(grid, *law.terms[0].velocity, slot);
+}
+
+template <int Dim>
+StepLimits cell_limits(const Masses& masses, const Law& law, const Position& p, Index cell) {
+  const GridLayout& grid = *masses.grid;
+  const double mass = masses.at(p);
+  if (mass == 0) return {};
+  const std::array<Load, Dim> loads = loads_of<Dim>(grid, law, grid.slot(p));
+  double rate = 0, strain = 0, speed = 0;
+  for (int axis = 0; axis < Dim; ++axis) {
+    const Load& load = loads[axis];
+    const int along = direction_of(axis, Dim);
+    rate = std::max({rate, load.leaving + load.before, load.entering - load.before});
+    strain = std::max({strain, std::abs(load.before), std::abs(load.after)});
+    speed = std::max(speed, load.fastest * grid.directions[along].width[p[along]]);
+  }
+  const double undivided = mass / rate;
+  const double straining = mass / strain;
+  const double bounded =
+      std::min(most_sweeps * undivided, (law.nonlinear ? most_nonlinear_strain : most_strain) * straining);
+  const double typical = std::min(masses.small_capacity * masses.volume(p) / rate, usual_strain * straining);
+  const double automatic = usual_courant * std::min(bounded, typical > undivided ? typical : undivided);
+  return {bounded, automatic, cell, speed / masses.volume(p), undivided};
+}
+
+}  // namespace
+
+StepLimits sweep_limits(const Masses& masses, const Law& law, std::span<double> local, int threads) {
+  const Box cells = masses.grid->owned();
+  std::vector<StepLimits> by_row(cells.end[0] * cells.end[1]);
+  with_dimension(masses.grid->dim, [&](auto d) {
+    for_rows(cells, threads, [&](Position p, Index row) {
+      StepLimits limits;
+      for (Index cell = row * cells.end[2]; p[2] < cells.end[2]; ++p[2], ++cell) {
+        const StepLimits own = cell_limits<d>(masses, law, p, cell);
+        if (!local.empty()) local[cell] = own.automatic;
+        limits = tighter(limits, own);
+      }
+      by_row[row] = limits;
+    });
+  });
+  StepLimits limits;
+  for (const StepLimits& row : by_row) limits = tighter(limits, row);
+  return limits;
+}
+
+// The first of a line's sweeps and its last are the ones that could take more than a cell holds.
+std::vector<double> sweep_counts(const Masses& masses, const Law& law, int axis, bool ascending, double dt,
+                                 int threads) {
+  constexpr double round_off = 1e-12;
+  const GridLayout& grid = *masses.grid;
+  const int along = direction_of(axis, grid.dim);
+  const int outer = along == 0 ? 1 : 0;
+  std::vector<double> counts(line_count(grid, along), 1);
+  with_dimension(grid.dim, [&](auto d) {
+    parallel_for(grid.directions[outer].cells, threads, [&](Index layer) {
+      for_each_position(clipped(grid.owned(), outer, layer, layer + 1), [&](const Position& p) {
+        const double mass = masses.at(p);
+        if (mass == 0) return;
+        Load load = loads_of<d>(grid, law, grid.slot(p))[axis];
+        if (!ascending && !law.nonlinear) load = load.reversed();
+        const double courant = dt * std::max(load.leaving / (mass - (dt * load.before)),
+                                             load.entering / (mass - (dt * load.after)));
+        double& count = counts[line_number(grid, along, p)];
+        count = std::max(count, std::ceil(courant * (1 - round_off)));
+      });
+    });
+  });
+  return counts;
+}
+
+}  // namespace dglimit

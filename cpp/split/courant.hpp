@@ -1,0 +1,20 @@
+// The steps that sweeps allow, and the number of sweeps that each line needs for a longer one.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "inputs/law.hpp"
+#include "passes/step_limits.hpp"
+#include "split/masses.hpp"
+
+namespace dglimit {
+
+// For either order of the axes. `local`, if not empty, gets each cell's own step.
+StepLimits sweep_limits(const Masses& masses, const Law& law, std::span<double> local, int threads);
+
+// By line along `axis`, as far as this process's cells tell.
+std::vector<double> sweep_counts(const Masses& masses, const Law& law, int axis, bool ascending, double dt,
+                                 int threads);
+
+}  // namespace dglimit

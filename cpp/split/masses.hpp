@@ -1,0 +1,33 @@
+// The cells' masses, volume × capacity, which with the faces' fluxes are all that a sweep knows of a grid.
+#pragma once
+
+#include "grid/layout.hpp"
+
+namespace dglimit {
+
+struct Masses {
+  const GridLayout* grid = nullptr;  // null on a process that has no cells
+  Field weighted;                    // with its halo; null if the capacity is one
+  bool has_land = false;             // cells without mass, on any process
+  double small_capacity = 0;         // cells with less get extra sweeps, and do not set the step
+
+  // Of the row through `p`.
+  double cross_section(const Position& p) const {
+    return grid->directions[0].width[p[0]] * grid->directions[1].width[p[1]];
+  }
+  double volume(const Position& p) const { return cross_section(p) * grid->directions[2].width[p[2]]; }
+  double at(const Position& p) const { return weighted.view ? weighted.view(grid->slot(p), 0) : volume(p); }
+};
+
+// The lines of cells along a direction are numbered in C order, as the boundary faces at their ends are.
+inline Index line_number(const GridLayout& grid, int direction, const Position& p) {
+  const int outer = direction == 0 ? 1 : 0;
+  const int inner = direction == 2 ? 1 : 2;
+  return (p[outer] * grid.directions[inner].cells) + p[inner];
+}
+
+inline Index line_count(const GridLayout& grid, int direction) {
+  return std::ssize(grid.slots) / grid.directions[direction].cells;
+}
+
+}  // namespace dglimit

@@ -1,0 +1,102 @@
+// The time loop of the paper's schemes: which passes run in a stage, and in which order.
+#pragma once
+
+#include "time/plan.hpp"
+#include "time/stepper.hpp"
+#include "time/time_step.hpp"
+
+namespace dglimit {
+
+class RungeKutta final : public Stepper {
+ public:
+  RungeKutta(std::shared_ptr<const Layout> layout, Scheme scheme, const std::string& integrator,
+             int n_tracers, int threads);
+
+  double gamma = 0;  // the rate of the penalty (SLviaP)
+
+  // Called once a stage has written its output.
+  std::function<void(const Stage&, std::span<const TracerFields>)> after_stage;
+
+  std::vector<double> stage_times() const override;
+  bool moves_slopes() const override { return scheme_.slope_limiter != SlopeLimiter::zero; }
+  View state(int tracer) const override { return present(work_.at(tracer)).view; }
+
+  const VelocityFormat& velocity_format() const override { return *format_; }
+  void blend(Velocities fields, std::span<const double> weights, std::shared_ptr<Velocity>& out) override {
+    passes_->blend(fields, weights, out);
+  }
+  StepLimits limits(std::span<double> local) const override {
+    return step_limits(*layout_, law, *integrator_, capacity_, local, threads_);
+  }
+
+  void connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received) override;
+  void set_capacity(std::span<const double> averages, std::span<const double> slopes) override;
+  // From now on each cell takes a step of its own, of this many times the `dt` of `relax`.
+  void set_local_steps(std::span<const double> local_steps);
+  void set_sharpening(std::span<const double> gain);
+
+  // These act on the present state. The last two leave out the boundary data.
+  void reconstruct_slopes();
+  void bound_slopes();
+  // Of the first tracer's averages, over the cells that share a corner with each.
+  void find_local_ranges(std::span<double> lower, std::span<double> upper);
+
+  // Takes one step, and returns the L1 norm of its first stage's change to the averages, per tracer.
+  std::vector<double> relax(double dt);
+
+ private:
+  // A tracer, with the fields that its stages need. One that is fed rests nowhere.
+  struct Work {
+    Tracer* data = nullptr;
+    mutable std::array<Field, 2> stages;
+    Field bounds, wide_bounds, predicted, room, derivatives, scratch;
+    std::unique_ptr<Activity> activity;
+    double change = 0;
+
+    // uⁿ, and then the two stage values.
+    Field& held(int turn) const { return turn == 0 ? data->state : stages.at(turn - 1); }
+  };
+  enum class GhostRule : std::uint8_t { copy_inner, open, ignored };
+
+  Field& present(const Work& tracer) const { return tracer.held(current_); }
+  void forget_rest(int tracer) override { work_.at(tracer).activity.reset(); }
+  template <class Get>
+  std::vector<View> each(const Get& get);
+  void prepare_stencils();
+
+  void share(std::vector<View> fields, GhostRule rule);
+  void share_averages(GhostRule rule = GhostRule::copy_inner);
+  void share_states();
+
+  void step(double dt) override { step(dt, false); }
+  void step(double dt, bool steady);
+  void take_stages(double dt, bool steady);
+  Stage stage_of(int number, double dt, bool steady) const;
+  int output_of(int number) const;
+  Stillness stillness(const Tracer& tracer) const;
+  std::vector<TracerFields> fields_of(int number);
+  void survey(bool starts_step);
+  void prepare_stage(const Stage& stage);
+  void run_stage(Stage stage, std::span<TracerFields> fields);
+  void find_bounds(const Stencil& stencil, Bounded use);
+  void find_fct_room(const Stage& stage);
+  void limit_by_fluxes(const Stage& stage);
+  void limit_at_vertices(const VertexLimiting& limiting);
+  void limit_derivatives(bool into_scratch);
+  void sharpen(double dt);
+  double change_of_averages(View before, View after) const;
+
+  Scheme scheme_;
+  const Integrator* integrator_;
+  std::unique_ptr<VelocityFormat> format_;
+  std::unique_ptr<Passes> passes_;
+  Plan plan_;
+  std::vector<Work> work_;
+  Field dt_factor_, thickness_, volumes_, sharpening_;
+  std::array<Field, 4> labels_;
+  int current_ = 0;
+  bool stencils_ready_ = false;
+  bool states_shared_ = false;
+};
+
+}  // namespace dglimit

@@ -1,0 +1,239 @@
+#include "time/split_stepper.hpp"
+
+#include <numbers>
+#include <numeric>
+
+#include "grid/parallel_rows.hpp"
+#include "split/courant.hpp"
+#include "split/fluxes.hpp"
+
+namespace dglimit {
+
+SplitStepper::SplitStepper(std::shared_ptr<const Layout> layout, int degree, bool widens, int n_tracers,
+                           int threads)
+    : Stepper(std::move(layout), degree, n_tracers, threads),
+      widens_(widens),
+      early_(n_tracers),
+      entries_(layout_->ghosts.size()),
+      outflows_(layout_->ghosts.size()) {
+  masses_.grid = dynamic_cast<const GridLayout*>(layout_.get());
+  if (masses_.grid == nullptr) {
+    if (!layout_->slots.empty()) throw std::invalid_argument("sweeps need a grid");
+    format_ = velocity_format_of(*layout_);
+    return;
+  }
+  format_ = flux_format(masses_);
+  sweeper_ = sweeper_of(masses_, degree);
+  traversal_ = std::make_unique<Traversal>(*masses_.grid, *sweeper_, threads);
+}
+
+std::vector<double> SplitStepper::boundary_times() const {
+  return {0.5 - (0.5 * std::numbers::inv_sqrt3), 0.5 + (0.5 * std::numbers::inv_sqrt3)};
+}
+
+void SplitStepper::blend(Velocities fields, std::span<const double> weights, std::shared_ptr<Velocity>& out) {
+  if (!sweeper_) {
+    out = fields[0];
+    return;
+  }
+  if (!out) out = std::make_shared<FaceFluxes>();
+  auto& blended = static_cast<FaceFluxes&>(*out);
+  sweeper_->blend(fields, weights, blended, threads_);
+  blended.crosses = blended.varies = {};
+  for (const auto& field : fields) {
+    for (int axis = 0; axis < layout_->dim; ++axis) {
+      blended.crosses[axis] |= field->crosses[axis];
+      blended.varies[axis] |= static_cast<const FaceFluxes&>(*field).varies[axis];
+    }
+  }
+}
+
+StepLimits SplitStepper::limits(std::span<double> local) const {
+  return sweeper_ ? sweep_limits(masses_, law, local, threads_) : StepLimits{};
+}
+
+void SplitStepper::set_capacity(std::span<const double> averages, std::span<const double> slopes) {
+  Stepper::set_capacity(averages, slopes);
+  masses_.has_land = halo_.sum(static_cast<double>(std::ranges::count(averages, 0.0))) > 0;
+  masses_.weighted = cell_field([&](Index cell) { return measures_.volume(cell) * averages[cell]; });
+  const View masses = masses_.weighted.view;
+  for (const Ghost& ghost : layout_->ghosts) masses(ghost.slot, 0) = masses(ghost.inner, 0);
+  halo_.post({masses});
+  halo_.wait();
+}
+
+void SplitStepper::set_neighbours(std::shared_ptr<Neighbours> neighbours) {
+  if (traversal_) traversal_->neighbours = std::move(neighbours);
+}
+
+void SplitStepper::step(double dt) {
+  load_data(dt);
+  const std::vector<Sweep> sweeps = plan_sweeps(dt);
+  for (int number = 0; number < n_tracers(); ++number) transport(number, sweeps);
+}
+
+void SplitStepper::load_data(double dt) {
+  if (load_boundary) {
+    const std::vector<double> times = boundary_times();
+    load_boundary(t + (times[0] * dt));
+    for (int number = 0; number < n_tracers(); ++number) early_[number] = boundary(number).states;
+    load_boundary(t + (times[1] * dt));
+  }
+  if (before_stage) before_stage(t + (dt / 2));
+}
+
+// By axis. All processes must choose alike, or their results would differ in the last bit.
+std::array<int, 3> SplitStepper::lone_terms() const {
+  constexpr int none = -1;
+  std::array<int, 3> lone{none, none, none};
+  if (!law.nonlinear) return lone;
+  constexpr std::size_t flags = std::size_t{3} * max_terms;
+  std::array<double, 2 * flags> found{};  // −1 if a term crosses an axis, and then if it varies along it
+  for (std::size_t m = 0; sweeper_ && m < law.terms.size(); ++m) {
+    const auto& velocity = static_cast<const FaceFluxes&>(*law.terms[m].velocity);
+    for (std::size_t axis = 0; axis < 3; ++axis) {
+      found[(3 * m) + axis] = velocity.crosses[axis] ? -1 : 0;
+      found[flags + (3 * m) + axis] = velocity.varies[axis] ? -1 : 0;
+    }
+  }
+  found = halo_.least(found);
+  for (std::size_t first = flags; first < 2 * flags; first += 3) {
+    if (found[first] + found[first + 1] + found[first + 2] < -1) return lone;
+  }
+  for (int axis = 0; axis < 3; ++axis) {
+    int crossing = 0;
+    lone[axis] = 0;
+    for (int m = 0; m < max_terms; ++m) {
+      if (found[(3 * m) + axis] < 0) lone[axis] = crossing++ == 0 ? m : none;
+    }
+  }
+  return lone;
+}
+
+// What all tracers' sweeps have in common. The order of the axes turns round from step to step.
+std::vector<Sweep> SplitStepper::plan_sweeps(double dt) {
+  const int dim = layout_->dim;
+  const bool ascending = steps % 2 == 0;
+  const std::array<int, 3> lone = lone_terms();
+  std::vector<Sweep> sweeps(dim);
+  for (int i = 0; i < dim; ++i) {
+    Sweep& sweep = sweeps[i];
+    sweep.law = &law;
+    sweep.dt = dt;
+    sweep.axis = ascending ? i : dim - 1 - i;
+    sweep.ascending = ascending;
+    sweep.diverges = diverges;
+    sweep.lone_term = lone[sweep.axis];
+    sweep.widens = widens_;
+    if (!sweeper_ || dt <= longest_undivided_step) continue;
+    std::vector<double>& counts = counts_[sweep.axis];
+    counts = sweep_counts(masses_, law, sweep.axis, ascending, dt, threads_);
+    if (traversal_->is_shared(sweep.axis)) traversal_->neighbours->greatest(sweep.axis, counts);
+    sweep.counts = counts.data();
+  }
+  return sweeps;
+}
+
+// Sources and a divergent flow move the range of the data, which is then that of the averages at hand.
+void SplitStepper::set_ranges(int number, const StepData& data, Sweep& sweep) {
+  Tracer& tracer = tracers_[number];
+  const bool range_moves = tracer.fed || data.is_diluted;
+  TracerRange entering;
+  if (load_boundary || range_moves) {
+    const Index width = state_width(layout_->dim);
+    for (Index ghost = 0; ghost < std::ssize(data.given); ++ghost) {
+      if (data.given[ghost] != 0) entering.add(0.5 * (data.early[ghost * width] + data.late[ghost * width]));
+    }
+    entering = over_all_processes(entering);
+    tracer.data_range.add(entering);
+  }
+  sweep.range = sweep.exit_range = tracer.data_range;
+  if (!range_moves) return;
+  sweep.range = range(number);
+  sweep.range.add(entering);
+  sweep.exit_range = {sweep.range.lowest < -tracer.negligible ? -unbounded : 0,
+                      sweep.range.highest > tracer.negligible ? unbounded : 0};
+}
+
+void SplitStepper::transport(int number, std::vector<Sweep> sweeps) {
+  Tracer& tracer = tracers_[number];
+  const double dt = sweeps[0].dt;
+  const StepData data{.given = tracer.boundary.given,
+                      .early = load_boundary ? early_[number] : tracer.boundary.states,
+                      .late = tracer.boundary.states,
+                      .source = tracer.supply ? tracer.source.view : View{},
+                      .source_strength = tracer.strength,
+                      .is_diluted = diverges && !law.advective && !law.nonlinear};
+  add_source(tracer, dt / 2);
+  if (data.is_diluted) dilute(tracer.state.view, dt, true);
+  set_ranges(number, data, sweeps[0]);
+  if (!sweeper_) return;
+
+  const GridLayout& grid = *masses_.grid;
+  for (Sweep& sweep : sweeps) {
+    sweep.state = tracer.state.view;
+    sweep.negligible = tracer.negligible;
+    sweep.range = sweeps[0].range;
+    sweep.exit_range = sweeps[0].exit_range;
+    find_entries(masses_, data, grid.first_ghost(sweep.axis), entries_, sweep);
+    for (int side = 0; side < 2; ++side) {
+      if (sweep.entries[side] != nullptr)
+        sweep.outflows[side] = &outflows_[sweep.entries[side] - entries_.data()];
+    }
+  }
+  std::ranges::fill(outflows_, 0.0);
+  traversal_->run(sweeps);
+  tracer.budget.outflow += std::reduce(outflows_.begin(), outflows_.end());
+
+  if (data.is_diluted) dilute(tracer.state.view, dt, false);
+  add_source(tracer, dt / 2);
+}
+
+void SplitStepper::add_source(Tracer& tracer, double dt) {
+  if (!sweeper_ || !tracer.supply) return;
+  const GridLayout& grid = *masses_.grid;
+  const View state = tracer.state.view, source = tracer.source.view, tilt = tilt_.view;
+  const double length = dt * tracer.strength;
+  const Index count = grid.directions[2].cells;
+  for_rows(grid.owned(), threads_, [&](const Position& p, Index row) {
+    const Index first = grid.slot(p);
+    for (int c = 0; c < source.components; ++c) {
+      double* values = &state(first, c);
+      const double* rates = &source(first, c);
+      if (capacity_.empty()) {
+        for (Index x = 0; x < count; ++x) values[x] += length * rates[x];
+        continue;
+      }
+      for (Index x = 0; x < count; ++x) {
+        const double kappa = capacity_[(row * count) + x];
+        const double rate = c > 0 && tilt ? rates[x] - (tilt(first + x, c) * source(first + x, 0)) : rates[x];
+        if (kappa > 0) values[x] += length * rate / kappa;
+      }
+    }
+  });
+  tracer.budget.supplied += length * *tracer.supply;
+}
+
+// In a divergent flow the sweeps' masses run from half a step's outflow above the true ones to as far below.
+// The conservative form spreads the tracer over the former, and takes it back from the latter.
+void SplitStepper::dilute(View state, double dt, bool at_start) {
+  if (!sweeper_) return;
+  const GridLayout& grid = *masses_.grid;
+  const Index count = grid.directions[2].cells;
+  for_rows(grid.owned(), threads_, [&](const Position& p, Index /*row*/) {
+    const Index first = grid.slot(p);
+    thread_local std::vector<double> factors;
+    factors.resize(count);
+    for (Index x = 0; x < count; ++x) {
+      const double mass = masses_.at(shifted(p, 2, x));
+      const double half = 0.5 * dt * net_outflow(grid, *law.terms[0].velocity, first + x);
+      factors[x] = half == 0 ? 1 : (at_start ? mass / (mass + half) : (mass - half) / mass);
+    }
+    for (int c = 0; c < state.components; ++c) {
+      double* values = &state(first, c);
+      for (Index x = 0; x < count; ++x) values[x] *= factors[x];
+    }
+  });
+}
+
+}  // namespace dglimit
