@@ -57,6 +57,9 @@ function(add_passes name lanes)
   set_property(SOURCE cpp/time/dispatch.cpp APPEND PROPERTY COMPILE_DEFINITIONS DGLIMIT_HAS_${name})
 endfunction()
 
+# Its loops for each way of flow must round alike.
+set_property(SOURCE cpp/split/advection_passes.cpp APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=off)
+
 string(REGEX MATCH "x86_64|AMD64" x86 "${CMAKE_SYSTEM_PROCESSOR}")
 set(avx2_flags -mavx2 -mfma -mtune=skylake)
 if(DGLIMIT_SANITIZE AND x86)
@@ -69,6 +72,10 @@ else()
   endif()
   if(x86)
     add_passes(avx2 4 ${avx2_flags})
+    list(FILTER pass_sources INCLUDE REGEX "cpp/split/[^/]*$")
+    add_passes(avx512 8 -mavx512f -mavx512dq -mavx512vl -mfma -mtune=skylake-avx512)
+    # GCC 12 warns of its own intrinsics.
+    target_compile_options(passes_avx512 PRIVATE "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")
   endif()
 endif()
 

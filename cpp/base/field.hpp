@@ -53,6 +53,8 @@ constexpr Index round_up(Index value, Index multiple) { return (value + multiple
 
 // Storage is padded for vectors of up to this many doubles.
 inline constexpr int max_lanes = 4;
+// The rows of a grid are padded further, for sweeps.
+inline constexpr int max_sweep_lanes = 8;
 
 // Calls work(dimension as a compile-time constant).
 template <class Work>

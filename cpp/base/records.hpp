@@ -23,7 +23,18 @@ DGLIMIT_INLINE Pair max_pair(Pair a, Pair b) {
 template <int N, class AddressOfLane>
 DGLIMIT_INLINE Reals<N> gather(const AddressOfLane& address) {
   Reals<N> values;
-#if DGLIMIT_LANES == 4
+#if DGLIMIT_LANES == 8
+  static_assert(N == 4);
+  const auto two = [&](int lane) DGLIMIT_INLINE_LAMBDA {
+    return _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(address(lane))),
+                              _mm256_loadu_pd(address(lane + 2)), 1);
+  };
+  const Reals<2> front{two(0), two(1)}, back{two(4), two(5)};
+  const Reals<2> even{_mm512_unpacklo_pd(front[0], front[1]), _mm512_unpacklo_pd(back[0], back[1])};
+  const Reals<2> odd{_mm512_unpackhi_pd(front[0], front[1]), _mm512_unpackhi_pd(back[0], back[1])};
+  values = {_mm512_shuffle_f64x2(even[0], even[1], 0x88), _mm512_shuffle_f64x2(odd[0], odd[1], 0x88),
+            _mm512_shuffle_f64x2(even[0], even[1], 0xdd), _mm512_shuffle_f64x2(odd[0], odd[1], 0xdd)};
+#elif DGLIMIT_LANES == 4
   DGLIMIT_UNROLL for (int i = 0; i < N; i += 2) {
     const Real even = _mm256_loadu2_m128d(address(2) + i, address(0) + i);
     const Real odd = _mm256_loadu2_m128d(address(3) + i, address(1) + i);

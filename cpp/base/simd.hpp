@@ -16,7 +16,9 @@
 
 #if DGLIMIT_LANES > 1 && defined(__x86_64__)
 #include <immintrin.h>
-#if DGLIMIT_LANES == 4
+#if DGLIMIT_LANES == 8
+#define DGLIMIT_X86(operation) _mm512_##operation##_pd
+#elif DGLIMIT_LANES == 4
 #define DGLIMIT_X86(operation) _mm256_##operation##_pd
 #else
 #define DGLIMIT_X86(operation) _mm_##operation##_pd
@@ -76,7 +78,9 @@ DGLIMIT_INLINE void finish_streaming() {}
 
 template <class ValueOfLane>
 DGLIMIT_INLINE Real from_lanes(const ValueOfLane& value) {
-#if DGLIMIT_LANES == 4
+#if DGLIMIT_LANES == 8
+  return Real{value(0), value(1), value(2), value(3), value(4), value(5), value(6), value(7)};
+#elif DGLIMIT_LANES == 4
   return Real{value(0), value(1), value(2), value(3)};
 #elif DGLIMIT_LANES == 2
   return Real{value(0), value(1)};
@@ -113,11 +117,16 @@ class Joint {
 
 // If `a` is NaN, min and max return `b`.
 #ifdef DGLIMIT_X86
+#if DGLIMIT_LANES == 8
+DGLIMIT_INLINE int bits_of(Mask mask) { return _mm512_movepi64_mask(reinterpret_cast<__m512i>(mask)); }
+#else
+DGLIMIT_INLINE int bits_of(Mask mask) { return DGLIMIT_X86(movemask)(reinterpret_cast<Real>(mask)); }
+#endif
 DGLIMIT_INLINE Real min(Real a, Real b) { return DGLIMIT_X86(min)(a, b); }
 DGLIMIT_INLINE Real max(Real a, Real b) { return DGLIMIT_X86(max)(a, b); }
 DGLIMIT_INLINE Real abs(Real x) { return DGLIMIT_X86(andnot)(splat(-0.0), x); }
 DGLIMIT_INLINE Real sqrt(Real x) { return DGLIMIT_X86(sqrt)(x); }
-DGLIMIT_INLINE bool any(Mask mask) { return DGLIMIT_X86(movemask)(reinterpret_cast<Real>(mask)) != 0; }
+DGLIMIT_INLINE bool any(Mask mask) { return bits_of(mask) != 0; }
 #else
 DGLIMIT_INLINE Real min(Real a, Real b) { return a < b ? a : b; }
 DGLIMIT_INLINE Real max(Real a, Real b) { return a > b ? a : b; }
@@ -135,9 +144,7 @@ DGLIMIT_INLINE bool any(Mask mask) {
 
 // `size` must not be negative.
 #ifdef DGLIMIT_X86
-DGLIMIT_INLINE bool all(Mask mask) {
-  return DGLIMIT_X86(movemask)(reinterpret_cast<Real>(mask)) == (1 << lanes) - 1;
-}
+DGLIMIT_INLINE bool all(Mask mask) { return bits_of(mask) == (1 << lanes) - 1; }
 DGLIMIT_INLINE Real with_sign_of(Real x, Real size) {
   return DGLIMIT_X86(or)(DGLIMIT_X86 (and)(splat(-0.0), x), size);
 }
@@ -146,8 +153,33 @@ DGLIMIT_INLINE bool all(Mask mask) { return !any(mask == 0); }
 DGLIMIT_INLINE Real with_sign_of(Real x, Real size) { return x < 0 ? -size : size; }
 #endif
 
+// The larger of `size`, which is not negative, and |x|.
+DGLIMIT_INLINE Real larger_size(Real size, Real x) {
+#if DGLIMIT_LANES == 8
+  constexpr int of_magnitudes = 0b1011;
+  return _mm512_range_pd(size, x, of_magnitudes);
+#else
+  return max(size, abs(x));
+#endif
+}
+
 DGLIMIT_INLINE Reals<lanes> transposed_block(const Reals<lanes>& rows) {
-#if DGLIMIT_LANES == 4 && defined(DGLIMIT_X86)
+#if DGLIMIT_LANES == 8
+  Reals<8> pairs, quads, columns;
+  DGLIMIT_UNROLL for (int i = 0; i < 8; i += 2) {
+    pairs[i] = _mm512_unpacklo_pd(rows[i], rows[i + 1]);
+    pairs[i + 1] = _mm512_unpackhi_pd(rows[i], rows[i + 1]);
+  }
+  DGLIMIT_UNROLL for (const int i : {0, 1, 4, 5}) {
+    quads[i] = _mm512_shuffle_f64x2(pairs[i], pairs[i + 2], 0x88);
+    quads[i + 2] = _mm512_shuffle_f64x2(pairs[i], pairs[i + 2], 0xdd);
+  }
+  DGLIMIT_UNROLL for (int i = 0; i < 4; ++i) {
+    columns[i] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], 0x88);
+    columns[i + 4] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], 0xdd);
+  }
+  return columns;
+#elif DGLIMIT_LANES == 4 && defined(DGLIMIT_X86)
   const Real even_01 = _mm256_unpacklo_pd(rows[0], rows[1]), odd_01 = _mm256_unpackhi_pd(rows[0], rows[1]);
   const Real even_23 = _mm256_unpacklo_pd(rows[2], rows[3]), odd_23 = _mm256_unpackhi_pd(rows[2], rows[3]);
   return {_mm256_permute2f128_pd(even_01, even_23, 0x20), _mm256_permute2f128_pd(odd_01, odd_23, 0x20),

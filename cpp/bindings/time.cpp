@@ -109,7 +109,12 @@ void bind_schemes(py::module_& module) {
       .def("bound_slopes", &RungeKutta::bound_slopes, WithoutGil())
       .def("find_local_ranges", &RungeKutta::find_local_ranges, WithoutGil());
   py::class_<SplitStepper, Stepper>(module, "SplitStepper")
-      .def(py::init<std::shared_ptr<Layout>, int, bool, int, int>(), py::keep_alive<1, 2>())
+      .def(py::init([](std::shared_ptr<Layout> layout, int degree, bool nonlinear, bool widens, int n_tracers,
+                       int threads) {
+             return std::make_unique<SplitStepper>(std::move(layout), SplitScheme{degree, nonlinear, widens},
+                                                   n_tracers, threads);
+           }),
+           py::keep_alive<1, 2>())
       .def("set_small_capacity", &SplitStepper::set_small_capacity)
       .def("set_neighbours", [](SplitStepper& stepper, py::object link) {
         stepper.set_neighbours(std::make_shared<PythonNeighbours>(std::move(link)));

@@ -58,7 +58,7 @@ GridLayout::GridLayout(const std::vector<GridAxis>& axes) {
   auto& [layers, rows, row] = directions;
   row.stride = 1;
   // Vectors start up to two of their lengths before a row. All rows but the first have another one there.
-  rows.stride = round_up(max_lanes + row.cells + halo_depth, max_lanes);
+  rows.stride = round_up(max_lanes + row.cells + halo_depth, max_sweep_lanes);
   layers.stride = rows.stride * (rows.cells + (2 * rows.halo));
   origin_ = (layers.halo * layers.stride) + (rows.halo * rows.stride) + Profile::margin;
   swept_slots = max_lanes + (layers.stride * (layers.cells + (2 * layers.halo)));

@@ -7,68 +7,92 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
+// What is known of the way in which the lanes flow. It saves work and changes no bit, as long as the compiler
+// fuses no products but those of `multiply_add`.
+enum class Way : std::uint8_t { up, down, either };
+
+template <Way Flow>
+DGLIMIT_INLINE Real size_of(Real crossing) {
+  if constexpr (Flow == Way::either) return abs(crossing);
+  return Flow == Way::up ? crossing : -crossing;
+}
+
 // Where a face's slab lies in the upwind cell.
 struct Cut {
-  // `crossing` is the mass that passes the face upward.
-  DGLIMIT_INLINE Cut(Real crossing, Real upwind_mass)
-      : a(min(abs(crossing) / upwind_mass, splat(1))), centre(with_sign_of(crossing, 1 - a)) {}
-
   mutable Real a;       // its share of the cell's mass
   mutable Real centre;  // its ξ
 };
 
+// `crossing` is the mass that passes the face upward.
+template <Way Flow>
+DGLIMIT_INLINE Cut cut_of(Real crossing, Real upwind_mass) {
+  const Real a = min(size_of<Flow>(crossing) / upwind_mass, splat(1));
+  if constexpr (Flow == Way::either) return {a, with_sign_of(crossing, 1 - a)};
+  return {a, Flow == Way::up ? 1 - a : a - 1};
+}
+
 // The slab's coefficients, with its rise r over the cell's average in place of its own.
 template <int N>
 DGLIMIT_INLINE Reals<N> slab_of(const Reals<N>& u, const Cut& cut) {
-  const auto& [a, centre] = cut;
+  const Real a = cut.a;
   if constexpr (N == 1) {
     return {empty_sum()};
   } else if constexpr (N == 2) {
-    return {centre * u[1], a * u[1]};
+    return {cut.centre * u[1], a * u[1]};
   } else {
-    return {centre * u[1] + (1 - a) * (1 - 2 * a) * u[2], a * (u[1] + 3 * centre * u[2]), a * a * u[2]};
+    return {multiply_add((1 - a) * multiply_add(splat(-2), a, splat(1)), u[2], cut.centre * u[1]),
+            a * multiply_add(3 * cut.centre, u[2], u[1]), a * a * u[2]};
   }
 }
 
-// A cell after a sweep is the old one, plus the slab at its lower face, less that at its upper one. These are
-// their signed shares of its new mass.
-struct Shares {
-  DGLIMIT_INLINE Shares(Real mass, Real crossing_below, Real crossing_above) {
-    const Real per_mass = 1 / (mass + (crossing_below - crossing_above));
-    own = mass * per_mass;
-    below = crossing_below * per_mass;
-    above = crossing_above * per_mass;
-  }
-
-  mutable Real own, below, above;
+// A cell after a sweep is the old one, plus the slab at its lower face, less that at its upper one. This says
+// where one of those three lies in it.
+struct Portion {
+  mutable Real share;               // of its mass, with a sign
+  mutable Real centre, half_width;  // in its ξ
+  mutable Real edge;                // the mean of (3ξ² − 1)/2 over a slab, divided by its centre
 };
 
-// The projection of those three pieces. They are taken relative to the old average, so a constant is exact.
+struct Portions {
+  Portion own, below, above;
+};
+
+template <Way Flow>
+DGLIMIT_INLINE Portions portions_of(Real mass, Real crossing_below, Real crossing_above) {
+  const Real per_mass = 1 / (mass + (crossing_below - crossing_above));
+  const Real own = mass * per_mass, below = crossing_below * per_mass, above = crossing_above * per_mass;
+  return {Portion{own, below + above, own, Real{}},
+          Portion{below, below - 1, size_of<Flow>(below), (below - 1) + below},
+          Portion{-above, above + 1, size_of<Flow>(above), (above + 1) + above}};
+}
+
+// The projection of the three. They are taken relative to the old average, so a constant is exact.
 template <int N>
 DGLIMIT_INLINE Reals<N> merged(const Reals<N>& u, const Reals<N>& below, const Reals<N>& above,
-                               const Shares& share) {
-  const Real gain = share.below * (below[0] - u[0]);
-  const Real loss = share.above * (above[0] - u[0]);
-  Reals<N> result{u[0] + (gain - loss)};
+                               const Portions& at) {
+  const Real from_below = at.below.share * (below[0] - u[0]);
+  const Real from_above = at.above.share * (above[0] - u[0]);
+  Reals<N> result{u[0] + (from_below + from_above)};
   if constexpr (N > 1) {
-    // Each piece's centre in the new ξ, and its share times its half-width there.
-    const Real own_centre = share.below + share.above;
-    const Real lower_centre = share.below - 1;
-    const Real upper_centre = share.above + 1;
-    const Real own_weight = share.own * share.own;
-    const Real lower_weight = share.below * abs(share.below);
-    const Real upper_weight = share.above * abs(share.above);
-
-    const Real own_tilt = own_weight * u[1];
-    const Real lower_tilt = lower_weight * below[1];
-    const Real upper_tilt = upper_weight * above[1];
-    result[1] = own_tilt + (lower_tilt - upper_tilt) + 3 * (lower_centre * gain - upper_centre * loss);
+    const auto weight = [](const Portion& part)
+                            DGLIMIT_INLINE_LAMBDA { return part.share * part.half_width; };
+    const Real own_tilt = weight(at.own) * u[1];
+    const Real tilts =
+        multiply_add(weight(at.below), below[1], multiply_add(weight(at.above), above[1], own_tilt));
+    result[1] = multiply_add(splat(3),
+                             multiply_add(at.below.centre, from_below, at.above.centre * from_above), tilts);
     if constexpr (N > 2) {
-      const Real bends = own_weight * share.own * u[2] + (lower_weight * abs(share.below) * below[2] -
-                                                          upper_weight * abs(share.above) * above[2]);
-      const Real lower_offset = lower_centre * (lower_tilt + (lower_centre + share.below) * gain);
-      const Real upper_offset = upper_centre * (upper_tilt + (upper_centre + share.above) * loss);
-      result[2] = bends + 5 * (own_centre * own_tilt + (lower_offset - upper_offset));
+      const auto with_offset = [&](const Portion& part, Real excess, Real slope,
+                                   Real total) DGLIMIT_INLINE_LAMBDA {
+        return multiply_add(part.centre, multiply_add(weight(part), slope, part.edge * excess), total);
+      };
+      const auto with_bend = [&](const Portion& part, Real curvature, Real total) DGLIMIT_INLINE_LAMBDA {
+        return multiply_add(weight(part) * part.half_width, curvature, total);
+      };
+      const Real offsets = with_offset(at.below, from_below, below[1],
+                                       with_offset(at.above, from_above, above[1], at.own.centre * own_tilt));
+      result[2] =
+          with_bend(at.own, u[2], with_bend(at.below, below[2], with_bend(at.above, above[2], 5 * offsets)));
     }
   }
   return result;

@@ -20,16 +20,14 @@ DGLIMIT_INLINE Range widened(Range bounds, Range bends, Range data) {
           max(bounds.upper, min(bounds.upper - bends.upper, data.upper))};
 }
 
-// The rises of its slabs that keep what stays behind in a cell's bounds. NaN if nothing leaves.
-DGLIMIT_INLINE Range rises_that_may_leave(Real average, Range bounds, Real mass, Real leaving) {
-  const Real q = max(mass - leaving, Real{}) / leaving;
-  return {(average - bounds.upper) * q, (average - bounds.lower) * q};
-}
-
-// The slab must also lie in the bounds of the cell that it enters.
-DGLIMIT_INLINE Real limited_rise(Real rise, Range may_leave, Real upwind_average, Range downwind_bounds) {
-  return clamp(rise, {max(may_leave.lower, downwind_bounds.lower - upwind_average),
-                      min(may_leave.upper, downwind_bounds.upper - upwind_average)});
+// The factor on a slab's rise r that keeps it within the bounds of the cell that it enters, and what stays
+// behind within those of the cell that it leaves. `staying` is the mass that makes up for this slab.
+DGLIMIT_INLINE Real slab_factor(Real rise, Real slab_mass, Real staying, Real average, Range own,
+                                Range downwind) {
+  const Real excess = slab_mass * rise;
+  const Range allowed{max((average - own.upper) * staying, (downwind.lower - average) * slab_mass),
+                      min((average - own.lower) * staying, (downwind.upper - average) * slab_mass)};
+  return min(clamp(excess, allowed) / excess, splat(1));
 }
 
 // Zalesak's limiter: the shares of its antidiffusive losses and gains for which a cell has room.

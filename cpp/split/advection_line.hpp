@@ -1,8 +1,6 @@
 // A sweep of linear advection, on a run of a bundle's cells.
 #pragma once
 
-#include <utility>
-
 #include "method/slabs.hpp"
 #include "method/split_limiters.hpp"
 #include "split/bundle.hpp"
@@ -25,6 +23,7 @@ class AdvectionLine {
     const GridLayout& grid = *masses.grid;
     const Velocity& velocity = *sweep.law->terms[0].velocity;
     fluxes_ = fluxes_of(grid, velocity, sweep.axis);
+    outflows_.fill({fluxes_, fluxes_, 0});
     for (int axis = 0; axis < Dim; ++axis) {
       const double share = (sweep.diverges ? 0.5 : 0) - (sweep.follows(axis) ? 1 : 0);
       if (share == 0) continue;
@@ -34,12 +33,22 @@ class AdvectionLine {
     }
   }
 
-  DGLIMIT_INLINE Reals<extras> extras_at(Index slot, Real cell_mass) const {
-    for (int i = 0; i < n_outflows_; ++i) {
-      const auto& [below, above, weight] = outflows_[i];
-      cell_mass = multiply_add(splat(weight), load(above + slot) - load(below + slot), cell_mass);
-    }
-    return {cell_mass, sweep_.dt * load(fluxes_ + slot)};
+  // Calls work(extras_at), which gives a cell's extras from its slot and its mass at rest.
+  template <class Work>
+  DGLIMIT_INLINE void with_extras(const Work& work) const {
+    const auto with_count = [&]<int Count>() DGLIMIT_INLINE_LAMBDA {
+      work([outflows = outflows_, fluxes = fluxes_, dt = splat(sweep_.dt)](Index slot, Real cell_mass)
+               DGLIMIT_INLINE_LAMBDA {
+                 DGLIMIT_UNROLL for (int i = 0; i < Count; ++i) {
+                   const Real net = load(outflows[i].above + slot) - load(outflows[i].below + slot);
+                   cell_mass = multiply_add(splat(outflows[i].weight), net, cell_mass);
+                 }
+                 return Reals<extras>{cell_mass, dt * load(fluxes + slot)};
+               });
+    };
+    if (n_outflows_ == 0) return with_count.template operator()<0>();
+    if (n_outflows_ == 1) return with_count.template operator()<1>();
+    with_count.template operator()<Dim>();
   }
 
   // For one of several sweeps, each of which moves `share`.
@@ -60,17 +69,13 @@ class AdvectionLine {
   static DGLIMIT_INLINE Mask keeps_constants(const Cell& /*cell*/, const Cell& /*next*/) {
     return Real{} == 0;
   }
+  static bool keeps_all_constants() { return true; }
 
-  void advance(Strip<Cell>& cells, const Run& run, const Strip<Mask>& rests) {
-    if (has_land_) {
-      limit<true>(cells, run);
-    } else {
-      limit<false>(cells, run);
-    }
-    if (run.starts_line) limited_[run.begin - 1].bounds = exit_bounds(cells[run.begin]);
-    if (run.ends_line) limited_[run.end].bounds = exit_bounds(cells[run.end - 1]);
-    cut_slabs(cells, run);
-    merge(cells, run, rests);
+  void advance(Strip<Cell>& cells, const Run& run) {
+    if (has_land_) return advance<Way::either, true>(cells, run);
+    if (all(run.crossings.lower > 0)) return advance<Way::up, false>(cells, run);
+    if (all(run.crossings.upper < 0)) return advance<Way::down, false>(cells, run);
+    advance<Way::either, false>(cells, run);
   }
 
   // The tracer that has passed a face of the last run, or one at which the cell `inner` has rested.
@@ -86,115 +91,120 @@ class AdvectionLine {
   };
   struct Limited {
     Reals<Degree> moments;  // along the axis
-    Range bounds, may_leave;
+    Range bounds;
   };
 
-  Range exit_bounds(const Cell& inner) const {
+  // Goes along the cells, and keeps the differences that the next ones need.
+  template <bool HasLand>
+  class Limiter {
+   public:
+    // A range that is inside out widens nothing.
+    DGLIMIT_INLINE Limiter(const Sweep& sweep, const Cell* first)
+        : data_{splat(sweep.widens ? sweep.range.lowest : unbounded),
+                splat(sweep.widens ? sweep.range.highest : -unbounded)},
+          below_(rise_to(first)),
+          above_(rise_to(first + 1)),
+          last_bend_(below_ - rise_to(first - 1)),
+          bend_(above_ - below_) {}
+
+    DGLIMIT_INLINE Limited next(const Cell* cell) const {
+      const Real average = cell[0][0];
+      const Real beyond = rise_to(cell + 2);
+      const Real next_bend = beyond - above_;
+      const Range bends = hull(hull(last_bend_, bend_), next_bend);
+      const Range local = hull(hull(average_beside<HasLand, mass>(cell[-1], average), average),
+                               average_beside<HasLand, mass>(cell[1], average));
+      Limited limited{{limited_slope(cell[0][1], below_, above_)}, widened(local, bends, data_)};
+      if constexpr (Degree == 2) limited.moments[1] = limited_curvature(cell[0][2], bends);
+      below_ = above_;
+      above_ = beyond;
+      last_bend_ = bend_;
+      bend_ = next_bend;
+      return limited;
+    }
+
+   private:
+    static DGLIMIT_INLINE Real rise_to(const Cell* cell) {
+      const Real difference = cell[0][0] - cell[-1][0];
+      if constexpr (HasLand) return min(cell[0][mass], cell[-1][mass]) > 0 ? difference : Real{};
+      return difference;
+    }
+
+    Range data_;
+    mutable Real below_, above_, last_bend_, bend_;
+  };
+
+  DGLIMIT_INLINE Range exit_bounds(const Cell& inner) const {
     return hull(Range{splat(sweep_.exit_range.lowest), splat(sweep_.exit_range.highest)}, inner[0]);
   }
 
-  template <bool HasLand>
-  [[gnu::noinline]] void limit(const Strip<Cell>& cells, const Run& run) {
-    const auto rise = [&](Index i) DGLIMIT_INLINE_LAMBDA {
-      const Real difference = cells[i][0] - cells[i - 1][0];
-      if constexpr (HasLand) return min(cells[i][mass], cells[i - 1][mass]) > 0 ? difference : Real{};
-      return difference;
+  // At the lower face of `right`.
+  template <Way Flow>
+  static DGLIMIT_INLINE Reals<width> slabs_at(const Cell* right, const Limited& below, const Limited& above) {
+    const Cell* left = right - 1;
+    const Real crossed = (*right)[crossing];
+    const auto upwind = [rises = crossed > 0](Real of_left, Real of_right) DGLIMIT_INLINE_LAMBDA {
+      if constexpr (Flow == Way::either) return rises ? of_left : of_right;
+      return Flow == Way::up ? of_left : of_right;
     };
-    // A range that is inside out widens nothing.
-    const Range data = sweep_.widens ? Range{splat(sweep_.range.lowest), splat(sweep_.range.highest)}
-                                     : Range{splat(unbounded), splat(-unbounded)};
-    Real below = rise(run.begin - 1);
-    Real above = rise(run.begin);
-    Real last_bend = below - rise(run.begin - 2);
-    Real bend = above - below;
-    for (Index i = run.begin - 1, end = run.end; i <= end; ++i) {
-      const Cell& cell = cells[i];
-      const Real beyond = rise(i + 2);
-      const Real next_bend = beyond - above;
-      const Range bends = hull(hull(last_bend, bend), next_bend);
-      const Range local = hull(hull(average_beside<HasLand, mass>(cells[i - 1], cell[0]), cell[0]),
-                               average_beside<HasLand, mass>(cells[i + 1], cell[0]));
-      const Range bounds = widened(local, bends, data);
-      const Real leaving = max(cells[i + 1][crossing], Real{}) - min(cell[crossing], Real{});
+    const auto upwind_range = [&](const Range& of_left, const Range& of_right) DGLIMIT_INLINE_LAMBDA {
+      return Range{upwind(of_left.lower, of_right.lower), upwind(of_left.upper, of_right.upper)};
+    };
+    Reals<width> u;
+    DGLIMIT_UNROLL for (int c = 0; c < width; ++c) u[c] = upwind((*left)[c], (*right)[c]);
+    DGLIMIT_UNROLL for (int c = 0; c < Degree; ++c) u[1 + c] = upwind(below.moments[c], above.moments[c]);
+    const Real cell_mass = upwind((*left)[mass], (*right)[mass]);
+    const Real slab_mass = size_of<Flow>(crossed);
 
-      Limited& limited = limited_[i];
-      limited.moments[0] = limited_slope(cell[1], below, above);
-      if constexpr (Degree == 2) limited.moments[1] = limited_curvature(cell[2], bends);
-      limited.bounds = bounds;
-      limited.may_leave = rises_that_may_leave(cell[0], bounds, cell[mass], leaving);
-      below = std::exchange(above, beyond);
-      last_bend = std::exchange(bend, next_bend);
+    // Two slabs that leave one cell share what stays.
+    Real staying = max(cell_mass - slab_mass, Real{});
+    if constexpr (Flow == Way::either) {
+      const Real leaving = slab_mass + max(upwind(-(*left)[crossing], right[1][crossing]), Real{});
+      if (any(leaving > slab_mass)) staying = max(cell_mass - leaving, Real{}) * (slab_mass / leaving);
     }
-  }
 
-  template <int First, int Length>
-  static DGLIMIT_INLINE Reals<Length> chain_of(const Cell& cell, const Limited& limited) {
-    Reals<Length> chain = part_of<Length>(cell, First);
-    DGLIMIT_UNROLL for (int c = 1; c < Length; ++c) chain[c] = First == 0 ? limited.moments[c - 1] : chain[c];
-    return chain;
-  }
-
-  static DGLIMIT_INLINE void cut_slab(Real crossed, const Cell& cell, const Limited& limited,
-                                      const Range& downwind, Reals<width>& slabs) {
-    const Cut cut(crossed, cell[mass]);
+    const Cut cut = cut_of<Flow>(crossed, cell_mass);
+    Reals<width> slabs;
     Order::for_each([&](auto first, auto length) DGLIMIT_INLINE_LAMBDA {
-      Reals<length> slab = slab_of(chain_of<first, length>(cell, limited), cut);
+      Reals<length> slab = slab_of(part_of<length>(u, first), cut);
       if constexpr (first == 0) {
-        const Real allowed = limited_rise(slab[0], limited.may_leave, cell[0], downwind);
-        const Real factor = min(allowed / slab[0], splat(1));
-        DGLIMIT_UNROLL for (int c = 1; c <= Degree; ++c) slab[c] *= factor;
-        slab[0] = allowed;
+        const Real factor =
+            slab_factor(slab[0], slab_mass, staying, u[0], upwind_range(below.bounds, above.bounds),
+                        upwind_range(above.bounds, below.bounds));
+        DGLIMIT_UNROLL for (int c = 0; c <= Degree; ++c) slab[c] *= factor;
       }
-      slab[0] += cell[first];
-      constexpr int count = length;
-      DGLIMIT_UNROLL for (int c = 0; c < count; ++c) slabs[first + c] = slab[c];
+      slab[0] += u[first];
+      put_part(slabs, first, slab);
     });
+    return slabs;
   }
 
-  // For a face at which the lanes flow both ways.
-  [[gnu::noinline]] void mix(const Strip<Cell>& cells, Index face) {
-    const Mask rises = cells[face][crossing] > 0;
-    const auto pick = [&](Range a, Range b) {
-      return Range{rises ? a.lower : b.lower, rises ? a.upper : b.upper};
-    };
-    const Limited &left = limited_[face - 1], &right = limited_[face];
-    for (int c = 0; c <= mass; ++c) mixed_cell_[c] = rises ? cells[face - 1][c] : cells[face][c];
-    for (int c = 0; c < Degree; ++c) mixed_.moments[c] = rises ? left.moments[c] : right.moments[c];
-    mixed_.may_leave = pick(left.may_leave, right.may_leave);
-    mixed_.bounds = pick(right.bounds, left.bounds);
-  }
-
-  [[gnu::noinline]] void cut_slabs(const Strip<Cell>& cells, const Run& run) {
-    for (Index face = run.begin, end = run.end; face <= end; ++face) {
-      const Cell* upwind = &cells[face];
-      const Limited* limited = &limited_[face];
-      const Limited* downwind = limited - 1;
-      if (any(cells[face][crossing] > 0)) {
-        --upwind;
-        std::swap(limited, downwind);
-        if (any(cells[face][crossing] < 0)) [[unlikely]] {
-          mix(cells, face);
-          upwind = &mixed_cell_;
-          limited = downwind = &mixed_;
-        }
-      }
-      cut_slab(cells[face][crossing], *upwind, *limited, downwind->bounds, slabs_[face]);
+  template <Way Flow, bool HasLand>
+  [[gnu::noinline]] void advance(Strip<Cell>& cells, const Run& run) {
+    const Limiter<HasLand> limiter(sweep_, &cells[run.begin - 1]);
+    Limited below = limiter.next(&cells[run.begin - 1]);
+    if (run.starts_line) below.bounds = exit_bounds(cells[run.begin]);
+    const Index end = run.end, exit = run.ends_line ? end : -1;
+    for (Index face = run.begin; face <= end; ++face) {
+      Limited above = limiter.next(&cells[face]);
+      if (face == exit) [[unlikely]]
+        above.bounds = exit_bounds(cells[face - 1]);
+      put_part(slabs_[face], 0, slabs_at<Flow>(&cells[face], below, above));
+      put_part(moments_[face], 0, above.moments);
+      below = above;
     }
-  }
-
-  [[gnu::noinline]] void merge(Strip<Cell>& cells, const Run& run, const Strip<Mask>& rests) const {
-    for (Index i = run.begin, end = run.end; i < end; ++i) {
+    const Strip<Mask>* rests = run.rests;
+    for (Index i = run.begin; i < end; ++i) {
       Cell& cell = cells[i];
-      const Shares shares(cell[mass], cell[crossing], cells[i + 1][crossing]);
-      Reals<width> state;
+      const Portions portions = portions_of<Flow>(cell[mass], cell[crossing], cells[i + 1][crossing]);
+      Reals<width> state = part_of<width>(cell, 0);
+      put_part(state, 1, moments_[i]);
       Order::for_each([&](auto first, auto length) DGLIMIT_INLINE_LAMBDA {
-        const Reals<length> chain =
-            merged(chain_of<first, length>(cell, limited_[i]), part_of<length>(slabs_[i], first),
-                   part_of<length>(slabs_[i + 1], first), shares);
-        constexpr int count = length;
-        DGLIMIT_UNROLL for (int c = 0; c < count; ++c) state[first + c] = chain[c];
+        put_part(state, first,
+                 merged(part_of<length>(state, first), part_of<length>(slabs_[i], first),
+                        part_of<length>(slabs_[i + 1], first), portions));
       });
-      replace_state(cell, state, rests[i]);
+      replace_state(cell, state, rests, i);
     }
   }
 
@@ -203,10 +213,8 @@ class AdvectionLine {
   const double* fluxes_;
   std::array<Outflow, Dim> outflows_{};  // that have changed the masses so far
   int n_outflows_ = 0;
-  Strip<Limited> limited_;
+  Strip<Reals<Degree>> moments_;
   Strip<Reals<width>> slabs_;
-  Cell mixed_cell_;
-  Limited mixed_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

@@ -4,8 +4,7 @@
 
 #include <algorithm>
 
-#include "base/simd.hpp"
-#include "split/sweep.hpp"
+#include "split/segment.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
@@ -101,35 +100,73 @@ class BundleCells {
   }
 
   // Along the rows, this and `scatter` go on to a whole number of vectors.
-  void gather(const Bundle& bundle, Index first, Index count, Cell* cells) const {
+  [[gnu::noinline]] void gather(const Bundle& bundle, Index first, Index count, Cell* cells) const {
     const Position start = shifted(bundle.origin, along_, first);
-    if (along_ == 2) return gather_transposed(bundle, start, count, cells);
-    const Index stride = grid_.directions[along_].stride;
-    const double* weighted = masses_.weighted.view.data;
-    const double* lengths = &grid_.directions[along_].width[first];
-    const double other = grid_.directions[1 - along_].width[start[1 - along_]];
-    const Real widths = load(&grid_.directions[2].width[start[2]]);
-    for (Index i = 0, slot = grid_.slot(start); i < count; ++i, slot += stride) {
-      DGLIMIT_UNROLL for (int c = 0; c < width; ++c) cells[i][c] = load(state_[c] + slot);
-      const Reals<Line::extras> extras =
-          line_.extras_at(slot, weighted != nullptr ? load(weighted + slot) : (lengths[i] * other) * widths);
-      DGLIMIT_UNROLL for (int c = 0; c < Line::extras; ++c) cells[i][width + c] = extras[c];
-    }
+    line_.with_extras([&](const auto& extras_at) DGLIMIT_INLINE_LAMBDA {
+      if (along_ == 2) return gather_transposed(bundle, start, count, cells, extras_at);
+      const Index stride = grid_.directions[along_].stride;
+      const double* weighted = masses_.weighted.view.data;
+      const double* length = &grid_.directions[along_].width[first];
+      const Real sections =
+          grid_.directions[1 - along_].width[start[1 - along_]] * load(&grid_.directions[2].width[start[2]]);
+      const auto state = state_;
+      Index slot = grid_.slot(start);
+      for (Cell* cell = cells; cell < cells + count; ++cell, ++length, slot += stride) {
+        DGLIMIT_UNROLL for (int c = 0; c < width; ++c)(*cell)[c] = load(state[c] + slot);
+        put_part(*cell, width,
+                 extras_at(slot, weighted != nullptr ? load(weighted + slot) : *length * sections));
+      }
+    });
   }
 
-  void scatter(const Bundle& bundle, Index first, Index count, const Cell* cells) const {
+  [[gnu::noinline]] void scatter(const Bundle& bundle, Index first, Index count, const Cell* cells) const {
     const Position start = shifted(bundle.origin, along_, first);
     if (along_ == 2) return scatter_transposed(bundle, start, count, cells);
     const Index stride = grid_.directions[along_].stride;
-    for (Index i = 0, slot = grid_.slot(start); i < count; ++i, slot += stride) {
-      DGLIMIT_UNROLL for (int c = 0; c < width; ++c) store(state_[c] + slot, cells[i][c]);
+    const auto state = state_;
+    Index slot = grid_.slot(start);
+    for (const Cell* cell = cells; cell < cells + count; ++cell, slot += stride) {
+      DGLIMIT_UNROLL for (int c = 0; c < width; ++c) store(state[c] + slot, (*cell)[c]);
     }
+  }
+
+  // The first cell from `begin` on in which any line departs from its level at `begin`, or else `end`. Along
+  // the rows it may be a little before that.
+  [[gnu::noinline]] Index end_of_level(const Bundle& bundle, Index begin, Index end, double tolerance) const {
+    const Position start = shifted(bundle.origin, along_, begin);
+    const auto departure = [state = state_](Index slot, Real level) DGLIMIT_INLINE_LAMBDA {
+      Real largest = abs(load(state[0] + slot) - level);
+      DGLIMIT_UNROLL for (int c = 1; c < width; ++c) largest = larger_size(largest, load(state[c] + slot));
+      return largest;
+    };
+    if (along_ != 2) {
+      const Index stride = grid_.directions[along_].stride;
+      Index slot = grid_.slot(start);
+      const Real level = load(state_[0] + slot);
+      const Real limit = from_lanes([&](int lane) { return lane < bundle.lines ? tolerance : unbounded; });
+      for (; begin < end && all(departure(slot, level) <= limit); slot += stride) ++begin;
+      return begin;
+    }
+    for (int lane = 0; lane < bundle.lines; ++lane) {
+      const Index origin = grid_.slot(row_of(bundle, start, lane)) - begin;
+      const Real level = splat(state_[0][origin + begin]);
+      Index x = begin;
+      while (x + lanes <= end && all(departure(origin + x, level) <= tolerance)) x += lanes;
+      end = x;
+    }
+    return end;
+  }
+
+  Real averages(const Bundle& bundle, Index cell) const {
+    const Position p = shifted(bundle.origin, along_, cell);
+    if (along_ != 2) return load(state_[0] + grid_.slot(p));
+    return from_lanes([&](int lane) { return state_[0][grid_.slot(row_of(bundle, p, lane))]; });
   }
 
   // The `sweep_reach` cells from `first` on, which may lie across a periodic join.
   void gather_rim(const Bundle& bundle, Index first, Cell* rim) const {
     const Index cells = grid_.directions[along_].cells;
-    Few<Cell, max_lanes> found;
+    Few<Cell, grain> found;
     for (Index done = 0; done < sweep_reach;) {
       const Index from = (first + done + (sweep_reach * cells)) % cells;
       const Index count = std::min(sweep_reach - done, cells - from);
@@ -144,7 +181,9 @@ class BundleCells {
     return shifted(start, lane_direction(2, Dim), std::min(lane, bundle.lines - 1));
   }
 
-  void gather_transposed(const Bundle& bundle, const Position& start, Index count, Cell* cells) const {
+  template <class Extras>
+  DGLIMIT_INLINE void gather_transposed(const Bundle& bundle, const Position& start, Index count, Cell* cells,
+                                        const Extras& extras_at) const {
     const double* weighted = masses_.weighted.view.data;
     const double* widths = &grid_.directions[2].width[start[2]];
     Few<Index, lanes> slots;
@@ -165,8 +204,8 @@ class BundleCells {
       Few<Reals<Line::extras>, lanes> extras;
       DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) {
         const Index slot = slots[lane] + x;
-        extras[lane] = line_.extras_at(
-            slot, weighted != nullptr ? load(weighted + slot) : sections[lane] * load(widths + x));
+        extras[lane] =
+            extras_at(slot, weighted != nullptr ? load(weighted + slot) : sections[lane] * load(widths + x));
       }
       DGLIMIT_UNROLL for (int c = 0; c < Line::extras; ++c)
           put(width + c, [&](int lane) DGLIMIT_INLINE_LAMBDA { return extras[lane][c]; });

@@ -1,6 +1,8 @@
 // Sweeping the bundles of a box: their segments, what lies beyond their ends, and the cells that rest.
 #pragma once
 
+#include <bit>
+
 #include "split/bundle.hpp"
 #include "split/segment.hpp"
 
@@ -40,19 +42,7 @@ class SweepKernel {
         access_.gather_rim(bundle, -sweep_reach, below);
         access_.gather_rim(bundle, 0, own_above_.values);
       }
-      for (Index begin = box.begin[along_], end = 0; begin < box.end[along_]; begin = end) {
-        end =
-            box.end[along_] - begin <= segment_length + max_lanes ? box.end[along_] : begin + segment_length;
-        const Run segment{0, end - begin, begin == 0 && sweep_.entries[0] != nullptr,
-                          end == grid_.directions[along_].cells && sweep_.entries[1] != nullptr};
-        // The last face of a line is read with the cell beyond it.
-        const Index ahead = end < band.end ? sweep_reach : Index{segment.ends_line};
-        access_.gather(bundle, begin, segment.end + ahead, &cells_[0]);
-        if (!segment.starts_line) copy_rim(below, &cells_[-sweep_reach]);
-        if (ahead == 0) copy_rim(above, &cells_[segment.end]);
-        if (end < band.end) copy_rim(&cells_[segment.end - sweep_reach], below);
-        sweep_segment(bundle, begin, segment);
-      }
+      sweep_lines(bundle, box.begin[along_], box.end[along_], band.end, {below, above});
     });
   }
 
@@ -68,6 +58,53 @@ class SweepKernel {
     for (Index i = 0; i < sweep_reach; ++i) copy_cell(from[i], to[i]);
   }
 
+  struct Rims {
+    Cell* below;
+    const Cell* above;
+  };
+
+  // Long level stretches are passed over without being copied.
+  void sweep_lines(const Bundle& bundle, Index first, Index last, Index band_end, Rims rims) {
+    const double tolerance = sweep_.negligible / 2;
+    const Index cells = grid_.directions[along_].cells;
+    Index level_until = first;
+    for (Index begin = first, end = 0; begin < last; begin = end) {
+      const bool starts_line = begin == 0 && sweep_.entries[0] != nullptr;
+      const bool follows_level = level_until > begin;
+      if (!follows_level && line_.keeps_all_constants())
+        level_until = access_.end_of_level(bundle, begin, std::min(last + 1, band_end), tolerance);
+      const Index resting_until = std::min(level_until - 1, band_end - sweep_reach);
+      const Index passed = resting_until >= last ? last : begin + ((resting_until - begin) / grain * grain);
+      if (passed > begin && (follows_level || (!starts_line && continues_level(bundle, begin, rims.below)))) {
+        end = passed;
+        access_.gather_rim(bundle, end - sweep_reach, rims.below);
+        continue;
+      }
+      end = begin + (passed > begin ? grain : segment_length);
+      if (last - end < sweep_reach) end = last;
+      const Run segment{0, end - begin, starts_line, end == cells && sweep_.entries[1] != nullptr};
+      // The last face of a line is read with the cell beyond it.
+      const Index ahead = end < band_end ? sweep_reach : Index{segment.ends_line};
+      access_.gather(bundle, begin, segment.end + ahead, &cells_[0]);
+      if (!starts_line) copy_rim(rims.below, &cells_[-sweep_reach]);
+      if (ahead == 0) copy_rim(rims.above, &cells_[segment.end]);
+      if (end < band_end) copy_rim(&cells_[segment.end - sweep_reach], rims.below);
+      sweep_segment(bundle, begin, segment);
+    }
+  }
+
+  bool continues_level(const Bundle& bundle, Index begin, const Cell* below) const {
+    const Cell& before = below[sweep_reach - 1];
+    return all(larger_size(steepness(before), before[0] - access_.averages(bundle, begin)) <=
+               sweep_.negligible);
+  }
+
+  static DGLIMIT_INLINE Real steepness(const Cell& cell) {
+    Real largest = abs(cell[1]);
+    DGLIMIT_UNROLL for (int c = 2; c < Line::width; ++c) largest = larger_size(largest, cell[c]);
+    return largest;
+  }
+
   void sweep_segment(const Bundle& bundle, Index offset, const Run& segment) {
     const Index count = segment.end;
     if (sweep_.counts != nullptr) {
@@ -79,20 +116,18 @@ class SweepKernel {
     if (segment.starts_line) make_ghosts(bundle, 0, 0);
     if (segment.ends_line) make_ghosts(bundle, 1, count);
 
-    const std::uint32_t moving = find_rests(count);
-    const auto moves = [&](Index i) { return ((moving >> (i / max_lanes)) & 1U) != 0; };
-    if (segment.starts_line && !moves(0)) add_outflow(bundle, 0, line_.moved_at_rest(cells_[0], cells_[0]));
-    if (segment.ends_line && !moves(count - 1))
-      add_outflow(bundle, 1, line_.moved_at_rest(cells_[count], cells_[count - 1]));
-    for (Index begin = 0, end = 0; begin < count; begin = end + max_lanes) {
-      for (end = begin; end < count && moves(end);) end = std::min(end + max_lanes, count);
-      if (end == begin) continue;
-      const Run run{begin, end, segment.starts_line && begin == 0, segment.ends_line && end == count};
-      line_.advance(cells_, run, rests_);
-      if (run.starts_line) add_outflow(bundle, 0, line_.moved(cells_[0], 0));
-      if (run.ends_line) add_outflow(bundle, 1, line_.moved(cells_[count], count));
-      access_.scatter(bundle, offset + begin, end - begin, &cells_[begin]);
+    const Run run = moving_part(segment);
+    if (run.begin < run.end) line_.advance(cells_, run);
+    if (segment.starts_line)
+      add_outflow(bundle, 0,
+                  run.starts_line ? line_.moved(cells_[0], 0) : line_.moved_at_rest(cells_[0], cells_[0]));
+    if (segment.ends_line) {
+      add_outflow(bundle, 1,
+                  run.ends_line ? line_.moved(cells_[count], count)
+                                : line_.moved_at_rest(cells_[count], cells_[count - 1]));
     }
+    const Index first = run.begin / lanes * lanes;
+    if (run.begin < run.end) access_.scatter(bundle, offset + first, run.end - first, &cells_[first]);
   }
 
   // Without data, a ghost is the inner cell made level along the axis.
@@ -134,33 +169,44 @@ class SweepKernel {
   }
 
   // A cell rests if nothing crosses its faces, or if it and its neighbours hold one constant. That depends on
-  // no other lane, so the way in which lines are bundled changes no bit. Returns a bit for each group of
-  // `max_lanes` cells in which any does not.
-  std::uint32_t find_rests(Index count) {
+  // no other lane, so the way in which lines are bundled changes no bit.
+  Run moving_part(Run run) {
     const Real negligible = splat(sweep_.negligible);
-    const auto is_flat = [&](const Cell& cell) DGLIMIT_INLINE_LAMBDA {
-      Real largest = abs(cell[1]);
-      DGLIMIT_UNROLL for (int c = 2; c < Line::width; ++c) largest = max(largest, abs(cell[c]));
-      return largest <= negligible;
-    };
-    const auto is_calm = [&](Index face) DGLIMIT_INLINE_LAMBDA {
-      const Mask level = abs(cells_[face][0] - cells_[face - 1][0]) <= negligible;
-      return any(level) ? Mask(level & is_flat(cells_[face - 1]) & is_flat(cells_[face])) : level;
-    };
-    std::uint32_t moving = 0;
-    Mask calm_below = is_calm(0);
-    Mask closed_below = line_.is_closed(cells_[0]);
-    for (Index i = 0; i < count; ++i) {
-      const Mask calm_above = is_calm(i + 1);
-      const Mask closed_above = line_.is_closed(cells_[i + 1]);
-      const Mask rests = (calm_below & calm_above & line_.keeps_constants(cells_[i], cells_[i + 1])) |
-                         (closed_below & closed_above);
-      rests_[i] = rests;
-      moving |= static_cast<std::uint32_t>(!all(rests)) << (static_cast<std::size_t>(i) / max_lanes);
-      calm_below = calm_above;
-      closed_below = closed_above;
+    const Index count = run.end;
+    Real least_jump = splat(unbounded);
+    Range crossings{cells_[count + 1][Line::crossing], cells_[count + 1][Line::crossing]};
+    crossings = hull(crossings, cells_[-1][Line::crossing]);
+    const Cell* const last = &cells_[count];
+#pragma GCC unroll 4
+    for (const Cell* cell = &cells_[0]; cell <= last; ++cell) {
+      least_jump = min(abs(cell[0][0] - cell[-1][0]), least_jump);
+      crossings = hull(crossings, (*cell)[Line::crossing]);
     }
-    return moving;
+    run.crossings = crossings;
+    const bool is_open = all((crossings.lower > 0) | (crossings.upper < 0));
+    if (is_open && all(least_jump > negligible)) return run;
+
+    Real steepness_here = steepness(cells_[0]);
+    Real unrest_below = larger_size(max(steepness(cells_[-1]), steepness_here), cells_[0][0] - cells_[-1][0]);
+    std::uint64_t moving = 0;
+    for (Index i = 0; i < count; ++i) {
+      const Cell &cell = cells_[i], &next = cells_[i + 1];
+      const Real steepness_above = steepness(next);
+      const Real unrest_above = larger_size(max(steepness_here, steepness_above), next[0] - cell[0]);
+      Mask rests = (max(unrest_below, unrest_above) <= negligible) & line_.keeps_constants(cell, next);
+      if (!is_open) rests = rests | (line_.is_closed(cell) & line_.is_closed(next));
+      rests_[i] = rests;
+      moving |= static_cast<std::uint64_t>(!all(rests)) << static_cast<unsigned>(i);
+      steepness_here = steepness_above;
+      unrest_below = unrest_above;
+    }
+    run.begin = std::countr_zero(moving);
+    run.end = static_cast<Index>(std::bit_width(moving));
+    run.starts_line = run.starts_line && run.begin == 0;
+    run.ends_line = run.ends_line && run.end == count;
+    run.rests = &rests_;
+    if (moving == 0) run.begin = 0;
+    return run;
   }
 
   void add_outflow(const Bundle& bundle, int side, Real moved) const {

@@ -41,13 +41,17 @@ class NonlinearLine {
     }
   }
 
-  DGLIMIT_INLINE Reals<extras> extras_at(Index slot, Real cell_mass) const {
-    Reals<extras> found{cell_mass};
-    for (int m = 0; m < n_terms(); ++m) {
-      found[crossing - mass + m] = sweep_.dt * load(fluxes_[m] + slot);
-      if constexpr (!Lone) find_loans(m, slot, found[owed - mass + m], found[real - mass + m]);
-    }
-    return found;
+  // Calls work(extras_at), which gives a cell's extras from its slot and its mass.
+  template <class Work>
+  DGLIMIT_INLINE void with_extras(const Work& work) const {
+    work([this](Index slot, Real cell_mass) DGLIMIT_INLINE_LAMBDA {
+      Reals<extras> found{cell_mass};
+      for (int m = 0; m < n_terms(); ++m) {
+        found[crossing - mass + m] = sweep_.dt * load(fluxes_[m] + slot);
+        if constexpr (!Lone) find_loans(m, slot, found[owed - mass + m], found[real - mass + m]);
+      }
+      return found;
+    });
   }
 
   // For one of several sweeps, each of which moves `share`.
@@ -79,13 +83,16 @@ class NonlinearLine {
     return closed;
   }
 
+  bool keeps_all_constants() const { return !sweep_.diverges; }
+
   DGLIMIT_INLINE Mask keeps_constants(const Cell& cell, const Cell& next) const {
+    if (keeps_all_constants()) return Real{} == 0;
     Mask keeps = real_outflow(cell, next, 0) == 0;
     for (int m = 1; m < n_terms(); ++m) keeps = keeps & (real_outflow(cell, next, m) == 0);
     return keeps;
   }
 
-  void advance(Strip<Cell>& cells, const Run& run, const Strip<Mask>& rests) {
+  void advance(Strip<Cell>& cells, const Run& run) {
     if (has_land_) {
       limit<true>(cells, run);
     } else {
@@ -97,7 +104,7 @@ class NonlinearLine {
     if (run.starts_line) traces_[run.begin - 1].shares = {splat(1), splat(1)};
     if (run.ends_line) traces_[run.end].shares = {splat(1), splat(1)};
     limit_fluxes(cells, run);
-    update(cells, run, rests);
+    update(cells, run);
   }
 
   // The tracer that has passed a face of the last run, or one at which the cell `inner` has rested.
@@ -286,7 +293,7 @@ class NonlinearLine {
     return change;
   }
 
-  [[gnu::noinline]] void update(Strip<Cell>& cells, const Run& run, const Strip<Mask>& rests) const {
+  [[gnu::noinline]] void update(Strip<Cell>& cells, const Run& run) const {
     for (Index i = run.begin, end = run.end; i < end; ++i) {
       Cell& cell = cells[i];
       const Traces& traces = traces_[i];
@@ -310,7 +317,7 @@ class NonlinearLine {
                               (above.speed < 0 ? cross_jumps_[i + 1][c] : Real{});
         state[c] = cell[c] - arriving * traces.per_mass;
       }
-      replace_state(cell, state, rests[i]);
+      replace_state(cell, state, run.rests, i);
     }
   }
 

@@ -1,12 +1,15 @@
 // A bundle is swept a segment at a time, in the nearest cache.
 #pragma once
 
+#include <algorithm>
+
 #include "base/simd.hpp"
 #include "split/sweep.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
-// The last segment of a line takes up to `max_lanes` more.
+// Segments start at multiples of the first. The last of a line may be up to that much longer than the second.
+inline constexpr Index grain = std::max(lanes, max_lanes);
 inline constexpr Index segment_length = 32;
 
 // A value for each cell of a segment and for those within reach, or for their lower faces.
@@ -17,13 +20,15 @@ class Strip {
   DGLIMIT_INLINE const T& operator[](Index i) const { return values_[sweep_reach + i]; }
 
  private:
-  Few<T, sweep_reach + segment_length + (3 * max_lanes)> values_;
+  Few<T, sweep_reach + segment_length + (2 * grain) + sweep_reach> values_;
 };
 
 // Consecutive cells of a segment, some lanes of which change.
 struct Run {
   Index begin, end;
-  bool starts_line, ends_line;  // whether a ghost lies just before it, or just after
+  bool starts_line, ends_line;         // whether a ghost lies just before it, or just after
+  Range crossings{};                   // of the first term, over the faces of the segment
+  const Strip<Mask>* rests = nullptr;  // null if no lane does
 };
 
 template <int N, int Width>
@@ -33,11 +38,17 @@ DGLIMIT_INLINE Reals<N> part_of(const Reals<Width>& values, int first) {
   return part;
 }
 
+template <int N, int Width>
+DGLIMIT_INLINE void put_part(Reals<Width>& values, int first, const Reals<N>& part) {
+  DGLIMIT_UNROLL for (int c = 0; c < N; ++c) values[first + c] = part[c];
+}
+
 // Puts the new state into the lanes that do not rest.
 template <int Width, class Cell>
-DGLIMIT_INLINE void replace_state(Cell& cell, const Reals<Width>& state, Mask rests) {
-  if (any(rests)) [[unlikely]] {
-    DGLIMIT_UNROLL for (int c = 0; c < Width; ++c) cell[c] = rests ? cell[c] : state[c];
+DGLIMIT_INLINE void replace_state(Cell& cell, const Reals<Width>& state, const Strip<Mask>* rests, Index i) {
+  if (rests != nullptr) [[unlikely]] {
+    const Mask stays = (*rests)[i];
+    DGLIMIT_UNROLL for (int c = 0; c < Width; ++c) cell[c] = stays ? cell[c] : state[c];
     return;
   }
   DGLIMIT_UNROLL for (int c = 0; c < Width; ++c) cell[c] = state[c];

@@ -61,7 +61,7 @@ class Sweeper {
   virtual Index rim_size(const Sweep& sweep) const = 0;
   // From the lines through a box, starting at the cell `first`, which may lie across a periodic join.
   virtual void fill_rim(const Sweep& sweep, const Box& box, Index first, double* rim) const = 0;
-  // Across the rows, a box starts at a multiple of `max_lanes`. It ends with the band, or `sweep_reach`
+  // Across the rows, a box starts at a multiple of `max_sweep_lanes`. It ends with the band, or `sweep_reach`
   // before.
   virtual void run(const Sweep& sweep, const Box& box, const Band& band) const = 0;
 

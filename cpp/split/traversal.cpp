@@ -8,7 +8,7 @@ namespace dglimit {
 namespace {
 
 // Where one sweep feeds another, it keeps this far ahead.
-constexpr Index lead = max_lanes;
+constexpr Index lead = max_sweep_lanes;
 static_assert(lead >= sweep_reach);
 
 // A tile gets all its sweeps while it is in cache.

@@ -13,12 +13,14 @@
   std::unique_ptr<Passes> passes(const GeneralLayout&, int threads);                 \
   std::unique_ptr<Passes> passes(const SimplexLayout&, int threads);                 \
   std::unique_ptr<SourcePasses> source_passes(const CellPoints&, int threads);       \
-  std::unique_ptr<Sweeper> sweeper(const Masses&, int degree);                       \
+  std::unique_ptr<Sweeper> advection_sweeper(const Masses&, int degree);             \
+  std::unique_ptr<Sweeper> nonlinear_sweeper(const Masses&);                         \
   void run_program(const Program&, Inputs, std::span<const double>, Outputs, Index); \
   }
 
 namespace dglimit {
 
+DGLIMIT_DECLARE(avx512)
 DGLIMIT_DECLARE(avx2)
 DGLIMIT_DECLARE(baseline)
 DGLIMIT_DECLARE(scalar)
@@ -44,12 +46,17 @@ auto with_kind(const Layout& layout, const Work& work) {
 #endif
 // NOLINTNEXTLINE(bugprone-macro-parentheses)
 #define DGLIMIT_CHOSEN(what) \
-  (set == "avx2" ? DGLIMIT_AVX2::what : set == "scalar" ? DGLIMIT_SCALAR::what : baseline::what)
+  (set.starts_with("avx") ? DGLIMIT_AVX2::what : set == "scalar" ? DGLIMIT_SCALAR::what : baseline::what)
 
 }  // namespace
 
 std::vector<std::string> available_instruction_sets() {
   std::vector<std::string> sets;
+#ifdef DGLIMIT_HAS_avx512
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512vl"))
+    sets.emplace_back("avx512");
+#endif
 #ifdef DGLIMIT_HAS_avx2
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) sets.emplace_back("avx2");
 #endif
@@ -92,9 +99,14 @@ std::unique_ptr<SourcePasses> source_passes_of(const CellPoints& points, int thr
   return DGLIMIT_CHOSEN(source_passes(points, threads));
 }
 
-std::unique_ptr<Sweeper> sweeper_of(const Masses& masses, int degree) {
+std::unique_ptr<Sweeper> sweeper_of(const Masses& masses, int degree, bool nonlinear) {
   const std::string set = chosen_instruction_set();
-  return DGLIMIT_CHOSEN(sweeper(masses, degree));
+#ifdef DGLIMIT_HAS_avx512
+  if (set == "avx512")
+    return nonlinear ? avx512::nonlinear_sweeper(masses) : avx512::advection_sweeper(masses, degree);
+#endif
+  return nonlinear ? DGLIMIT_CHOSEN(nonlinear_sweeper(masses))
+                   : DGLIMIT_CHOSEN(advection_sweeper(masses, degree));
 }
 
 Program::Runner program_runner() {

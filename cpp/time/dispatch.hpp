@@ -14,7 +14,8 @@
 
 namespace dglimit {
 
-// Those that are built in and that this processor has, the widest first.
+// Those that are built in and that this processor has, the widest first. Only sweeps use "avx512", and
+// the other passes then take "avx2".
 std::vector<std::string> available_instruction_sets();
 // The one that DGLIMIT_ISA names, or else the widest.
 std::string chosen_instruction_set();
@@ -25,7 +26,7 @@ std::unique_ptr<StageVelocityFormat> velocity_format_of(const Layout& layout);
 std::unique_ptr<Passes> passes_of(const Layout& layout, int threads);
 std::unique_ptr<SourcePasses> source_passes_of(const CellPoints& points, int threads);
 
-std::unique_ptr<Sweeper> sweeper_of(const Masses& masses, int degree);
+std::unique_ptr<Sweeper> sweeper_of(const Masses& masses, int degree, bool nonlinear);
 Program::Runner program_runner();
 
 }  // namespace dglimit

@@ -9,10 +9,10 @@
 
 namespace dglimit {
 
-SplitStepper::SplitStepper(std::shared_ptr<const Layout> layout, int degree, bool widens, int n_tracers,
+SplitStepper::SplitStepper(std::shared_ptr<const Layout> layout, SplitScheme scheme, int n_tracers,
                            int threads)
-    : Stepper(std::move(layout), degree, n_tracers, threads),
-      widens_(widens),
+    : Stepper(std::move(layout), scheme.degree, n_tracers, threads),
+      widens_(scheme.widens),
       early_(n_tracers),
       entries_(layout_->ghosts.size()),
       outflows_(layout_->ghosts.size()) {
@@ -23,7 +23,7 @@ SplitStepper::SplitStepper(std::shared_ptr<const Layout> layout, int degree, boo
     return;
   }
   format_ = flux_format(masses_);
-  sweeper_ = sweeper_of(masses_, degree);
+  sweeper_ = sweeper_of(masses_, scheme.degree, scheme.nonlinear);
   traversal_ = std::make_unique<Traversal>(*masses_.grid, *sweeper_, threads);
 }
 

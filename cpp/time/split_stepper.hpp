@@ -7,10 +7,16 @@
 
 namespace dglimit {
 
+struct SplitScheme {
+  int degree = 2;
+  bool nonlinear = false;  // the law is, and the degree is 1
+  bool widens = true;      // smooth extrema may pass their local bounds
+};
+
 class SplitStepper final : public Stepper {
  public:
-  // The layout is a grid's, or has no cells. With `widens`, smooth extrema may pass their local bounds.
-  SplitStepper(std::shared_ptr<const Layout> layout, int degree, bool widens, int n_tracers, int threads);
+  // The layout is a grid's, or has no cells.
+  SplitStepper(std::shared_ptr<const Layout> layout, SplitScheme scheme, int n_tracers, int threads);
 
   std::vector<double> stage_times() const override { return {0.5}; }
   std::vector<double> boundary_times() const override;

@@ -61,10 +61,10 @@ def project(
 ) -> Projection:
     """Project `f`, with a fine rule in the cells where it has a jump or a kink.
 
-    Degree 2 is for grids, without `limit`. With `limit`, each gradient is scaled so that the corner values lie in the range of the data: that
+    With `limit`, each gradient is scaled so that the corner values lie in the range of the data: that
     of the cell itself at a jump, and that of the whole domain elsewhere. A `PositionFunction` is
     evaluated at time `t`, and need not be finite at the corners of cells. If `domain` is part of a larger
-    one, `hull` widens the range of its data to that of all parts.
+    one, `hull` widens the range of its data to that of all parts. Degree 2 is for grids, without `limit`.
     """
     data = _Sampler(f, t)
     projector = _Projector(domain, data, limit, degree)

@@ -65,14 +65,13 @@ def deformation_velocity(x: Floats, y: Floats, z: Floats, t: float) -> tuple[Flo
 
 
 def _deforming(x: Floats, y: Floats, z: Floats, pace: float) -> tuple[Floats, Floats, Floats]:
-    (a, b, c), (p, q, r) = (
-        [f(np.pi * axis) for axis in (x, y, z)] for f in (lambda w: np.sin(w) ** 2, lambda w: np.sin(2 * w))
-    )
+    a, b, c = (np.sin(np.pi * axis) ** 2 for axis in (x, y, z))
+    p, q, r = (np.sin(2 * np.pi * axis) for axis in (x, y, z))
     return 2 * a * q * r * pace, -p * b * r * pace, -p * q * c * pace
 
 
 def deforming_ball(x: Floats, y: Floats, z: Floats, t: float = 0.0) -> Floats:
-    """As in the swirl, a steady flow's clock runs back and forth. Its paths are traced by Runge and Kutta's rule."""
+    """As in the swirl, a steady flow's clock runs back and forth. Its paths are traced numerically."""
     clock = DEFORMATION_PERIOD / math.pi * math.sin(math.pi * t / DEFORMATION_PERIOD)
     steps, point = round(abs(clock) / 0.02 + 0.499), np.array(np.broadcast_arrays(x, y, z))
 

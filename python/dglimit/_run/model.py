@@ -58,7 +58,7 @@ class Model:
         self.part, self.threads = part, threads
         self.names = problem._names
         self.steppers, self._quadrature, faces = Steppers(part), CellQuadrature(part), _faces_of(part)
-        self.stepper = self.steppers.new(scheme, integrator, len(self.names), threads)
+        self.stepper = self.steppers.new(problem, scheme, integrator, threads)
         self.clock = _core.Clock(self.stepper)
         self.boundary = Boundary(problem, part, faces.boundary(), self.stepper, self.clock)
         capacity = self._set_capacity()

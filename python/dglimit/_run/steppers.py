@@ -12,7 +12,7 @@ from .._geometry import Domain
 from .._parallel.grid_part import GridPart
 from .._parallel.mesh_part import MeshPart
 from .._parallel.part import Part
-from .._problem import Scheme
+from .._problem import Advection, Problem, Scheme
 from .limiters import compiled_scheme, widens_bounds
 
 # Runs on one mesh share its layout.
@@ -28,13 +28,14 @@ class Steppers:
             self.layout = _layout_of(part)
         self._halo_slots = part.halo_slots(self.layout)
 
-    def new(self, scheme: Scheme, integrator: str, tracers: int, threads: int) -> _core.Stepper:
+    def new(self, problem: Problem, scheme: Scheme, integrator: str, threads: int) -> _core.Stepper:
+        tracers, nonlinear = len(problem._names), not isinstance(problem.equation, Advection)
         if not scheme._sweeps:
             return self._with_stages(scheme, integrator, tracers, threads)
         part = self._part
         with _as_our_errors():
             stepper = _core.SplitStepper(
-                self.layout, scheme.degree or 1, widens_bounds(scheme, part), tracers, threads
+                self.layout, scheme.degree or 1, nonlinear, widens_bounds(scheme, part), tracers, threads
             )
         part.team.connect(stepper, *self._halo_slots)
         if isinstance(part, GridPart):
@@ -89,7 +90,7 @@ def state_of(part: Part, stepper: _core.Stepper, tracer: int) -> tuple[Floats, F
 
 
 def to_slopes(part: Part, gradients: Floats) -> Floats:
-    """In place, and of the first columns alone. On a grid, a slope is the rise from a cell's centre to its face."""
+    """In place, of the first columns. On a grid, a slope is the rise from a cell's centre to its face."""
     return _scaled(part, gradients, np.multiply)
 
 
