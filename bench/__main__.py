@@ -8,7 +8,7 @@ import json
 import time
 from pathlib import Path
 
-from . import figure, forcing, machine, parallel, resources, stages, time_to_error, tracers
+from . import figure, forcing, machine, parallel, resources, stages, sweeps, time_to_error, tracers
 from .options import Options
 from .results import Table, markdown
 
@@ -18,6 +18,8 @@ PARTS = {
     "schemes": stages.schemes,
     "meshes": stages.meshes,
     "fluxes": stages.fluxes,
+    "sweeps": sweeps.against_stages,
+    "sweep-sizes": sweeps.out_of_cache,
     "tracers": tracers.tracers,
     "forcing": forcing.on_a_grid,
     "forcing-mesh": forcing.on_triangles,
@@ -28,9 +30,14 @@ PARTS = {
     "setup": resources.setup,
     "import": resources.imports,
     "bodies": time_to_error.bodies,
-    "sharpened": time_to_error.sharpened,
     "bump": time_to_error.bump,
     "kpp": time_to_error.kpp,
+    "swirl": time_to_error.swirl,
+    "deformation": time_to_error.deformation,
+    "dc-bodies": time_to_error.dc_bodies,
+    "dc-sharpened": time_to_error.dc_sharpened,
+    "dc-bump": time_to_error.dc_bump,
+    "dc-kpp": time_to_error.dc_kpp,
 }
 
 

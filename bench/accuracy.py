@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import os
 from collections.abc import Callable
@@ -21,23 +22,35 @@ _REFERENCE_FILE = "kpp_reference_256.npy"
 
 @dataclass(frozen=True)
 class Run:
-    """One solve of a case on n × n cells."""
+    """One solve of a case on n cells per axis."""
 
     averages: np.ndarray
     seconds: float  # in the time loop
 
 
+@dataclass(frozen=True)
+class Measure:
+    of: Callable[[np.ndarray], float]  # the mean absolute error of averages
+    note: str
+    coarsest: int = 1  # the grid that it takes
+
+
 @functools.cache
 def initial_averages(case: str, n: int) -> np.ndarray:
-    """After a whole turn, these are also the exact averages of the two rotations."""
+    """Except for KPP, these are also the exact averages at the end."""
     grid = dg.cases.get(case, n).problem.mesh
-    function = _kpp_initial if case == "kpp" else dg.cases.get(case).exact
-    x, y = np.moveaxis(grid.centroids, -1, 0)
-    averages = np.array(function(x, y))
+    function = {"kpp": _kpp_initial, "swirl": dg.cases.get("rotation").exact}.get(
+        case, dg.cases.get(case).exact
+    )
+    centres = np.moveaxis(grid.centroids, -1, 0)
+    averages = np.array(function(*centres))
     varies = maximum_filter(averages, 5) > minimum_filter(averages, 5)
     offsets = ((np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5) * (grid.upper[0] - grid.lower[0]) / n
-    x, y = x[varies, None], y[varies, None]
-    averages[varies] = np.mean([function(x + dx, y + offsets).mean(axis=1) for dx in offsets], axis=0)
+    *first, last = (axis[varies, None] for axis in centres)
+    shifts = itertools.product(offsets, repeat=len(first))
+    averages[varies] = np.mean(
+        [function(*map(np.add, first, shift), last + offsets).mean(axis=1) for shift in shifts], axis=0
+    )
     return averages
 
 
@@ -45,10 +58,24 @@ def _kpp_initial(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.where(np.hypot(x, y) <= 1, 3.5 * np.pi, 0.25 * np.pi)
 
 
-def error_measure(case: str, quick: bool) -> tuple[Callable[[np.ndarray], float], str]:
-    """The mean absolute error of n × n averages, and a sentence on what it is measured from."""
+def error_on_cells(case: str, n: int) -> Measure:
+    """Each solver's errors are averaged onto the same cells, by the volumes that they share."""
+
+    def of(averages: np.ndarray) -> float:
+        errors = averages - initial_averages(case, len(averages))
+        fine, coarse = np.linspace(0, n, len(averages) + 1), np.arange(n)[:, None]
+        shares = np.maximum(np.minimum(fine[1:], coarse + 1) - np.maximum(fine[:-1], coarse), 0)
+        for _ in range(averages.ndim):
+            errors = np.tensordot(errors, shares, (0, 1))
+        return float(np.abs(errors).mean())
+
+    return Measure(of, f"The error is the L1 distance from the exact averages, on {n} cells per axis.", n)
+
+
+def error_measure(case: str, quick: bool) -> Measure:
+    """On each solver's own cells, or for KPP on the reference's."""
     if case != "kpp":
-        return (
+        return Measure(
             lambda averages: float(np.abs(averages - initial_averages(case, len(averages))).mean()),
             "The error is the L1 distance from the exact cell averages.",
         )
@@ -58,7 +85,7 @@ def error_measure(case: str, quick: bool) -> tuple[Callable[[np.ndarray], float]
     else:
         n = 256 if quick else 2048
         reference, origin = remap(_split_godunov(n), _REFERENCE_CELLS), f"a split Godunov run on {n}²"
-    return (
+    return Measure(
         lambda averages: float(np.abs(remap(averages, _REFERENCE_CELLS) - reference).mean()),
         f"The error is the mean absolute distance from {origin}, after a conservative remap to 256².",
     )

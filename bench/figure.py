@@ -11,8 +11,9 @@ from .results import Table
 from .search import coarsest_passing
 
 _STYLES = {
-    "dglimit": ("#0072b2", "o"),
-    "dglimit, tuned": ("#56b4e9", "P"),
+    "dc-split": ("#000000", "*"),
+    "dc": ("#0072b2", "o"),
+    "dc, tuned": ("#56b4e9", "P"),
     "PyMPDATA": ("#d55e00", "s"),
     "Clawpack MC": ("#009e73", "^"),
     "Clawpack superbee": ("#cc79a7", "v"),
@@ -21,7 +22,7 @@ _STYLES = {
 
 
 def draw(tables: list[Table], caption: str, path: Path) -> None:
-    columns = min(len(tables), 2)
+    columns = min(len(tables), 3 if len(tables) > 4 else 2)
     rows = -(-len(tables) // columns)
     figure = Figure((5.5 * columns, 4 * rows + 0.3), layout="constrained")
     for number, table in enumerate(tables, start=1):
@@ -32,7 +33,7 @@ def draw(tables: list[Table], caption: str, path: Path) -> None:
             found = coarsest_passing(trials, table.error)
             # The runs that close in on the answer were timed only once, and would crowd it.
             curve = [t for t in trials if not found or t is found or abs(t.cells / found.cells - 1) > 0.1]
-            label = f"{name}: {found.seconds:.3g} s at {found.cells}²" if found else name
+            label = f"{name}: {found.seconds:.3g} s at {found.size}" if found else name
             seconds, errors = [t.seconds for t in curve], [t.error for t in curve]
             axes.loglog(seconds, errors, color=colour, marker=marker, markersize=5, label=label)
         axes.set_title(table.title, fontsize="medium")

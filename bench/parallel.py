@@ -30,7 +30,13 @@ def threads(options: Options) -> Table:
         problem = workloads.advection(domain)
         timers = {f"two threads, {name}": StageTimer(problem, threads=2), "one": StageTimer(problem)}
         rows.append(speed_up(*stage_costs(timers, options), 1.8))
-    return Table("Threads", "`dc`, per cell and stage, with data that varies everywhere.", rows)
+    for full, dim in (512, 2), (96, 3):
+        n = options.cells(full)
+        problem = workloads.advection(dg.Grid((n,) * dim))
+        name = f"two threads, dc-split, {workloads.size_name(n, dim)}"
+        timers = {name: StageTimer(problem, "dc-split", threads=2), "one": StageTimer(problem, "dc-split")}
+        rows.append(speed_up(*stage_costs(timers, options), 1.8))
+    return Table("Threads", "Per cell and stage of `dc`, or sweep, with data that varies everywhere.", rows)
 
 
 def mpi(options: Options) -> Table:
@@ -39,18 +45,18 @@ def mpi(options: Options) -> Table:
     if not (mpiexec and importlib.util.find_spec("mpi4py") and cores() > 1):
         return Table("MPI", "", [not_measured("two ranks", "it takes mpi4py, mpiexec and two cores")])
     rows = []
-    for full, dim in (1024, 2), (96, 3):
+    for full, dim, scheme in (1024, 2, "dc"), (96, 3, "dc"), (1024, 2, "dc-split"):
         n = options.cells(full)
-        names = f"two ranks, {workloads.size_name(n, dim)}", "serial"
+        names = f"two ranks, {scheme}, {workloads.size_name(n, dim)}", "serial"
         runs: dict[str, list[dict[str, float]]] = {name: [] for name in names}
         for _ in range(options.repeats):
-            runs[names[0]].append(in_fresh_process("mpi", [n] * dim, launcher=(mpiexec, "-n", "2")))
-            runs[names[1]].append(in_fresh_process("serial", [n] * dim))
+            runs[names[0]].append(in_fresh_process("mpi", [n] * dim, scheme, launcher=(mpiexec, "-n", "2")))
+            runs[names[1]].append(in_fresh_process("serial", [n] * dim, scheme))
         times = (Figure(name, min(run["stage_ns"] for run in runs[name]), "ns") for name in names)
         peaks = (Figure(name, max(run["peak_bytes"] for run in runs[name]) / 1e6, "MB") for name in names)
         rows += [speed_up(*times, 1.7), relative_cost(*peaks, 0.6)]
     note = (
-        "`dc`, per cell of the whole grid and stage, on one thread a rank. Memory is the larger rank's peak, "
+        "Per cell of the whole grid and stage or sweep, on one thread a rank. Memory is the larger rank's peak, "
         "over what it held after importing and starting MPI."
     )
     return Table("MPI", note, rows)

@@ -34,11 +34,15 @@ def memory(options: Options) -> Table:
     for full, dim, bound in (2048, 2, 250), (128, 3, None):
         n = options.cells(full)
         runs.append((f"{workloads.size_name(n, dim)} grid", in_fresh_process("serial", [n] * dim), bound))
+    for full, dim, bound in (2048, 2, 120), (128, 3, None):
+        n = options.cells(full)
+        run = in_fresh_process("serial", [n] * dim, "dc-split")
+        runs.append((f"{workloads.size_name(n, dim)} grid, dc-split", run, bound))
     for dim, bound in (2, 1000), (3, 2000):
         (run,) = _mesh_runs(options.cells(_LATTICES[dim][1]), dim, 1)
         runs.append((f"{run['cells']:,} {workloads.cell_name(dim)}", run, bound))
     rows = [amount(Figure(name, run["peak_bytes"] / run["cells"], "B"), bound) for name, run, bound in runs]
-    note = "Peak resident memory per cell over that after importing: mesh, set-up, `dc` steps and solution."
+    note = "Peak resident memory per cell over that after importing: mesh, set-up, steps and solution."
     return Table("Memory", note, rows)
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from .workloads import size_name
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -34,6 +36,11 @@ class Trial:
     cells: int
     error: float
     seconds: float
+    dim: int = 2
+
+    @property
+    def size(self) -> str:
+        return size_name(self.cells, self.dim)
 
 
 @dataclass(frozen=True)
@@ -87,7 +94,7 @@ def markdown(table: Table) -> str:
     ]
     if table.trials:
         runs = [
-            (name, ", ".join(f"{t.cells}²: {t.error:.3e} in {t.seconds:.3g} s" for t in trials))
+            (name, ", ".join(f"{t.size}: {t.error:.3e} in {t.seconds:.3g} s" for t in trials))
             for name, trials in table.trials.items()
         ]
         blocks.append(_grid(("solver", "runs"), runs))

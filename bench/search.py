@@ -26,10 +26,15 @@ def _even(n: float) -> int:
     return 2 * math.ceil(n / 2)
 
 
-def search(run: Callable[[int], Trial], guess: int, error: float, patience: float = math.inf) -> list[Trial]:
+def search(
+    run: Callable[[int], Trial], guess: int, error: float, patience: float = math.inf, coarsest: int = 1
+) -> list[Trial]:
     """All the runs made, coarsest first. Gives up once one that misses has taken `patience` seconds."""
-    trials = [run(_even(fraction * guess)) for fraction in (*_COARSE, 1)]
-    order = max(0.5, math.log(trials[0].error / trials[-1].error) / -math.log(_COARSE[0]))
+    sizes = {_even(fraction * guess) for fraction in (*_COARSE, 1) if fraction * guess >= coarsest}
+    trials = [run(n) for n in sorted(sizes if len(sizes) > 1 else {coarsest, _even(guess / _COARSE[1])})]
+    order = max(
+        0.5, math.log(trials[0].error / trials[-1].error) / math.log(trials[-1].cells / trials[0].cells)
+    )
     while True:
         trials.sort(key=lambda trial: trial.cells)
         nearest = coarsest_passing(trials, error) or trials[-1]
@@ -37,6 +42,7 @@ def search(run: Callable[[int], Trial], guess: int, error: float, patience: floa
         if nearest.error <= error:
             failing = max((trial.cells for trial in trials if trial.cells < nearest.cells), default=1)
             n = _even(max(expected, (failing + nearest.cells) / 2 if expected <= failing else 0))
+            n = max(n, coarsest)
             if n > (1 - _CLOSE) * nearest.cells:
                 return trials
         elif nearest.seconds > patience or nearest.cells > _FURTHEST * guess:

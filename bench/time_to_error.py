@@ -1,144 +1,124 @@
-"""The time to a given error, with each solver at the resolution that it needs."""
+"""The time to a given error: the problems, and who runs them."""
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import dglimit as dg
-import numpy as np
 
-from .accuracy import Run, error_measure
+from .accuracy import Run, error_measure, error_on_cells
 from .options import Options
 from .peers import clawpack, pympdata
-from .results import Figure, Row, Table, Trial, amount, not_measured, speed_up
-from .search import coarsest_passing, search
-from .timing import best_of
+from .race import Entrant, race
+from .results import Figure, Table, not_measured, speed_up
 
-_PATIENCE = 1.5  # times the fastest peer's, after which a peer that still misses the error is not the fastest
-
-
-@dataclass(frozen=True)
-class Entrant:
-    name: str
-    package: str | None
-    solve: Callable[[str, int], Run]
-    guess: int  # the resolution at which the search starts
-    speed_up: float | None = None  # our target against it
-    tuned: Callable[[str, int], Run] | None = None  # the same solver, at a cost too high to pay in a search
+_COMMON_CELLS = 128  # a coarser grid would flatter an error of averages
 
 
-def _ours(guess: int, name: str = "dglimit", courant: float | None = None, **scheme: object) -> Entrant:
+def _ours(
+    guess: int, scheme: str | dg.Scheme = "dc", name: str | None = None, courant: float | None = None
+) -> Entrant:
     """`courant` is Δt over the width of a cell. Without it, the step is the automatic one."""
 
     def solve(case: str, n: int) -> Run:
         posed = dg.cases.get(case, n)
         grid = posed.problem.mesh
         dt = courant and courant * (grid.upper[0] - grid.lower[0]) / n
-        solution = dg.solve(posed.problem, posed.t_end, dg.Scheme("dc", **scheme), dt=dt, threads=1)
+        solution = dg.solve(posed.problem, posed.t_end, scheme, dt=dt, threads=1)
         return Run(solution.averages, solution.report.seconds)
 
-    return Entrant(name, None, solve, guess)
+    return Entrant(name or str(scheme), None, solve, guess)
 
 
 def _pympdata(guess: int, target: float) -> Entrant:
-    tuned = functools.partial(pympdata.rotate, fixed_grid=True)
-    return Entrant("PyMPDATA", "PyMPDATA", pympdata.rotate, guess, target, tuned)
+    tuned = functools.partial(pympdata.solve, fixed_grid=True)
+    return Entrant("PyMPDATA", "PyMPDATA", pympdata.solve, guess, target, tuned)
 
 
 def _clawpack(method: str, guess: int, target: float) -> Entrant:
     return Entrant(f"Clawpack {method}", "clawpack", functools.partial(clawpack.solve, method), guess, target)
 
 
+def _split_race(
+    title: str, case: str, error: float, peers: list[Entrant], options: Options, **rules: bool
+) -> Table:
+    measure = error_on_cells(case, options.cells(_COMMON_CELLS))
+    return race(title, case, error, measure, [_ours(_COMMON_CELLS, "dc-split"), *peers], options, **rules)
+
+
 def bodies(options: Options) -> Table:
-    """rotating bodies to 6.7e-3, against PyMPDATA and Clawpack MC"""
-    entrants = [_ours(256), _pympdata(372, 3), _clawpack("MC", 376, 8)]
-    return _race("Rotating bodies", "rotation", 3e-2 if options.quick else 6.7e-3, entrants, options)
-
-
-def sharpened(options: Options) -> Table:
-    """the same with sharpen to 3.8e-3, against Clawpack superbee"""
-    entrants = [_ours(248, sharpen=True), _clawpack("superbee", 256, 3)]
-    error = 3e-2 if options.quick else 3.8e-3
-    return _race("Rotating bodies, with sharpen", "rotation", error, entrants, options)
+    """dc-split on the rotating bodies to 3.8e-3, against PyMPDATA and Clawpack superbee"""
+    peers = [_pympdata(512, 150), _clawpack("superbee", 232, 30)]
+    return _split_race("Rotating bodies", "rotation", 3e-2 if options.quick else 3.8e-3, peers, options)
 
 
 def bump(options: Options) -> Table:
-    """a smooth bump to 2e-5, against the fastest of PyMPDATA, WENO5 and Clawpack MC"""
-    entrants = [_ours(252), _pympdata(282, 2), _clawpack("WENO5", 156, 2), _clawpack("MC", 288, 2)]
-    return _race("Smooth bump", "bump", 3e-3 if options.quick else 2e-5, entrants, options, only_fastest=True)
+    """on a smooth bump to 2e-5, against the fastest of PyMPDATA, WENO5 and Clawpack MC"""
+    peers = [_pympdata(276, 25), _clawpack("WENO5", 156, 25), _clawpack("MC", 288, 25)]
+    return _split_race(
+        "Smooth bump", "bump", 3e-3 if options.quick else 2e-5, peers, options, only_fastest=True
+    )
+
+
+def swirl(options: Options) -> Table:
+    """on the swirled bodies to 5e-3, against the fastest of PyMPDATA and Clawpack"""
+    peers = [_clawpack("superbee", 240, 20), _clawpack("MC", 320, 20), _pympdata(360, 20)]
+    return _split_race(
+        "Swirled bodies", "swirl", 4e-2 if options.quick else 5e-3, peers, options, only_fastest=True
+    )
+
+
+def deformation(options: Options) -> Table:
+    """on the 3D deformation, to PyMPDATA's error on 128³"""
+    title, n = "3D deformation", options.cells(128)
+    if reason := options.why_not("PyMPDATA"):
+        return Table(title, "", [not_measured("against PyMPDATA", reason)])
+    measure = error_on_cells("deformation", n // 2)
+    theirs = pympdata.solve("deformation", n, fixed_grid=not options.quick)
+    error = measure.of(theirs.averages)
+    table = race(title, "deformation", error, measure, [_ours(64, "dc-split")], options)
+    if (ours := table.rows[0].figure) and table.rows[0].met is None:
+        table.rows[0] = speed_up(ours, Figure(f"PyMPDATA at {n}³, run once", theirs.seconds, "s"), 20)
+    return table
 
 
 def kpp(options: Options) -> Table:
-    """KPP to 0.02 from the reference, tuned and with our defaults, against Clawpack MC"""
-    # The guard alone selects the right solution, and 0.5 is the longest step that keeps the bounds.
-    tuned = _ours(286, "dglimit, tuned", 0.5, entropy=dg.Entropy(face=False, cell=False))
-    entrants = [tuned, _ours(332), _clawpack("MC", 256, 1)]
-    return _race("KPP", "kpp", 0.15 if options.quick else 0.02, entrants, options)
+    """on KPP to 0.02 from the reference, against Clawpack MC"""
+    entrants = [_ours(256, "dc-split"), _clawpack("MC", 256, 4)]
+    return race(
+        "KPP", "kpp", 0.15 if options.quick else 0.02, error_measure("kpp", options.quick), entrants, options
+    )
 
 
-def _race(
-    title: str, case: str, error: float, entrants: list[Entrant], options: Options, only_fastest: bool = False
+def _dc_race(
+    title: str, case: str, error: float, entrants: list[Entrant], options: Options, **rules: bool
 ) -> Table:
-    measure, note = error_measure(case, options.quick)
-    reasons = {entrant: entrant.package and options.why_not(entrant.package) for entrant in entrants}
-    absent = [
-        not_measured(f"against {entrant.name}", reason) for entrant, reason in reasons.items() if reason
-    ]
-    trials: dict[str, list[Trial]] = {}
-    finishers: dict[Entrant, Trial] = {}
-    for entrant in (entrant for entrant in entrants if not reasons[entrant]):
-        peer_times = [trial.seconds for other, trial in finishers.items() if other.package and only_fastest]
-        patience = _PATIENCE * min(peer_times, default=math.inf)
-        run = functools.partial(_trial, entrant.solve, case, measure)
-        tried = trials[entrant.name] = search(run, options.cells(entrant.guess), error, patience)
-        if found := coarsest_passing(tried, error):
-            finishers[entrant] = found
-        else:
-            absent.append(_gave_up(entrant, tried[-1]))
-
-    def time_again(entrant: Entrant) -> float:
-        solve = entrant.solve if options.quick else entrant.tuned or entrant.solve
-        trial = _trial(solve, case, measure, finishers[entrant].cells)
-        if trial.error > error:
-            raise RuntimeError(f"{entrant.name} met the error in the search, but not when it was timed.")
-        return trial.seconds
-
-    timers = {f"{e.name} at {t.cells}²": functools.partial(time_again, e) for e, t in finishers.items()}
-    times = {}
-    again = best_of(timers, max(options.repeats - 1, 1), "s")  # the search made the first repeat
-    for (entrant, found), figure in zip(finishers.items(), again, strict=True):
-        times[entrant] = dataclasses.replace(figure, value=min(figure.value, found.seconds))
-        tried = trials[entrant.name]
-        tried[tried.index(found)] = dataclasses.replace(found, seconds=times[entrant].value)
-    note += " Seconds in the time loop, on one thread; for Clawpack, only those inside its Fortran routines."
-    peers = {entrant: figure for entrant, figure in times.items() if entrant.package}
-    ours = [times.get(entrant) for entrant in entrants if not entrant.package]
-    rows = [row for figure in ours for row in _compared(figure, peers, only_fastest)]
-    return Table(f"{title}: time to an error of {error:g}", note, rows + absent, error, trials)
+    return race(title, case, error, error_measure(case, options.quick), entrants, options, **rules)
 
 
-def _trial(
-    solve: Callable[[str, int], Run], case: str, measure: Callable[[np.ndarray], float], n: int
-) -> Trial:
-    run = solve(case, n)
-    return Trial(n, measure(run.averages), run.seconds)
+def dc_bodies(options: Options) -> Table:
+    """dc on the rotating bodies to 6.7e-3, against PyMPDATA and Clawpack MC"""
+    entrants = [_ours(256), _pympdata(372, 3), _clawpack("MC", 376, 8)]
+    return _dc_race("Rotating bodies by dc", "rotation", 3e-2 if options.quick else 6.7e-3, entrants, options)
 
 
-def _gave_up(entrant: Entrant, last: Trial) -> Row:
-    figure = Figure(f"{entrant.name} at {last.cells}²", last.seconds, "s")
-    reading = f"stopped with an error of {last.error:.2e}"
-    return Row(figure.name, figure, reading=reading, met=None if entrant.package else False)
+def dc_sharpened(options: Options) -> Table:
+    """the same with sharpen to 3.8e-3, against Clawpack superbee"""
+    entrants = [_ours(248, dg.Scheme(sharpen=True), "dc"), _clawpack("superbee", 256, 3)]
+    error = 3e-2 if options.quick else 3.8e-3
+    return _dc_race("Rotating bodies by dc, with sharpen", "rotation", error, entrants, options)
 
 
-def _compared(ours: Figure | None, peers: dict[Entrant, Figure], only_fastest: bool) -> list[Row]:
-    if ours is None or not peers:
-        return [amount(figure) for figure in (ours, *peers.values()) if figure]
-    fastest = min(figure.value for figure in peers.values())
-    return [
-        speed_up(ours, figure, None if only_fastest and figure.value > fastest else entrant.speed_up)
-        for entrant, figure in peers.items()
-    ]
+def dc_bump(options: Options) -> Table:
+    """dc on the bump to 2e-5, against the fastest of PyMPDATA, WENO5 and Clawpack MC"""
+    entrants = [_ours(252), _pympdata(282, 2), _clawpack("WENO5", 156, 2), _clawpack("MC", 288, 2)]
+    error = 3e-3 if options.quick else 2e-5
+    return _dc_race("Smooth bump by dc", "bump", error, entrants, options, only_fastest=True)
+
+
+def dc_kpp(options: Options) -> Table:
+    """dc on KPP to 0.02, tuned and with its defaults, against Clawpack MC"""
+    # The guard alone selects the right solution, and 0.5 is the longest step that keeps the bounds.
+    tuned = _ours(286, dg.Scheme(entropy=dg.Entropy(face=False, cell=False)), "dc, tuned", 0.5)
+    entrants = [tuned, _ours(332), _clawpack("MC", 256, 1)]
+    return _dc_race("KPP by dc", "kpp", 0.15 if options.quick else 0.02, entrants, options)

@@ -30,24 +30,24 @@ def _bytes(key: str) -> int:
     return 1024 * int(proc_entry("self/status", key).split()[0])
 
 
-def _set_up_and_run(source: str | list[int], comm: Any = None) -> dict[str, float]:
+def _set_up_and_run(source: str | list[int], scheme: str = "dc", comm: Any = None) -> dict[str, float]:
     """`source` is a grid's shape, or a file of points and cells. Set-up ends with a first step's solution."""
     resident = _bytes("VmRSS")
     arrays = list(np.load(source).values()) if isinstance(source, str) else None
     start = time.perf_counter()
     domain = dg.Mesh(*arrays) if arrays else dg.Grid(source)
-    timer = StageTimer(advection(domain), comm=comm)
+    timer = StageTimer(advection(domain), scheme, comm=comm)
     seconds = time.perf_counter() - start
     stage = min(timer() for _ in range(_TURNS))
     peak = _bytes("VmHWM") - resident
     return {"cells": domain.n_cells, "set_up_seconds": seconds, "stage_ns": stage, "peak_bytes": peak}
 
 
-def _on_ranks(shape: list[int]) -> dict[str, float] | None:
+def _on_ranks(shape: list[int], scheme: str = "dc") -> dict[str, float] | None:
     """The largest figures of any rank, on rank 0."""
     from mpi4py import MPI
 
-    gathered = MPI.COMM_WORLD.gather(_set_up_and_run(shape, MPI.COMM_WORLD))
+    gathered = MPI.COMM_WORLD.gather(_set_up_and_run(shape, scheme, MPI.COMM_WORLD))
     return gathered and {key: max(figures[key] for figures in gathered) for key in gathered[0]}
 
 

@@ -14,6 +14,7 @@ import dglimit as dg
 import numpy as np
 
 from ..accuracy import Run, initial_averages
+from .flows import Flow, flow_of
 
 # Along one axis. SharpClaw's is the limit that it gives for its ten-stage integrator.
 COURANT = {"MC": 1.0, "superbee": 1.0, "WENO5": 2.5}
@@ -61,19 +62,19 @@ def solve(method: str, case: str, n: int) -> Run:
     domain = pyclaw.Domain(list(grid.lower), list(grid.upper), [n, n])
     state = pyclaw.State(domain, 1, 0 if case == "kpp" else 2)
     state.q[0] = initial_averages(case, n)
-    speed = 1.0
-    if case != "kpp":
-        x, y = state.grid.p_centers
-        state.aux[0], state.aux[1] = 0.5 - y, x - 0.5  # also their values on the lower faces
-        speed = np.abs(state.aux).max()
+    flow = Flow([], posed.t_end, (1,)) if case == "kpp" else flow_of(case, n)
+    speed = max((np.abs(v).max() for v in flow.velocities), default=1.0)
     solution = pyclaw.Solution(state, domain)
 
     courant = KPP_COURANT if case == "kpp" else COURANT[method]
-    steps = math.ceil(posed.t_end * speed / (courant * state.grid.delta[0]))
+    steps = math.ceil(flow.length * speed / (courant * state.grid.delta[0]))
     solver.dt_variable = False
     solver.setup(solution)
-    solver.dt = posed.t_end / steps
     solver.cfl_max = math.inf  # at the limit itself, round-off in a wave speed would reject a step
     with mock.patch.object(solver, "fmod", _TimedModule(solver.fmod)) as fortran:
-        solver.evolve_to_time(solution, posed.t_end)
+        for leg, sign in enumerate(flow.signs, start=1):
+            for axis, v in enumerate(flow.velocities):
+                state.aux[axis] = sign * v[:n, :n]  # on the lower faces
+            solver.dt = flow.length / steps
+            solver.evolve_to_time(solution, leg * flow.length)
     return Run(state.q[0].copy(), fortran.seconds)

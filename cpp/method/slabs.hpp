@@ -58,9 +58,9 @@ struct Portions {
 };
 
 template <Way Flow>
-DGLIMIT_INLINE Portions portions_of(Real mass, Real crossing_below, Real crossing_above) {
-  const Real per_mass = 1 / (mass + (crossing_below - crossing_above));
-  const Real own = mass * per_mass, below = crossing_below * per_mass, above = crossing_above * per_mass;
+DGLIMIT_INLINE Portions portions_of(Real mass, Real crossing_below, Real crossing_above, Real per_new_mass) {
+  const Real own = mass * per_new_mass, below = crossing_below * per_new_mass,
+             above = crossing_above * per_new_mass;
   return {Portion{own, below + above, own, Real{}},
           Portion{below, below - 1, size_of<Flow>(below), (below - 1) + below},
           Portion{-above, above + 1, size_of<Flow>(above), (above + 1) + above}};

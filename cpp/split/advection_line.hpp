@@ -1,6 +1,8 @@
 // A sweep of linear advection, on a run of a bundle's cells.
 #pragma once
 
+#include <utility>
+
 #include "method/slabs.hpp"
 #include "method/split_limiters.hpp"
 #include "split/bundle.hpp"
@@ -18,6 +20,8 @@ class AdvectionLine {
   static constexpr bool takes_slabs = true;
   using Cell = Reals<width + extras>;
 
+  Forecast<width + 2> forecast;  // the state, and then the line's own
+
   // In a divergent flow the masses start half a step's outflow high, so that they are true at its middle.
   AdvectionLine(const Masses& masses, const Sweep& sweep) : sweep_(sweep), has_land_(masses.has_land) {
     const GridLayout& grid = *masses.grid;
@@ -31,6 +35,8 @@ class AdvectionLine {
       outflows_.at(n_outflows_++) = {below, below + grid.directions[direction_of(axis, Dim)].stride,
                                      share * sweep.dt};
     }
+    forecast.arrays[width] = fluxes_;
+    forecast.arrays[width + 1] = outflows_[0].above;
   }
 
   // Calls work(extras_at), which gives a cell's extras from its slot and its mass at rest.
@@ -138,15 +144,26 @@ class AdvectionLine {
     return hull(Range{splat(sweep_.exit_range.lowest), splat(sweep_.exit_range.highest)}, inner[0]);
   }
 
-  // At the lower face of `right`.
   template <Way Flow>
-  static DGLIMIT_INLINE Reals<width> slabs_at(const Cell* right, const Limited& below, const Limited& above) {
+  static DGLIMIT_INLINE Real upwind_of(Real crossed, Real of_left, Real of_right) {
+    if constexpr (Flow == Way::either) return crossed > 0 ? of_left : of_right;
+    return Flow == Way::up ? of_left : of_right;
+  }
+
+  // These two are at the lower face of `right`.
+  template <Way Flow>
+  static DGLIMIT_INLINE Cut cut_at(const Cell* right) {
+    const Real crossed = (*right)[crossing];
+    return cut_of<Flow>(crossed, upwind_of<Flow>(crossed, right[-1][mass], (*right)[mass]));
+  }
+
+  template <Way Flow>
+  static DGLIMIT_INLINE Reals<width> slabs_at(const Cell* right, const Cut& cut, const Limited& below,
+                                              const Limited& above) {
     const Cell* left = right - 1;
     const Real crossed = (*right)[crossing];
-    const auto upwind = [rises = crossed > 0](Real of_left, Real of_right) DGLIMIT_INLINE_LAMBDA {
-      if constexpr (Flow == Way::either) return rises ? of_left : of_right;
-      return Flow == Way::up ? of_left : of_right;
-    };
+    const auto upwind = [crossed](Real of_left, Real of_right)
+                            DGLIMIT_INLINE_LAMBDA { return upwind_of<Flow>(crossed, of_left, of_right); };
     const auto upwind_range = [&](const Range& of_left, const Range& of_right) DGLIMIT_INLINE_LAMBDA {
       return Range{upwind(of_left.lower, of_right.lower), upwind(of_left.upper, of_right.upper)};
     };
@@ -163,7 +180,6 @@ class AdvectionLine {
       if (any(leaving > slab_mass)) staying = max(cell_mass - leaving, Real{}) * (slab_mass / leaving);
     }
 
-    const Cut cut = cut_of<Flow>(crossed, cell_mass);
     Reals<width> slabs;
     Order::for_each([&](auto first, auto length) DGLIMIT_INLINE_LAMBDA {
       Reals<length> slab = slab_of(part_of<length>(u, first), cut);
@@ -185,18 +201,28 @@ class AdvectionLine {
     Limited below = limiter.next(&cells[run.begin - 1]);
     if (run.starts_line) below.bounds = exit_bounds(cells[run.begin]);
     const Index end = run.end, exit = run.ends_line ? end : -1;
+    // Each division is started a turn ahead, so that the work that waits for it does not fill the processor.
+    Cut cut = cut_at<Flow>(&cells[run.begin]);
     for (Index face = run.begin; face <= end; ++face) {
+      const Cut next_cut = cut_at<Flow>(&cells[face + 1]);
+      forecast.fetch(face);
       Limited above = limiter.next(&cells[face]);
       if (face == exit) [[unlikely]]
         above.bounds = exit_bounds(cells[face - 1]);
-      put_part(slabs_[face], 0, slabs_at<Flow>(&cells[face], below, above));
+      put_part(slabs_[face], 0, slabs_at<Flow>(&cells[face], cut, below, above));
       put_part(moments_[face], 0, above.moments);
       below = above;
+      cut = next_cut;
     }
     const Strip<Mask>* rests = run.rests;
+    const auto per_new_mass = [&](Index i) DGLIMIT_INLINE_LAMBDA {
+      return 1 / (cells[i][mass] + (cells[i][crossing] - cells[i + 1][crossing]));
+    };
+    Real inverse = per_new_mass(run.begin);
     for (Index i = run.begin; i < end; ++i) {
       Cell& cell = cells[i];
-      const Portions portions = portions_of<Flow>(cell[mass], cell[crossing], cells[i + 1][crossing]);
+      const Portions portions = portions_of<Flow>(cell[mass], cell[crossing], cells[i + 1][crossing],
+                                                  std::exchange(inverse, per_new_mass(i + 1)));
       Reals<width> state = part_of<width>(cell, 0);
       put_part(state, 1, moments_[i]);
       Order::for_each([&](auto first, auto length) DGLIMIT_INLINE_LAMBDA {

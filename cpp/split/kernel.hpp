@@ -20,7 +20,14 @@ class SweepKernel {
         sweep_(sweep),
         along_(direction_of(sweep.axis, Dim)),
         line_(masses, sweep),
-        access_(masses, sweep, line_) {}
+        access_(masses, sweep, line_) {
+    auto& forecast = line_.forecast;
+    for (int c = 0; c < Line::width; ++c) forecast.arrays[c] = &sweep.state(0, c);
+    const Index stride = grid_.directions[along_ == 2 ? lane_direction(2, Dim) : along_].stride;
+    for (Index i = 0; i < std::ssize(forecast.offsets); ++i)
+      forecast.offsets[i] =
+          along_ == 2 ? (i % lanes * stride) + (i / lanes * lanes) : (i + sweep_reach) * stride;
+  }
 
   static Index rim_size(const GridLayout& grid, const Sweep& sweep) {
     return bundle_count(grid, direction_of(sweep.axis, Dim)) * Index{sizeof(Rim) / sizeof(double)};
@@ -89,8 +96,15 @@ class SweepKernel {
       if (!starts_line) copy_rim(rims.below, &cells_[-sweep_reach]);
       if (ahead == 0) copy_rim(rims.above, &cells_[segment.end]);
       if (end < band_end) copy_rim(&cells_[segment.end - sweep_reach], rims.below);
+      line_.forecast.first_slot = grid_.slot(next_to_read(bundle, begin, end));
       sweep_segment(bundle, begin, segment);
     }
+  }
+
+  Position next_to_read(const Bundle& bundle, Index begin, Index end) const {
+    if (along_ != 2) return shifted(shifted(bundle.origin, along_, begin), 2, max_sweep_lanes);
+    if (end < grid_.directions[2].cells) return shifted(bundle.origin, 2, end + lanes);
+    return shifted(bundle.origin, lane_direction(2, Dim), lanes);
   }
 
   bool continues_level(const Bundle& bundle, Index begin, const Cell* below) const {

@@ -28,6 +28,8 @@ class NonlinearLine {
   static constexpr bool takes_slabs = false;
   using Cell = Reals<width + extras>;
 
+  Forecast<width + 1> forecast;  // the state, and then the line's own
+
   NonlinearLine(const Masses& masses, const Sweep& sweep)
       : grid_(*masses.grid),
         sweep_(sweep),
@@ -39,6 +41,7 @@ class NonlinearLine {
       g_[m] = Table(terms_[m].table.g);
       fluxes_[m] = fluxes_of(grid_, *terms_[m].velocity, sweep.axis);
     }
+    forecast.arrays[width] = fluxes_[0];
   }
 
   // Calls work(extras_at), which gives a cell's extras from its slot and its mass.
@@ -295,6 +298,7 @@ class NonlinearLine {
 
   [[gnu::noinline]] void update(Strip<Cell>& cells, const Run& run) const {
     for (Index i = run.begin, end = run.end; i < end; ++i) {
+      forecast.fetch(i);
       Cell& cell = cells[i];
       const Traces& traces = traces_[i];
       const Fluxes &below = faces_[i], &above = faces_[i + 1];

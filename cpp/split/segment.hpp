@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "base/simd.hpp"
+#include "base/prefetch.hpp"
 #include "split/sweep.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
@@ -21,6 +21,20 @@ class Strip {
 
  private:
   Few<T, sweep_reach + segment_length + (2 * grain) + sweep_reach> values_;
+};
+
+// The memory of the next segment, which a run asks for a cell at a time as it works. The hardware would not
+// foresee so many short streams.
+template <int Arrays>
+struct Forecast {
+  std::array<const double*, Arrays> arrays{};
+  std::array<Index, segment_length + grain> offsets{};  // of a segment's vectors from its first slot
+  Index first_slot = 0;
+
+  DGLIMIT_INLINE void fetch(Index cell) const {
+    const Index slot = first_slot + offsets[cell];
+    DGLIMIT_UNROLL for (int i = 0; i < Arrays; ++i) prefetch<Reuse::soon, 1, 1>(arrays[i], slot);
+  }
 };
 
 // Consecutive cells of a segment, some lanes of which change.
