@@ -56,7 +56,7 @@ def mpi(options: Options) -> Table:
         peaks = (Figure(name, max(run["peak_bytes"] for run in runs[name]) / 1e6, "MB") for name in names)
         rows += [speed_up(*times, 1.7), relative_cost(*peaks, 0.6)]
     note = (
-        "Per cell of the whole grid and stage or sweep, on one thread a rank. Memory is the larger rank's peak, "
-        "over what it held after importing and starting MPI."
+        "Per cell of the whole grid and stage or sweep, on one thread a rank. Memory is the larger rank's "
+        "peak, over what it held after importing and starting MPI."
     )
     return Table("MPI", note, rows)

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import dglimit as dg
+import numpy as np
 
 from . import workloads
 from .options import Options
 from .results import Table, relative_cost
-from .timing import StageTimer, stage_costs
+from .timing import StageTimer, best_of, stage_costs
 
 _NOTE = "Per cell and sweep, with data that varies everywhere."
 
 
 def _timer(n: int, dim: int, degree: int) -> StageTimer:
-    return StageTimer(workloads.advection(dg.Grid((n,) * dim)), dg.Scheme("dc-split", degree=degree))
+    problem = workloads.advection(dg.Grid((n,) * dim))
+    centres = np.ix_(*[(np.arange(n) + 0.5) / n] * dim)
+    problem = dataclasses.replace(problem, initial=workloads.waves(*centres))  # far quicker to set up
+    return StageTimer(problem, dg.Scheme("dc-split", degree=degree))
 
 
 def against_stages(options: Options) -> Table:
@@ -39,5 +45,5 @@ def out_of_cache(options: Options) -> Table:
                 f"degree {degree}, {workloads.size_name(n, dim)}": _timer(n, dim, degree)
                 for n in map(options.cells, sizes)
             }
-            rows.append(relative_cost(*stage_costs(timers, options), 1.4))
+            rows.append(relative_cost(*best_of(timers, 1 + options.repeats, "ns"), 1.4))
     return Table("Sweeps out of cache", _NOTE, rows)

@@ -39,17 +39,20 @@ class StageTimer:
     def __init__(
         self, problem: dg.Problem, scheme: dg.Scheme | str = "dc", span: float | None = None, **settings: Any
     ) -> None:
-        self._solver = dg.Solver(problem, scheme, **{"threads": 1, **settings})
-        self._solver.step()  # allocates the stages' fields
+        self.solver = dg.Solver(problem, scheme, **{"threads": 1, **settings})
+        self.solver.step()  # allocates the stages' fields
         self._cells = problem.mesh.n_cells
-        self._span = span or self._solver.t * steps_per_turn(self._cells)
-        self._report = self._solver.solution.report
+        self._span = span or self.solver.t * steps_per_turn(self._cells)
+        self._stages_per_step = self.solver._clock.stages_per_step
 
     def __call__(self) -> float:
-        self._solver.advance(self._solver.t + self._span)
-        before, after = self._report, self._solver.solution.report
-        self._report = after
-        return 1e9 * (after.seconds - before.seconds) / ((after.stages - before.stages) * self._cells)
+        # These are the report's own figures, without its copy of the state.
+        clock, stepper = self.solver._clock, self.solver._model.stepper
+        seconds, steps = clock.seconds, stepper.steps
+        self.solver.advance(self.solver.t + self._span)
+        return (
+            1e9 * (clock.seconds - seconds) / ((stepper.steps - steps) * self._stages_per_step * self._cells)
+        )
 
 
 def whole_run_timer(case: dg.cases.Case) -> Timer:

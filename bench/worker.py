@@ -37,6 +37,7 @@ def _set_up_and_run(source: str | list[int], scheme: str = "dc", comm: Any = Non
     start = time.perf_counter()
     domain = dg.Mesh(*arrays) if arrays else dg.Grid(source)
     timer = StageTimer(advection(domain), scheme, comm=comm)
+    assert timer.solver.solution.report.steps == 1
     seconds = time.perf_counter() - start
     stage = min(timer() for _ in range(_TURNS))
     peak = _bytes("VmHWM") - resident

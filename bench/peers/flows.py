@@ -1,7 +1,7 @@
 """The cases' velocities on the faces of n cells per axis, as the peers take them.
 
-A flow that turns back is a steady one whose clock runs forward and then back. The peers get it so, as two legs
-of equal steps. That is the best for them: no step is wasted, and no velocity is worked out on the way.
+A flow that turns back is a steady one whose clock runs forward and then back. The peers get it so, as two
+legs of equal steps. That is the best for them: no step is wasted, and no velocity is worked out on the way.
 """
 
 from __future__ import annotations

@@ -56,8 +56,13 @@ void Clock::advance(double stop, double given, Index steps) {
     if (!data_changes() && !range_can_grow()) {
       prepare(stepper_.t);
       last_step = dt;
-      stepper_.advance(stop, dt, steps);
-      return;
+      // All at once, but for any that are to be paired.
+      const double alike = stages_ != nullptr ? Watch::never : ((stop - stepper_.t) / dt) - paired_steps - 1;
+      const auto count =
+          static_cast<Index>(std::max(1.0, std::min(static_cast<double>(steps - taken + 1), alike)));
+      if (!stepper_.advance(stop, dt, count)) return;
+      taken += count - 1;
+      continue;
     }
     const bool is_finite = take_step(dt);
     last_step = stepper_.t < piece_.end ? dt : std::max(dt, last_step);

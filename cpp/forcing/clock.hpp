@@ -63,6 +63,8 @@ class Clock {
   void prepare(double t);
 
  private:
+  static constexpr double paired_steps = 4;
+
   // A stretch of time over which the data has no jump. It is taken at times from `first` to `last`.
   struct Piece {
     double first = 0, last = Watch::never, end = Watch::never;
@@ -74,6 +76,7 @@ class Clock {
   void load_boundary(double t);
   double choose_step(double stop, double given);
   double resolving_step(double dt, double given);
+  double pairing_step(double dt) const;
   double fit_to_stages(double dt, double given);
   std::vector<double> times_in_step(std::vector<double> fractions, double dt) const;
   void cover_state();

@@ -49,6 +49,7 @@ double Clock::choose_step(double stop, double given) {
   const double usual = given > 0 ? given : usual_step();
   require_few_enough(usual, given);
   double dt = resolving_step(usual, given);
+  if (given == 0 && stages_ == nullptr) dt = pairing_step(dt);
   dt = fit_to_stages(std::min(dt, piece_.end - t), given);
   if (t + dt == t && piece_.end - t > dt) throw Fault("too many", t, dt);
   return dt;
@@ -73,6 +74,15 @@ double Clock::resolving_step(double dt, double given) {
   piece_.end = agreed[2];
   if (agreed[3] == 0) passed_event = t;
   return agreed[0];
+}
+
+// The errors of splitting cancel between two equal steps, so the last few are made equal and end on a pair.
+double Clock::pairing_step(double dt) const {
+  const double left = piece_.end - stepper_.t;
+  const double needed = std::ceil(left / dt * (1 - 1e-9));
+  if (!(needed > 1 && needed <= paired_steps)) return dt;
+  const auto count = static_cast<Index>(needed);
+  return std::min(dt, left / static_cast<double>(count + ((stepper_.steps + count) % 2)));
 }
 
 std::vector<double> Clock::times_in_step(std::vector<double> fractions, double dt) const {

@@ -16,16 +16,18 @@ Direction make_direction(const GridAxis& axis) {
   if (axis.begin < 0 || axis.end > total || axis.begin >= axis.end)
     throw std::invalid_argument("empty grid axis");
   const Index cells = axis.end - axis.begin;
-  Direction direction{.cells = cells,
-                      .halo = halo_depth,
-                      .at_boundary = {!axis.periodic && axis.begin == 0, !axis.periodic && axis.end == total},
-                      .wraps = axis.periodic && cells == total,
-                      .width = Profile(cells),
-                      .inverse_width = Profile(cells),
-                      .weight_below = Profile(cells),
-                      .weight_above = Profile(cells),
-                      .outside = Profile(cells),
-                      .inland = Profile(cells)};
+  Direction direction{
+      .cells = cells,
+      .halo = halo_depth,
+      .at_boundary = {!axis.periodic && axis.begin == 0, !axis.periodic && axis.end == total},
+      .wraps = axis.periodic && cells == total,
+      .is_stretched = std::ranges::max(axis.widths) > (1 + 1e-8) * std::ranges::min(axis.widths),
+      .width = Profile(cells),
+      .inverse_width = Profile(cells),
+      .weight_below = Profile(cells),
+      .weight_above = Profile(cells),
+      .outside = Profile(cells),
+      .inland = Profile(cells)};
   const auto exists = [&](Index cell) { return axis.periodic || (cell >= 0 && cell < total); };
   const auto width = [&](Index cell) { return axis.widths[wrapped(cell, total)]; };
   for (Index i = -1; i <= cells; ++i) {

@@ -53,6 +53,7 @@ struct Direction {
   Index halo = 0;
   std::array<bool, 2> at_boundary{};  // below and above
   bool wraps = false;                 // the halo mirrors this process's own cells
+  bool is_stretched = false;          // on any process, by more than the round-off of the edges
   Profile width, inverse_width;
   Profile weight_below, weight_above;  // of the two differences in the reconstructed derivative
   Profile outside;                     // one for ghosts, else zero

@@ -58,7 +58,8 @@ struct Portions {
 };
 
 template <Way Flow>
-DGLIMIT_INLINE Portions portions_of(Real mass, Real crossing_below, Real crossing_above, Real per_new_mass) {
+DGLIMIT_INLINE Portions portions_of(Real mass, Real crossing_below, Real crossing_above) {
+  const Real per_new_mass = 1 / (mass + (crossing_below - crossing_above));
   const Real own = mass * per_new_mass, below = crossing_below * per_new_mass,
              above = crossing_above * per_new_mass;
   return {Portion{own, below + above, own, Real{}},

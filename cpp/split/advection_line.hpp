@@ -1,8 +1,6 @@
 // A sweep of linear advection, on a run of a bundle's cells.
 #pragma once
 
-#include <utility>
-
 #include "method/slabs.hpp"
 #include "method/split_limiters.hpp"
 #include "split/bundle.hpp"
@@ -17,13 +15,13 @@ class AdvectionLine {
   using Order = Chains<Dim, Degree>;
   static constexpr int degree = Degree, width = Order::width, extras = 2;
   static constexpr int mass = width, crossing = width + 1;  // the latter of the lower face
-  static constexpr bool takes_slabs = true;
   using Cell = Reals<width + extras>;
 
   Forecast<width + 2> forecast;  // the state, and then the line's own
 
   // In a divergent flow the masses start half a step's outflow high, so that they are true at its middle.
-  AdvectionLine(const Masses& masses, const Sweep& sweep) : sweep_(sweep), has_land_(masses.has_land) {
+  AdvectionLine(const Masses& masses, const Sweep& sweep)
+      : sweep_(sweep), is_uneven_(masses.is_uneven(sweep.axis)) {
     const GridLayout& grid = *masses.grid;
     const Velocity& velocity = *sweep.law->terms[0].velocity;
     fluxes_ = fluxes_of(grid, velocity, sweep.axis);
@@ -57,6 +55,15 @@ class AdvectionLine {
     with_count.template operator()<Dim>();
   }
 
+  // As they are before any of a line's sweeps. A ghost counts as large as its neighbour.
+  void note_masses(const Strip<Cell>& cells, const Run& segment) {
+    if (!is_uneven_) return;
+    const Index first = segment.has_ghost[0] ? 0 : -sweep_reach;
+    const Index last = segment.length - 1 + (segment.has_ghost[1] ? 0 : sweep_reach);
+    for (Index i = -sweep_reach; i < segment.length + sweep_reach; ++i)
+      sizes_[i] = cells[std::clamp(i, first, last)][mass];
+  }
+
   // For one of several sweeps, each of which moves `share`.
   void divide(Strip<Cell>& cells, Index count, Real share, Real /*sweeps*/) const {
     for (Index i = -sweep_reach; i < count + sweep_reach; ++i) cells[i][crossing] *= share;
@@ -78,14 +85,16 @@ class AdvectionLine {
   static bool keeps_all_constants() { return true; }
 
   void advance(Strip<Cell>& cells, const Run& run) {
-    if (has_land_) return advance<Way::either, true>(cells, run);
-    if (all(run.crossings.lower > 0)) return advance<Way::up, false>(cells, run);
-    if (all(run.crossings.upper < 0)) return advance<Way::down, false>(cells, run);
-    advance<Way::either, false>(cells, run);
+    const auto with_way = [&]<bool Uneven>() {
+      if (all(run.crossings.lower > 0)) return advance<Way::up, Uneven>(cells, run);
+      if (all(run.crossings.upper < 0)) return advance<Way::down, Uneven>(cells, run);
+      advance<Way::either, Uneven>(cells, run);
+    };
+    return is_uneven_ ? with_way.template operator()<true>() : with_way.template operator()<false>();
   }
 
-  // The tracer that has passed a face of the last run, or one at which the cell `inner` has rested.
-  DGLIMIT_INLINE Real moved(const Cell& face, Index place) const { return face[crossing] * slabs_[place][0]; }
+  // The tracer that has passed an end of the last run, or one at which the cell `inner` has rested.
+  DGLIMIT_INLINE Real moved(int side, Index /*face*/) const { return moved_[side]; }
   static DGLIMIT_INLINE Real moved_at_rest(const Cell& face, const Cell& inner) {
     return face[crossing] * inner[0];
   }
@@ -100,44 +109,63 @@ class AdvectionLine {
     Range bounds;
   };
 
-  // Goes along the cells, and keeps the differences that the next ones need.
-  template <bool HasLand>
+  // Goes along the cells, and keeps the differences that the next ones need. Where cells are `Uneven`, δ²U is
+  // taken from the gradients in mass, and land counts as level with its neighbour.
+  template <bool Uneven>
   class Limiter {
    public:
     // A range that is inside out widens nothing.
-    DGLIMIT_INLINE Limiter(const Sweep& sweep, const Cell* first)
-        : data_{splat(sweep.widens ? sweep.range.lowest : unbounded),
-                splat(sweep.widens ? sweep.range.highest : -unbounded)},
+    DGLIMIT_INLINE Limiter(const AdvectionLine& line, const Strip<Cell>& cells, Index first)
+        : cells_(cells),
+          sizes_(line.sizes_),
+          data_{splat(line.sweep_.widens ? line.sweep_.range.lowest : unbounded),
+                splat(line.sweep_.widens ? line.sweep_.range.highest : -unbounded)},
           below_(rise_to(first)),
           above_(rise_to(first + 1)),
-          last_bend_(below_ - rise_to(first - 1)),
-          bend_(above_ - below_) {}
+          gradient_(gradient_of(rise_to(first - 1), first - 1)),
+          last_bend_(next_bend(below_, first)),
+          bend_(next_bend(above_, first + 1)) {}
 
-    DGLIMIT_INLINE Limited next(const Cell* cell) const {
-      const Real average = cell[0][0];
-      const Real beyond = rise_to(cell + 2);
-      const Real next_bend = beyond - above_;
-      const Range bends = hull(hull(last_bend_, bend_), next_bend);
-      const Range local = hull(hull(average_beside<HasLand, mass>(cell[-1], average), average),
-                               average_beside<HasLand, mass>(cell[1], average));
-      Limited limited{{limited_slope(cell[0][1], below_, above_)}, widened(local, bends, data_)};
-      if constexpr (Degree == 2) limited.moments[1] = limited_curvature(cell[0][2], bends);
+    DGLIMIT_INLINE Limited next(Index i) const {
+      const Cell& cell = cells_[i];
+      const Real beyond = rise_to(i + 2);
+      const Real bend_above = next_bend(beyond, i + 2);
+      const Range bends = hull(hull(last_bend_, bend_), bend_above);
+      const Range local = hull(hull(beside(i - 1, cell[0]), cell[0]), beside(i + 1, cell[0]));
+      Limited limited{{limited_slope(cell[1], below_, above_)}, widened(local, bends, data_)};
+      if constexpr (Degree == 2) limited.moments[1] = limited_curvature(cell[2], bends);
       below_ = above_;
       above_ = beyond;
       last_bend_ = bend_;
-      bend_ = next_bend;
+      bend_ = bend_above;
       return limited;
     }
 
    private:
-    static DGLIMIT_INLINE Real rise_to(const Cell* cell) {
-      const Real difference = cell[0][0] - cell[-1][0];
-      if constexpr (HasLand) return min(cell[0][mass], cell[-1][mass]) > 0 ? difference : Real{};
+    DGLIMIT_INLINE Real beside(Index i, Real own) const {
+      if constexpr (Uneven) return sizes_[i] > 0 ? cells_[i][0] : own;
+      return cells_[i][0];
+    }
+    DGLIMIT_INLINE Real rise_to(Index i) const {
+      const Real difference = cells_[i][0] - cells_[i - 1][0];
+      if constexpr (Uneven) return min(sizes_[i], sizes_[i - 1]) > 0 ? difference : Real{};
       return difference;
     }
+    DGLIMIT_INLINE Real gradient_of(Real rise, Index face) const {
+      if constexpr (Uneven) return rise == 0 ? rise : (rise + rise) / (sizes_[face] + sizes_[face - 1]);
+      return rise;
+    }
+    // Of the cell below a face.
+    DGLIMIT_INLINE Real next_bend(Real rise, Index face) const {
+      const Real last = gradient_;
+      gradient_ = gradient_of(rise, face);
+      return Uneven ? (gradient_ - last) * sizes_[face - 1] : gradient_ - last;
+    }
 
+    const Strip<Cell>& cells_;
+    const Strip<Real>& sizes_;
     Range data_;
-    mutable Real below_, above_, last_bend_, bend_;
+    mutable Real below_, above_, gradient_, last_bend_, bend_;
   };
 
   DGLIMIT_INLINE Range exit_bounds(const Cell& inner) const {
@@ -195,52 +223,51 @@ class AdvectionLine {
     return slabs;
   }
 
-  template <Way Flow, bool HasLand>
+  template <Way Flow, bool Uneven>
   [[gnu::noinline]] void advance(Strip<Cell>& cells, const Run& run) {
-    const Limiter<HasLand> limiter(sweep_, &cells[run.begin - 1]);
-    Limited below = limiter.next(&cells[run.begin - 1]);
-    if (run.starts_line) below.bounds = exit_bounds(cells[run.begin]);
-    const Index end = run.end, exit = run.ends_line ? end : -1;
-    // Each division is started a turn ahead, so that the work that waits for it does not fill the processor.
-    Cut cut = cut_at<Flow>(&cells[run.begin]);
-    for (Index face = run.begin; face <= end; ++face) {
-      const Cut next_cut = cut_at<Flow>(&cells[face + 1]);
-      forecast.fetch(face);
-      Limited above = limiter.next(&cells[face]);
-      if (face == exit) [[unlikely]]
-        above.bounds = exit_bounds(cells[face - 1]);
-      put_part(slabs_[face], 0, slabs_at<Flow>(&cells[face], cut, below, above));
-      put_part(moments_[face], 0, above.moments);
-      below = above;
-      cut = next_cut;
-    }
+    const Limiter<Uneven> limiter(*this, cells, run.begin - 1);
+    Limited before = limiter.next(run.begin - 1);
+    if (run.starts_line()) before.bounds = exit_bounds(cells[run.begin]);
+    Limited own = limiter.next(run.begin);
+    Reals<width> below = slabs_at<Flow>(&cells[run.begin], cut_at<Flow>(&cells[run.begin]), before, own);
+    moved_[0] = cells[run.begin][crossing] * below[0];
+
+    // The cut is worked out a turn ahead, so that the work that waits for its division does not fill the
+    // processor.
+    Cut cut = cut_at<Flow>(&cells[run.begin + 1]);
     const Strip<Mask>* rests = run.rests;
-    const auto per_new_mass = [&](Index i) DGLIMIT_INLINE_LAMBDA {
-      return 1 / (cells[i][mass] + (cells[i][crossing] - cells[i + 1][crossing]));
-    };
-    Real inverse = per_new_mass(run.begin);
+    const Index end = run.end, last_of_line = run.ends_line() ? end - 1 : -1;
     for (Index i = run.begin; i < end; ++i) {
-      Cell& cell = cells[i];
-      const Portions portions = portions_of<Flow>(cell[mass], cell[crossing], cells[i + 1][crossing],
-                                                  std::exchange(inverse, per_new_mass(i + 1)));
-      Reals<width> state = part_of<width>(cell, 0);
-      put_part(state, 1, moments_[i]);
+      Cell* cell = &cells[i];
+      forecast.fetch(i);
+      const Portions portions = portions_of<Flow>((*cell)[mass], (*cell)[crossing], cell[1][crossing]);
+      Limited next = limiter.next(i + 1);
+      if (i == last_of_line) [[unlikely]]
+        next.bounds = exit_bounds(*cell);
+      const Reals<width> above = slabs_at<Flow>(cell + 1, cut, own, next);
+      cut = cut_at<Flow>(cell + 2);
+
+      Reals<width> state = part_of<width>(*cell, 0);
+      put_part(state, 1, own.moments);
       Order::for_each([&](auto first, auto length) DGLIMIT_INLINE_LAMBDA {
         put_part(state, first,
-                 merged(part_of<length>(state, first), part_of<length>(slabs_[i], first),
-                        part_of<length>(slabs_[i + 1], first), portions));
+                 merged(part_of<length>(state, first), part_of<length>(below, first),
+                        part_of<length>(above, first), portions));
       });
-      replace_state(cell, state, rests, i);
+      replace_state(*cell, state, rests, i);
+      put_part(below, 0, above);
+      own = next;
     }
+    moved_[1] = cells[end][crossing] * below[0];
   }
 
   const Sweep& sweep_;
-  bool has_land_;
+  bool is_uneven_;
   const double* fluxes_;
   std::array<Outflow, Dim> outflows_{};  // that have changed the masses so far
   int n_outflows_ = 0;
-  Strip<Reals<Degree>> moments_;
-  Strip<Reals<width>> slabs_;
+  Strip<Real> sizes_;
+  Reals<2> moved_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

@@ -89,20 +89,25 @@ class SweepKernel {
       }
       end = begin + (passed > begin ? grain : segment_length);
       if (last - end < sweep_reach) end = last;
-      const Run segment{0, end - begin, starts_line, end == cells && sweep_.entries[1] != nullptr};
+      const Run segment{end - begin, {starts_line, end == cells && sweep_.entries[1] != nullptr}};
       // The last face of a line is read with the cell beyond it.
-      const Index ahead = end < band_end ? sweep_reach : Index{segment.ends_line};
-      access_.gather(bundle, begin, segment.end + ahead, &cells_[0]);
+      const Index ahead = end < band_end ? sweep_reach : Index{segment.has_ghost[1]};
+      access_.gather(bundle, begin, segment.length + ahead, &cells_[0]);
       if (!starts_line) copy_rim(rims.below, &cells_[-sweep_reach]);
-      if (ahead == 0) copy_rim(rims.above, &cells_[segment.end]);
-      if (end < band_end) copy_rim(&cells_[segment.end - sweep_reach], rims.below);
+      if (ahead == 0) copy_rim(rims.above, &cells_[segment.length]);
+      if (end < band_end) copy_rim(&cells_[segment.length - sweep_reach], rims.below);
       line_.forecast.first_slot = grid_.slot(next_to_read(bundle, begin, end));
       sweep_segment(bundle, begin, segment);
     }
   }
 
   Position next_to_read(const Bundle& bundle, Index begin, Index end) const {
-    if (along_ != 2) return shifted(shifted(bundle.origin, along_, begin), 2, max_sweep_lanes);
+    if (along_ != 2) {
+      Position next = shifted(shifted(bundle.origin, along_, begin), 2, max_sweep_lanes);
+      if (next[2] < grid_.directions[2].cells) return next;
+      next[2] = 0;
+      return Dim == 3 ? shifted(next, 1 - along_, 1) : next;
+    }
     if (end < grid_.directions[2].cells) return shifted(bundle.origin, 2, end + lanes);
     return shifted(bundle.origin, lane_direction(2, Dim), lanes);
   }
@@ -120,25 +125,26 @@ class SweepKernel {
   }
 
   void sweep_segment(const Bundle& bundle, Index offset, const Run& segment) {
-    const Index count = segment.end;
+    const Index count = segment.length;
+    line_.note_masses(cells_, segment);
     if (sweep_.counts != nullptr) {
       // The ghosts' places are read too.
-      for (Index i = 1; segment.starts_line && i <= sweep_reach; ++i) cells_[-i] = cells_[0];
-      for (Index i = 1; segment.ends_line && i < sweep_reach; ++i) cells_[count + i] = cells_[count];
+      for (Index i = 1; segment.has_ghost[0] && i <= sweep_reach; ++i) cells_[-i] = cells_[0];
+      for (Index i = 1; segment.has_ghost[1] && i < sweep_reach; ++i) cells_[count + i] = cells_[count];
       line_.divide(cells_, count, sweeps_ > static_cast<double>(sweep_.turn) ? 1 / sweeps_ : Real{}, sweeps_);
     }
-    if (segment.starts_line) make_ghosts(bundle, 0, 0);
-    if (segment.ends_line) make_ghosts(bundle, 1, count);
+    if (segment.has_ghost[0]) make_ghosts(bundle, 0, 0);
+    if (segment.has_ghost[1]) make_ghosts(bundle, 1, count);
 
     const Run run = moving_part(segment);
     if (run.begin < run.end) line_.advance(cells_, run);
-    if (segment.starts_line)
+    if (segment.has_ghost[0])
       add_outflow(bundle, 0,
-                  run.starts_line ? line_.moved(cells_[0], 0) : line_.moved_at_rest(cells_[0], cells_[0]));
-    if (segment.ends_line) {
-      add_outflow(bundle, 1,
-                  run.ends_line ? line_.moved(cells_[count], count)
-                                : line_.moved_at_rest(cells_[count], cells_[count - 1]));
+                  run.starts_line() ? line_.moved(0, 0) : line_.moved_at_rest(cells_[0], cells_[0]));
+    if (segment.has_ghost[1]) {
+      add_outflow(
+          bundle, 1,
+          run.ends_line() ? line_.moved(1, count) : line_.moved_at_rest(cells_[count], cells_[count - 1]));
     }
     const Index first = run.begin / lanes * lanes;
     if (run.begin < run.end) access_.scatter(bundle, offset + first, run.end - first, &cells_[first]);
@@ -177,7 +183,7 @@ class SweepKernel {
       const Real room = i == 0 ? max(min(middle - sweep_.range.lowest, sweep_.range.highest - middle), Real{})
                                : splat(unbounded);
       data[place] = middle + clamp(when * change, {-room, room});
-      if (Line::takes_slabs && (i == 0 || Line::degree == 2)) data[place + 1] = outward * share * change;
+      if (i == 0 || Line::degree == 2) data[place + 1] = outward * share * change;
     }
     return data;
   }
@@ -216,10 +222,7 @@ class SweepKernel {
     }
     run.begin = std::countr_zero(moving);
     run.end = static_cast<Index>(std::bit_width(moving));
-    run.starts_line = run.starts_line && run.begin == 0;
-    run.ends_line = run.ends_line && run.end == count;
     run.rests = &rests_;
-    if (moving == 0) run.begin = 0;
     return run;
   }
 

@@ -11,6 +11,10 @@ struct Masses {
   bool has_land = false;             // cells without mass, on any process
   double small_capacity = 0;         // cells with less get extra sweeps, and do not set the step
 
+  bool is_uneven(int axis) const {
+    return weighted.view || grid->directions[direction_of(axis, grid->dim)].is_stretched;
+  }
+
   // Of the row through `p`.
   double cross_section(const Position& p) const {
     return grid->directions[0].width[p[0]] * grid->directions[1].width[p[1]];

@@ -25,7 +25,6 @@ class NonlinearLine {
   // sweep is over, and its real outflow in the sweep.
   static constexpr int mass = width, crossing = mass + 1, owed = crossing + max_terms,
                        real = owed + max_terms;
-  static constexpr bool takes_slabs = false;
   using Cell = Reals<width + extras>;
 
   Forecast<width + 1> forecast;  // the state, and then the line's own
@@ -33,7 +32,6 @@ class NonlinearLine {
   NonlinearLine(const Masses& masses, const Sweep& sweep)
       : grid_(*masses.grid),
         sweep_(sweep),
-        has_land_(masses.has_land),
         terms_(&sweep.law->terms[Lone ? sweep.lone_term : 0]),
         n_terms_(static_cast<int>(sweep.law->terms.size())),
         rule_({false, sweep.law->needs_guard() ? sweep.law : nullptr}) {
@@ -56,6 +54,8 @@ class NonlinearLine {
       return found;
     });
   }
+
+  static void note_masses(const Strip<Cell>& /*cells*/, const Run& /*segment*/) {}
 
   // For one of several sweeps, each of which moves `share`.
   void divide(Strip<Cell>& cells, Index count, Real share, Real sweeps) const {
@@ -96,22 +96,25 @@ class NonlinearLine {
   }
 
   void advance(Strip<Cell>& cells, const Run& run) {
-    if (has_land_) {
-      limit<true>(cells, run);
-    } else {
-      limit<false>(cells, run);
-    }
+    limit(cells, run);
     predict(cells, run);
+    // A ghost's slope says how its data changes, so its trace is at its average in the middle of the sweep.
+    for (int side = 0; side < 2; ++side) {
+      const Index ghost = side == 0 ? -1 : run.length;
+      if (!run.has_ghost[side]) continue;
+      traces_[ghost].slope = cells[ghost][1];
+      traces_[ghost].drift = (side == 0 ? -2 : 2) * cells[ghost][1];
+    }
     find_fluxes(cells, run);
     find_shares(cells, run);
-    if (run.starts_line) traces_[run.begin - 1].shares = {splat(1), splat(1)};
-    if (run.ends_line) traces_[run.end].shares = {splat(1), splat(1)};
+    if (run.starts_line()) traces_[run.begin - 1].shares = {splat(1), splat(1)};
+    if (run.ends_line()) traces_[run.end].shares = {splat(1), splat(1)};
     limit_fluxes(cells, run);
     update(cells, run);
   }
 
-  // The tracer that has passed a face of the last run, or one at which the cell `inner` has rested.
-  DGLIMIT_INLINE Real moved(const Cell& /*face*/, Index place) const { return faces_[place].half; }
+  // The tracer that has passed an end of the last run, or one at which the cell `inner` has rested.
+  DGLIMIT_INLINE Real moved(int /*side*/, Index face) const { return faces_[face].half; }
   Real moved_at_rest(const Cell& face, const Cell& inner) const {
     Real total = empty_sum();
     for (int m = 0; m < n_terms(); ++m) total += face[crossing + m] * g_[m](inner[0]).value();
@@ -166,12 +169,11 @@ class NonlinearLine {
     return total;
   }
 
-  template <bool HasLand>
   [[gnu::noinline]] void limit(const Strip<Cell>& cells, const Run& run) {
     for (Index i = run.begin - 2, end = run.end + 2; i < end; ++i) {
       const Real average = cells[i][0];
-      const Real below = average_beside<HasLand, mass>(cells[i - 1], average);
-      const Real above = average_beside<HasLand, mass>(cells[i + 1], average);
+      const Real below = cells[i - 1][mass] > 0 ? cells[i - 1][0] : average;
+      const Real above = cells[i + 1][mass] > 0 ? cells[i + 1][0] : average;
       const Range bounds = hull(hull(below, average), above);
       const Real slope = limited_slope(cells[i][1], average - below, above - average);
       const Real room = min(average - bounds.lower, bounds.upper - average) * (1 / guard_strictness);
@@ -327,7 +329,6 @@ class NonlinearLine {
 
   const GridLayout& grid_;
   const Sweep& sweep_;
-  bool has_land_;
   const Term* terms_;
   int n_terms_;
   VertexRule rule_;

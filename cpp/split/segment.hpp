@@ -37,10 +37,14 @@ struct Forecast {
   }
 };
 
-// Consecutive cells of a segment, some lanes of which change.
+// A segment, and those of its cells of which some lanes change.
 struct Run {
-  Index begin, end;
-  bool starts_line, ends_line;         // whether a ghost lies just before it, or just after
+  bool starts_line() const { return has_ghost[0] && begin == 0; }
+  bool ends_line() const { return has_ghost[1] && end == length; }
+
+  Index length;
+  std::array<bool, 2> has_ghost;  // just before the segment, and just after
+  Index begin = 0, end = length;
   Range crossings{};                   // of the first term, over the faces of the segment
   const Strip<Mask>* rests = nullptr;  // null if no lane does
 };
@@ -66,13 +70,6 @@ DGLIMIT_INLINE void replace_state(Cell& cell, const Reals<Width>& state, const S
     return;
   }
   DGLIMIT_UNROLL for (int c = 0; c < Width; ++c) cell[c] = state[c];
-}
-
-// A neighbour's average, or the cell's own in place of land's.
-template <bool HasLand, int Mass, class Cell>
-DGLIMIT_INLINE Real average_beside(const Cell& neighbour, Real own) {
-  if constexpr (HasLand) return neighbour[Mass] > 0 ? neighbour[0] : own;
-  return neighbour[0];
 }
 
 }  // namespace dglimit::DGLIMIT_ISA

@@ -46,8 +46,14 @@ Stepper::Stepper(std::shared_ptr<const Layout> layout, int degree, int n_tracers
     tracer.boundary.given.resize(layout_->ghosts.size());
     tracer.boundary.states.resize(layout_->ghosts.size() * state_width(layout_->dim));
   }
+  list_runs();
+}
+
+void Stepper::list_runs() {
+  runs_.clear();
   std::vector<bool> is_owned(layout_->swept_slots);
-  for (const Slot slot : layout_->slots) is_owned[slot] = true;
+  for (std::size_t cell = 0; cell < layout_->slots.size(); ++cell)
+    is_owned[layout_->slots[cell]] = capacity_.empty() || capacity_[cell] > 0;
   for (Index slot = 0; slot < layout_->swept_slots; ++slot) {
     if (!is_owned[slot]) continue;
     if (runs_.empty() || runs_.back()[1] < slot || slot - runs_.back()[0] == chunk_size)
@@ -111,6 +117,7 @@ void Stepper::set_capacity(std::span<const double> averages, std::span<const dou
     for (int k = 1; k < tilt.components && tilt(slot, 0) > 0; ++k) tilt(slot, k) /= tilt(slot, 0);
   }
   capacity_.assign(averages.begin(), averages.end());
+  list_runs();
   double least = unbounded;
   for (const double kappa : averages) least = kappa > 0 ? std::min(least, kappa) : least;
   least_capacity_ = halo_.least<1>({least})[0];

@@ -85,7 +85,7 @@ class Stepper {
     return fed.supply ? fed.strength * fed.source.view(slot, 0) : 0;
   }
 
-  // Of the averages, over all processes.
+  // Of the averages, over all processes and without land.
   TracerRange range(int tracer) const;
   TracerRange over_all_processes(TracerRange own) const;
   // Of this process's, if only their sources acted for `dt`.
@@ -139,8 +139,10 @@ class Stepper {
   Field tilt_;                    // optional: a state whose slopes are those of the capacity κ, over κ
 
  private:
+  void list_runs();
+
   double least_capacity_ = 1;
-  std::vector<std::array<Index, 2>> runs_;  // of consecutive owned slots
+  std::vector<std::array<Index, 2>> runs_;  // of consecutive owned slots, without land
 };
 
 }  // namespace dglimit

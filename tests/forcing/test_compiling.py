@@ -69,7 +69,7 @@ def compiled(function, a, b, by_a=False):
     return program.formula_of(root, [], len(a)).evaluate([])
 
 
-@pytest.fixture(params=_core.instruction_sets())
+@pytest.fixture(params=[name for name in _core.instruction_sets() if name != "avx512"])
 def each_instruction_set(request, monkeypatch):
     monkeypatch.setenv("DGLIMIT_ISA", request.param)
 

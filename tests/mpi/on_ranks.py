@@ -89,6 +89,55 @@ def grids():
     agree(moving(dg.Grid.from_edges(edges, edges, periodic=(False, True))), 0.1)
 
 
+def sweeps():
+    def curling(*x):
+        return [np.sin(2 * np.pi * x[k - 1]) + 0.4 for k in range(len(x))] if len(x) > 1 else [1.0]
+
+    def patch(*x):
+        return 1.0 * (sum((axis - 0.45) ** 2 for axis in x) < 0.02)
+
+    for shape, periodic in [
+        ((70, 66), False),
+        ((9, 40), True),
+        ((12, 11, 13), (True, False, True)),
+        ((50,), False),
+        ((5, 2), True),
+    ]:
+        grid = dg.Grid(shape, periodic=periodic)
+        thin = np.where(np.arange(grid.n_cells).reshape(shape) % 97 == 5, 0.2, 1.0)
+        for equation, capacity in itertools.product(
+            (dg.Advection(curling), dg.Burgers(curling)), (None, thin)
+        ):
+            agree(dg.Problem(grid, equation, patch, 0.0, capacity), 0.1, "dc-split")
+    grid = dg.Grid((14, 13))
+    land = np.where(np.arange(14 * 13).reshape(14, 13) % 11 == 0, 0.0, 1.0)
+    tide = dg.Advection(lambda x, y, t: (np.cos(3 * t), 0.5))
+    shared, serial = agree(
+        dg.Problem(grid, tide, corner, lambda x, y, t: 2 * t + y, land, lambda x, y, u: x - u),
+        0.3,
+        "dc-split",
+    )
+    np.testing.assert_array_equal(shared.bounded().gradients, serial.bounded().gradients[shared.owned])
+    points = np.random.default_rng(0).random((20, 2))
+    np.testing.assert_array_equal(shared.sample(points), serial.sample(points))
+    if whole := shared.gather():
+        np.testing.assert_array_equal(whole.sample(points), serial.sample(points))
+
+    problem = moving(grid, boundary=lambda x, y, t: 9 * t)
+    first, second = dg.Solver(problem, "dc-split", comm=COMM), dg.Solver(problem, "dc-split", comm=COMM)
+    first.advance(0.2)
+    first.checkpoint("sweeps.ckpt")
+    second.restore("sweeps.ckpt")
+    alone = dg.Solver(problem, "dc-split")
+    alone.restore("sweeps.ckpt")
+    for solver in first, second, alone:
+        solver.advance(0.4)
+    same(first.solution, alone.solution)
+    same(second.solution, alone.solution)
+    small = dg.Problem(dg.Grid((4, 4)), tide, corner, 1.0, source=lambda x, y, u: -u)  # leaves ranks idle
+    agree(small, 0.3, "dc-split")
+
+
 def meshes():
     for kind, n, periodic in [
         ("triangle", 7, True),

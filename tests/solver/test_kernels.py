@@ -115,7 +115,7 @@ def compare(request, monkeypatch):
         grid = dg.Grid.from_edges(*edges, periodic=options["periodic"])
         tolerance = ROUND_OFF if method.law.is_linear else TABLE_ERROR
         for domain in (grid, grid.to_mesh()):
-            for instruction_set in _core.instruction_sets():
+            for instruction_set in set(_core.instruction_sets()) - {"avx512"}:  # which only sweeps use
                 monkeypatch.setenv("DGLIMIT_ISA", instruction_set)
                 assert _core.instruction_set() == instruction_set
                 solver = _solver(domain, equation, method, options, dt)

@@ -147,16 +147,17 @@ RIEMANN_PROBLEMS = {
 }
 
 
-def riemann_errors(flux, left, right):
+def riemann_errors(flux, left, right, scheme="dc"):
     """On a domain that the fastest wave does not leave."""
     states = np.linspace(left, right, 2001)
     reach = 1.2 * np.abs(np.gradient(flux(states), states)).max()
     exact = cases.riemann_solution(flux, left, right)
     problems = (dg.Problem(dg.Grid(n, -reach, reach), dg.Flux(flux), exact) for n in (400, 1600, 6400))
-    return np.array([dg.solve(problem, 1.0).error(exact) for problem in problems])
+    return np.array([dg.solve(problem, 1.0, scheme).error(exact) for problem in problems])
 
 
+@pytest.mark.parametrize("scheme", ["dc", "dc-split"])
 @pytest.mark.parametrize("name", RIEMANN_PROBLEMS)
-def test_riemann_problems_converge_to_the_entropy_solution(name):
-    errors = riemann_errors(*RIEMANN_PROBLEMS[name])
+def test_riemann_problems_converge_to_the_entropy_solution(name, scheme):
+    errors = riemann_errors(*RIEMANN_PROBLEMS[name], scheme)
     assert (errors[1:] <= errors[:-1] / 2).all(), errors

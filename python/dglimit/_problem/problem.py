@@ -26,7 +26,8 @@ class Problem:
     initial: a number, a function of position, an array of cell averages, or a dict of those by tracer.
     boundary: a number, function or `Schedule` that flows in, "extrapolate", "wall", or a dict of those by
         boundary name with "default" for the rest. A dict by tracer name can stand for any but "wall".
-    capacity: κ, such as porosity or depth: a positive number, function or array.
+    capacity: κ, such as porosity or depth: a positive number, function or array. Under "dc-split", cells
+        where it is zero are land.
     source: s, as a number, an array, or a function of position whose further parameters may be `t`, `u`,
         a tracer's name, or `tracers` for a dict of all. For named tracers, it returns a dict or is one.
     """

@@ -60,7 +60,7 @@ class Ledger:
         outflow, supplied = self.budget(tracer)
         scale = max(start.absolute_mass, now.absolute_mass, abs(outflow), abs(supplied)) or 1.0
         error = (now.mass - start.mass + outflow - supplied) / scale
-        minimum, maximum = model.part.range_of(averages)
+        minimum, maximum = model.range_of(averages)
         return Report(
             scheme=model.scheme.name,
             integrator=model.integrator,

@@ -63,7 +63,9 @@ class Model:
         self.boundary = Boundary(problem, part, faces.boundary(), self.stepper, self.clock)
         capacity = self._set_capacity()
         self.capacity = None if capacity is None else capacity.averages
-        self._has_land = capacity is not None and part.range_of(capacity.averages)[0] == 0
+        self._water = None  # unless there is land
+        if capacity is not None and part.range_of(capacity.averages)[0] == 0:
+            self._water = capacity.averages > 0
         initial = self._set_initial_state()
         self.data_ranges = [hull(*pair) for pair in zip(initial, self.boundary.ranges, strict=True)]
         if (largest := max(map(abs, hull(*self.data_ranges)))) > _LARGEST_VALUE:
@@ -133,6 +135,10 @@ class Model:
     def state(self, tracer: int) -> tuple[Floats, Floats]:
         return state_of(self.part, self.stepper, tracer)
 
+    def range_of(self, averages: Floats) -> Range:
+        """Without land."""
+        return self.part.range_of(averages if self._water is None else averages[self._water])
+
     def averages(self, tracer: int) -> Floats:
         averages = np.empty(self.part.size)
         self.stepper.get_state(tracer, averages, np.empty(0))
@@ -195,7 +201,7 @@ class Model:
         if meant or self._warned or not self.clock.worst_divergence:
             return
         self._warned = True
-        closed = ["walls"] * self.boundary.has_walls + ["coasts"] * self._has_land
+        closed = ["walls"] * self.boundary.has_walls + ["coasts"] * (self._water is not None)
         walls = f", {' and '.join(closed)} included" if closed else ""
         advective = ', or Advection(..., form="advective") to keep the bounds in place of the mass'
         if self.part.team.rank == 0:
@@ -262,10 +268,12 @@ class Model:
             averages, moments, lowest, highest = self._quadrature.project(
                 PositionFunction(data, what), limit=limit, degree=degree
             )
-            found = lowest, highest
+            found = (lowest, highest) if self._water is None else self.range_of(averages)
         else:
             averages = self._quadrature.averages_of(data, what)
-            found = part.range_of(averages)
+            found = self.range_of(averages)
             moments = self.steppers.gradients(averages, limit=self.scheme.name != "p1")
+            if self._water is not None:
+                moments[self.steppers.local_ranges(1.0 * self._water)[0] == 0] = 0
         self.set_state(number, averages, to_slopes(part, moments))
         return found

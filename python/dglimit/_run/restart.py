@@ -75,10 +75,10 @@ def load(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
     for number, name in enumerate(model.names):
         averages, moments, ledger.initial[number], budget = tracers[name]
         model.set_state(number, averages, moments)
-        ranges[name] = ranges[name] or hull(model.data_ranges[number], part.range_of(averages))
+        ranges[name] = ranges[name] or hull(model.data_ranges[number], model.range_of(averages))
         model.stepper.set_budget(number, *(budget if part.team.rank == 0 else (0.0, 0.0)))
         if model.flux is not None and header["flux_range"] is None:
-            model.flux.cover(part.range_of(averages))
+            model.flux.cover(model.range_of(averages))
     model.clock.forget_reactions()
     model.set_scales([scales[name] for name in model.names])
     model.set_ranges([found for name in model.names if (found := ranges[name])])
