@@ -28,9 +28,9 @@ build = $(PIP) --no-build-isolation --config-settings=build-dir=$(1) \
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
 
-demo: $(VENV)/has-dglimit ## solve the solid body rotation, and draw it
+demo: $(VENV)/has-dglimit ## solve the solid body rotation by dc and by dc-split, and draw both
 	@mkdir -p out
-	$(BIN)/dglimit run rotation --output out/rotation.png
+	$(BIN)/dglimit compare rotation --schemes dc dc-split --output out/rotation.png
 
 test: $(VENV)/has-extra-test ## run the tests, the examples and the manual's code
 	$(BIN)/python -m pytest $(ARGS)

@@ -9,7 +9,9 @@ from dglimit import cases
 from scipy.integrate import solve_ivp
 
 
-@pytest.mark.parametrize("name", [name for name in cases.names() if name != "kpp"])
+@pytest.mark.parametrize(
+    "name", [name for name in cases.names() if name not in ("kpp", "shapes", "deformation")]
+)
 def test_the_solver_approaches_the_exact_solution(name):
     errors = []
     for cells in (24, 72):
@@ -27,6 +29,15 @@ def test_kpp_starts_from_the_disc():
     case = cases.get("kpp", (64, 48))
     assert (case.exact, case.t_end, case.problem.mesh.shape) == (None, 1, (64, 48))
     assert dg.solve(case.problem, 0).mass == pytest.approx(16 * np.pi / 4 + np.pi * 13 * np.pi / 4, rel=2e-3)
+
+
+def test_the_four_shapes_have_their_heights_and_areas():
+    case = cases.get("shapes", 2000)
+    np.testing.assert_allclose(
+        case.exact(np.array([-0.7, -0.3, 0.1, 0.5, 0.9]) + 0.1, t=2.1), [1, 1, 1, 1, 0], atol=0.007
+    )
+    gaussian = 0.03 * np.sqrt(np.pi / np.log(2))
+    assert dg.solve(case.problem, 0).mass == pytest.approx(gaussian + 0.2 + 0.1 + 0.05 * np.pi, rel=2e-3)
 
 
 def test_rotation_is_anticlockwise():

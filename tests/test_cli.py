@@ -42,6 +42,12 @@ def test_compare_ranks_the_schemes(command, tmp_path):
     assert (tmp_path / "both.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_compare_shows_both_kinds_of_step_unless_the_case_is_steady(command):
+    errors = dict(re.findall(r"^(dc\S*) +(\S+)", command("compare shapes --cells 100")[1], re.MULTILINE))
+    assert float(errors["dc-split"]) < float(errors["dc"]) / 3
+    assert re.findall(r"^dc\S*", command("compare circular --cells 4")[1], re.MULTILINE) == ["dc-m"]
+
+
 def test_table_1_stands_beside_the_papers_values(command, tmp_path, monkeypatch):
     monkeypatch.setattr(case_runs, "solve_steady", partial(dg.solve_steady, max_steps=1000))
     status, out, err = command("reproduce table --quick --output new/folder")

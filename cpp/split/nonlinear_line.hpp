@@ -314,8 +314,11 @@ class NonlinearLine {
       const Real arm = std::numbers::inv_sqrt3 * traces.slope;
       Real work = -(below.half + above.half);
       for (int m = 0; m < n_terms(); ++m) {
-        work += 0.5 * (cell[crossing + m] + cells[i + 1][crossing + m]) *
-                (g_[m](middle + arm).value() + g_[m](middle - arm).value());
+        const Real ahead = g_[m](middle + arm).value(), behind = g_[m](middle - arm).value();
+        const Real lower = cell[crossing + m], upper = cells[i + 1][crossing + m];
+        const Real stretching = (upper - lower) + lent(cells, i, m);
+        work += 0.5 * ((lower + upper) * (ahead + behind) +
+                       std::numbers::inv_sqrt3 * stretching * (ahead - behind));
       }
       state[1] = traces.slope + 3 * work * traces.per_mass;
       DGLIMIT_UNROLL for (int c = 2; c < width; ++c) {

@@ -49,13 +49,25 @@ def advect(state, masses, crossings, ascending, periodic, inflow=None, data=None
         line = {
             (key[axis], *key[:axis], *key[axis + 1 :]): np.moveaxis(v, axis, 0) for key, v in state.items()
         }
+        growth = (
+            np.moveaxis(ratio(outflow / 2, masses, 0), axis, 0) * conservative
+        )  # of what enters, in half the step
         leaving = np.maximum(crossing[1:], 0) - np.minimum(crossing[:-1], 0)
         net = np.diff(crossing, axis=0)
         courant = np.maximum(ratio(leaving, m, 0), ratio(leaving - net, m - net, 0))
         counts = np.maximum(np.ceil(courant.max(axis=0) - 1e-12), 1)
         for turn in range(int(counts.max())):
             share = crossing * (turn < counts) / counts
-            line = _sweep(line, m, np.moveaxis(running, axis, 0), share, periodic[axis], inflow, *ranges)
+            line = _sweep(
+                line,
+                m,
+                np.moveaxis(running, axis, 0),
+                share,
+                periodic[axis],
+                inflow,
+                growth / counts,
+                *ranges,
+            )
             m = m - np.diff(share, axis=0)
         running = np.moveaxis(m, 0, axis)
         state = {
@@ -70,18 +82,19 @@ def _padded(values, mode):
     return np.pad(values, [(GHOSTS, GHOSTS)] + [(0, 0)] * (values.ndim - 1), mode)
 
 
-def _sweep(old, masses, sizes, crossing, periodic, inflow, widest, exits):
+def _sweep(old, masses, sizes, crossing, periodic, inflow, growth, widest, exits):
     """Along the first axis. A[i] belongs to the lower face of cell i."""
     mode, mean = "wrap" if periodic else "edge", min(old)
     state, m = {key: _padded(values, mode) for key, values in old.items()}, _padded(masses, mode)
     A = _padded(crossing[:-1], "wrap") if periodic else _padded(crossing, "edge")[:-1]
     ends = [] if periodic else [(slice(GHOSTS), crossing[0]), (slice(-GHOSTS, None), -crossing[-1])]
-    for ghosts, inward in ends:
+    for (ghosts, inward), end in zip(ends, (0, -1), strict=False):
         m[ghosts] = np.abs(inward)
         for key, values in state.items():
             values[ghosts] *= key[0] == 0
             if inflow is not None:
-                values[ghosts] = np.where(inward > 0, inflow * (key == mean), values[ghosts])
+                profile = {mean: 1, (1, *mean[1:]): growth[end] * (1 if end else -1)}
+                values[ghosts] = np.where(inward > 0, inflow * profile.get(key, 0), values[ghosts])
 
     U, (slope, curvature) = state[mean], ((k, *mean[1:]) for k in (1, 2))
     sizes = _padded(sizes, mode)

@@ -64,7 +64,7 @@ def test_second_order_in_every_cell_at_a_slanting_inflow_with_a_source(degree):
         expected = dg.solve(dg.Problem(make(n).mesh, make(n).equation, lambda x, y: exact(x, y, 0.6)), 0)
         return np.abs(dg.solve(make(n), 0.6, split(degree)).averages - expected.averages)[: n // 2].max()
 
-    assert np.log2(largest_error(32) / largest_error(128)) / 2 > 1.9
+    assert np.log2(largest_error(128) / largest_error(256)) > 1.9
 
 
 @divergent_flow

@@ -74,10 +74,10 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--integrator", metavar="NAME", help="Runge-Kutta method, such as ssp33")
         command.add_argument("-o", "--output", metavar="FILE", help=f"the picture (default: {picture})")
     run.add_argument(
-        "--scheme", metavar="NAME", help="p0, p1, fc, sc, dc or dc-m (default: dc; dc-m if steady)"
+        "--scheme", metavar="NAME", help="p0, p1, fc, sc, dc, dc-m or dc-split (default: dc; dc-m if steady)"
     )
     compare.add_argument(
-        "--schemes", nargs="+", metavar="NAME", help="default: p0 fc sc dc (dc-m in place of dc if steady)"
+        "--schemes", nargs="+", metavar="NAME", help="default: p0 fc sc dc dc-split (p0 fc sc dc-m if steady)"
     )
     paper.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
     paper.add_argument("-o", "--output", default="figures", metavar="FOLDER", help="default: figures")
@@ -117,7 +117,8 @@ def _run(options: argparse.Namespace) -> None:
 def _compare(options: argparse.Namespace) -> None:
     case = cases.get(options.case, options.cells)
     path = _picture(options, f"{case.name}-compare")
-    schemes = [case.scheme(name) for name in dict.fromkeys(options.schemes or ("p0", "fc", "sc", None))]
+    usual = ("p0", "fc", "sc", *(("dc-m",) if case.t_end is None else ("dc", "dc-split")))
+    schemes = [case.scheme(name) for name in dict.fromkeys(options.schemes or usual)]
     solutions = [_solve(case, scheme, options) for scheme in schemes]
     rows = []
     for u in solutions:

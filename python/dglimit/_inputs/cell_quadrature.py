@@ -8,7 +8,8 @@ import numpy as np
 
 from .._base import Floats
 from .._formulas.position import Coordinates, PositionFunction
-from .._geometry import CellFunction, Projection, project
+from .._geometry import CellFunction, Grid, Projection, project
+from .._geometry.peaks import peak_near
 from .._parallel.part import Part
 from .._problem import CellData
 
@@ -31,6 +32,16 @@ class CellQuadrature:
         degree: int = 1,
     ) -> Projection:
         return project(self.part.cells, function, limit=limit, degree=degree, t=t, hull=self.part.team.hull)
+
+    def peaks(self, function: PositionFunction, averages: Floats) -> tuple[float, float]:
+        """On a grid: its least and greatest values beside the least and the greatest of its averages."""
+        part, found = self.part, []
+        assert isinstance(part.domain, Grid)
+        for sign, extreme in zip((-1, 1), part.range_of(averages), strict=True):
+            own = np.flatnonzero(averages == extreme)[:1]
+            cell = part.team.min(float(part.numbers[own[0]]) if len(own) else np.inf)
+            found.append(sign * peak_near(function, part.domain, int(cell), sign))
+        return found[0], found[1]
 
     def averages_of(self, data: CellData, what: str, t: float = 0.0) -> Floats:
         if callable(data):

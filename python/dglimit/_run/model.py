@@ -265,9 +265,12 @@ class Model:
         part, degree = self.part, self.scheme.degree or 1
         limit = self.scheme.name not in ("p1", "dc-split")
         if callable(data):
+            function = PositionFunction(data, what)
             averages, moments, lowest, highest = self._quadrature.project(
-                PositionFunction(data, what), limit=limit, degree=degree
+                function, limit=limit, degree=degree
             )
+            if self.scheme._sweeps and self._water is None:  # a peak beyond the range would be clipped
+                lowest, highest = hull((lowest, highest), self._quadrature.peaks(function, averages))
             found = (lowest, highest) if self._water is None else self.range_of(averages)
         else:
             averages = self._quadrature.averages_of(data, what)
