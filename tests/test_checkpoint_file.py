@@ -21,8 +21,8 @@ def path(tmp_path):
     return path
 
 
-def assemble(text, values=b"", version=1):
-    """A file built from the manual's description of version 1."""
+def assemble(text, values=b"", version=2):
+    """A file built from the manual's description."""
     text += b" " * (-len(text) % 8)
     payload = b"\x89DGLIMIT\r\n\x1a\n" + struct.pack("<IQ", version, len(text)) + text + values
     return payload + hashlib.sha256(payload).digest()
@@ -91,7 +91,7 @@ def test_fuzzed_headers_with_a_valid_checksum_are_read_or_refused(path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(assemble(b"{}", version=2), "version 2.*Upgrade"), (b"PK\x03\x04" * 20, "not a dglimit checkpoint")],
+    [(assemble(b"{}", version=3), "version 3.*Upgrade"), (b"PK\x03\x04" * 20, "not a dglimit checkpoint")],
 )
 def test_newer_and_foreign_files_are_named_as_such(path, content, message):
     path.write_bytes(content)

@@ -22,6 +22,7 @@ struct Hooks {
 void Clock::load(double t) {
   flow.load(t);
   if (source) source->load(t);
+  stepper_.sources_read_state = source && source->balances();
 }
 
 void Clock::load_boundary(double t) {
@@ -74,8 +75,7 @@ void Clock::advance(double stop, double given, Index steps) {
 bool Clock::share_reactions(double dt) {
   const double middle = piece_.clamped(stepper_.t + (dt / 2));
   const Law& law = stepper_.law;
-  const bool diverges =
-      stages_ != nullptr && !law.advective && flow.at(middle).relative_divergence() > real_divergence;
+  const bool diverges = !law.advective && flow.at(middle).relative_divergence() > real_divergence;
   if (diverges || source->balances()) react_until(stepper_.t);
   if (flow.is_steady() && source->balances_for(dt)) return true;
   if (diverges) {

@@ -82,7 +82,8 @@ void ReactedInflow::add_changes(Stepper& stepper, Source& source, const Reaction
     for (Index i = 0; i < std::ssize(ghosts); ++i) {
       const double change = rate(first[k], i) * dt / 2;
       double* values = rows[k] + (i * n_points);
-      moves[i] = moves[i] && std::abs(change) <= largest_change * std::abs(*values);
+      const bool may_grow = stepper.averages_boundary() && change * *values >= 0;
+      moves[i] = moves[i] && (may_grow || std::abs(change) <= largest_change * std::abs(*values));
       if (moves[i]) std::fill_n(values, n_points, *values + change);
     }
   }
@@ -108,9 +109,10 @@ void ReactedInflow::shift(Stepper& stepper, double lead) {
   };
   for (std::size_t begin = 0; const std::size_t end : ends_) {
     const auto together = std::span(changes_).subspan(begin, end - begin);
-    const bool keeps_signs = std::ranges::all_of(together, [&](const Change& change) {
-      return std::abs(lead * change.rate) <= std::abs(value(change));
-    });
+    const bool keeps_signs =
+        stepper.averages_boundary() || std::ranges::all_of(together, [&](const Change& change) {
+          return std::abs(lead * change.rate) <= std::abs(value(change));
+        });
     for (Change& change : together) {
       change.unshifted = value(change);
       if (keeps_signs) value(change) += lead * change.rate;

@@ -29,8 +29,7 @@ void Clock::watch(std::vector<Signal> signals, double end, double most_steps) {
 double Clock::usual_step() {
   const double t = piece_.clamped(stepper_.t);
   const Flow::State& state = flow.at(t);
-  const bool may_stage =
-      stages_ != nullptr && !stepper_.law.advective && state.relative_divergence() > real_divergence;
+  const bool may_stage = !stepper_.law.advective && state.relative_divergence() > real_divergence;
   const double automatic = state.limits.automatic;
   const bool is_cautious = flow.is_formula() || (may_stage && source && source->reacts(t));
   return std::min(courant * automatic * (is_cautious ? caution : 1), longest_step);

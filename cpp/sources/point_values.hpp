@@ -114,7 +114,9 @@ class PointCells {
   }
 
   // With the rises cut back, so that a source sees no value beyond the range of the averages.
-  DGLIMIT_INLINE Values seen(const State& u, TracerRange range) const {
+  DGLIMIT_INLINE Values seen(State u, TracerRange range) const {
+    if (has_capacity())
+      u[0] = capacities()[0] < unbounded ? u[0] : splat(range.highest);  // land holds any value
     Real room = min(u[0] - range.lowest, range.highest - u[0]);
     if (has_capacity()) room *= 0.8;  // for the shift in `spread`
     Reals<Dim> rise = rises(u);

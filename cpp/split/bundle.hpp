@@ -14,7 +14,9 @@ struct Bundle {
   Index first_line;
   int lines;  // the other lanes repeat the last line, or lie beyond the rows' ends, where nothing flows
 
-  Index line(int lane) const { return first_line + std::min(lane, lines - 1); }
+  Index spacing = 0;  // in 1D, the lanes may hold stretches of the one line, this far apart
+
+  Index line(int lane) const { return spacing > 0 ? first_line : first_line + std::min(lane, lines - 1); }
 
   template <class ValueOfLine>
   DGLIMIT_INLINE Real by_line(const ValueOfLine& value) const {
@@ -178,14 +180,17 @@ class BundleCells {
 
  private:
   static Position row_of(const Bundle& bundle, const Position& start, int lane) {
-    return shifted(start, lane_direction(2, Dim), std::min(lane, bundle.lines - 1));
+    lane = std::min(lane, bundle.lines - 1);
+    return Dim == 1 ? shifted(start, 2, lane * bundle.spacing) : shifted(start, lane_direction(2, Dim), lane);
   }
 
   template <class Extras>
   DGLIMIT_INLINE void gather_transposed(const Bundle& bundle, const Position& start, Index count, Cell* cells,
                                         const Extras& extras_at) const {
     const double* weighted = masses_.weighted.view.data;
-    const double* widths = &grid_.directions[2].width[start[2]];
+    const auto widths = [&, first = &grid_.directions[2].width[start[2]]](int lane) DGLIMIT_INLINE_LAMBDA {
+      return Dim == 1 ? first + (std::min(lane, bundle.lines - 1) * bundle.spacing) : first;
+    };
     Few<Index, lanes> slots;
     Few<double, lanes> sections;
     for (int lane = 0; lane < lanes; ++lane) {
@@ -204,8 +209,8 @@ class BundleCells {
       Few<Reals<Line::extras>, lanes> extras;
       DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) {
         const Index slot = slots[lane] + x;
-        extras[lane] =
-            extras_at(slot, weighted != nullptr ? load(weighted + slot) : sections[lane] * load(widths + x));
+        extras[lane] = extras_at(
+            slot, weighted != nullptr ? load(weighted + slot) : sections[lane] * load(widths(lane) + x));
       }
       DGLIMIT_UNROLL for (int c = 0; c < Line::extras; ++c)
           put(width + c, [&](int lane) DGLIMIT_INLINE_LAMBDA { return extras[lane][c]; });

@@ -74,7 +74,8 @@ std::array<Load, Dim> loads_of(const GridLayout& grid, const Law& law, Index slo
 }
 
 template <int Dim>
-StepLimits cell_limits(const Masses& masses, const Law& law, const Position& p, Index cell) {
+StepLimits cell_limits(const Masses& masses, const Law& law, bool has_sources, const Position& p,
+                       Index cell) {
   const GridLayout& grid = *masses.grid;
   const double mass = masses.at(p);
   if (mass == 0) return {};
@@ -87,10 +88,15 @@ StepLimits cell_limits(const Masses& masses, const Law& law, const Position& p, 
     strain = std::max({strain, std::abs(load.before), std::abs(load.after)});
     speed = std::max(speed, load.fastest * grid.directions[along].width[p[along]]);
   }
+  // A sink that balances the divergence takes all of that in one go.
+  for (std::size_t m = 0; has_sources && m < law.terms.size(); ++m) {
+    const double outflow = std::abs(net_outflow(grid, *law.terms[m].velocity, grid.slot(p)));
+    rate = std::max(rate, outflow * (law.nonlinear ? law.terms[m].table.max_speed : 1));
+  }
   const double undivided = mass / rate;
   const double straining = mass / strain;
-  const double bounded =
-      std::min(most_sweeps * undivided, (law.nonlinear ? most_nonlinear_strain : most_strain) * straining);
+  const double bounded = std::min((has_sources ? 1 : most_sweeps) * undivided,
+                                  (law.nonlinear ? most_nonlinear_strain : most_strain) * straining);
   const double typical = std::min(masses.small_capacity * masses.volume(p) / rate, usual_strain * straining);
   const double automatic = usual_courant * std::min(bounded, typical > undivided ? typical : undivided);
   return {bounded, automatic, cell, speed / masses.volume(p), undivided};
@@ -98,14 +104,15 @@ StepLimits cell_limits(const Masses& masses, const Law& law, const Position& p, 
 
 }  // namespace
 
-StepLimits sweep_limits(const Masses& masses, const Law& law, std::span<double> local, int threads) {
+StepLimits sweep_limits(const Masses& masses, const Law& law, bool has_sources, std::span<double> local,
+                        int threads) {
   const Box cells = masses.grid->owned();
   std::vector<StepLimits> by_row(cells.end[0] * cells.end[1]);
   with_dimension(masses.grid->dim, [&](auto d) {
     for_rows(cells, threads, [&](Position p, Index row) {
       StepLimits limits;
       for (Index cell = row * cells.end[2]; p[2] < cells.end[2]; ++p[2], ++cell) {
-        const StepLimits own = cell_limits<d>(masses, law, p, cell);
+        const StepLimits own = cell_limits<d>(masses, law, has_sources, p, cell);
         if (!local.empty()) local[cell] = own.automatic;
         limits = tighter(limits, own);
       }

@@ -10,8 +10,10 @@
 
 namespace dglimit {
 
-// For either order of the axes. `local`, if not empty, gets each cell's own step.
-StepLimits sweep_limits(const Masses& masses, const Law& law, std::span<double> local, int threads);
+// For either order of the axes. Sources act between steps, so with them no row may be flushed within one.
+// `local`, if not empty, gets each cell's own step.
+StepLimits sweep_limits(const Masses& masses, const Law& law, bool has_sources, std::span<double> local,
+                        int threads);
 
 // By line along `axis`, as far as this process's cells tell.
 std::vector<double> sweep_counts(const Masses& masses, const Law& law, int axis, bool ascending, double dt,

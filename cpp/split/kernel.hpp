@@ -49,7 +49,11 @@ class SweepKernel {
         access_.gather_rim(bundle, -sweep_reach, below);
         access_.gather_rim(bundle, 0, own_above_.values);
       }
-      sweep_lines(bundle, box.begin[along_], box.end[along_], band.end, {below, above});
+      if constexpr (Dim == 1) {
+        sweep_in_stretches(bundle, band, {below, above});
+      } else {
+        sweep_lines(bundle, box.begin[along_], box.end[along_], band.end, {below, above});
+      }
     });
   }
 
@@ -69,6 +73,31 @@ class SweepKernel {
     Cell* below;
     const Cell* above;
   };
+
+  // A lone line fills the lanes with stretches of itself, except at the band's ends, where ghosts may lie.
+  void sweep_in_stretches(Bundle bundle, const Band& band, Rims ends) {
+    const auto stretches_from = [&](Index begin) {
+      const Index room = band.end - begin - grain;
+      Bundle found = bundle;
+      found.spacing = round_up((room + lanes - 1) / lanes, grain);
+      found.lines = room < 2 * grain ? 1 : static_cast<int>(room / found.spacing);
+      if (room < 2 * grain) found.spacing = band.end - begin;
+      return found;
+    };
+    bundle.spacing = band.end - band.begin < 4 * grain ? band.end - band.begin : grain;
+    Rim next_below;
+    for (Index begin = band.begin;;) {
+      const Index end = begin + bundle.spacing, next = begin + (bundle.lines * bundle.spacing);
+      if (next == band.end) return sweep_lines(bundle, begin, end, end, ends);
+      const Bundle following = stretches_from(next);
+      access_.gather_rim(following, next - sweep_reach, next_below.values);
+      access_.gather_rim(bundle, end, own_above_.values);
+      sweep_lines(bundle, begin, end, end, {ends.below, own_above_.values});
+      copy_rim(next_below.values, ends.below);
+      bundle = following;
+      begin = next;
+    }
+  }
 
   // Long level stretches are passed over without being copied.
   void sweep_lines(const Bundle& bundle, Index first, Index last, Index band_end, Rims rims) {

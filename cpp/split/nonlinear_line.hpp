@@ -20,11 +20,12 @@ class NonlinearLine {
 
  public:
   using Order = Chains<Dim, 1>;
-  static constexpr int degree = 1, width = Order::width, extras = Lone ? 2 : 1 + (3 * max_terms);
+  static constexpr int degree = 1, width = Order::width, extras = Lone ? 2 : 2 + (3 * max_terms);
   // The last three are by term: the volume that passes the lower face, all that is lent to the cell once the
   // sweep is over, and its real outflow in the sweep.
   static constexpr int mass = width, crossing = mass + 1, owed = crossing + max_terms,
                        real = owed + max_terms;
+  static constexpr int well = real + max_terms;  // the g of what replaces the first term's real outflow
   using Cell = Reals<width + extras>;
 
   Forecast<width + 1> forecast;  // the state, and then the line's own
@@ -51,6 +52,8 @@ class NonlinearLine {
         found[crossing - mass + m] = sweep_.dt * load(fluxes_[m] + slot);
         if constexpr (!Lone) find_loans(m, slot, found[owed - mass + m], found[real - mass + m]);
       }
+      if constexpr (!Lone)
+        found[well - mass] = sweep_.well_fluxes == nullptr ? Real{} : load(sweep_.well_fluxes + slot);
       return found;
     });
   }
@@ -162,9 +165,17 @@ class NonlinearLine {
     return (cells[i + 1][crossing + m] - cells[i][crossing + m]) - real_outflow(cells[i], cells[i + 1], m);
   }
 
-  // What the cell gains from these fluxes and from the sweep's loan.
+  static DGLIMIT_INLINE Real from_well(const Cell& cell) {
+    if constexpr (Lone) {
+      return empty_sum();
+    } else {
+      return cell[real] * cell[well];
+    }
+  }
+
+  // What the cell gains from these fluxes, from the sweep's loan and from a well.
   DGLIMIT_INLINE Real gain(const Strip<Cell>& cells, Index i, Real Fluxes::* flux) const {
-    Real total = faces_[i].*flux - faces_[i + 1].*flux;
+    Real total = faces_[i].*flux - faces_[i + 1].*flux + from_well(cells[i]);
     for (int m = 0; !Lone && m < n_terms(); ++m) total += lent(cells, i, m) * traces_[i].g[m];
     return total;
   }
@@ -192,7 +203,8 @@ class NonlinearLine {
         const Real across = g(average + traces.slope).value() - g(average - traces.slope).value();
         const Real loss = 0.5 * (cells[i][crossing + m] + cells[i + 1][crossing + m]) * across +
                           real_outflow(cells[i], cells[i + 1], m) * centre.value();
-        traces.drift = (m == 0 ? empty_sum() : traces.drift) - loss * traces.per_mass;
+        traces.drift = (m == 0 ? from_well(cells[i]) : traces.drift) - loss;
+        if (m + 1 == n_terms()) traces.drift *= traces.per_mass;
         traces.g[m] = centre.value();
         traces.speed[m] = centre.slope();
       }

@@ -29,6 +29,8 @@ struct Sweep {
   bool diverges = false;
   int lone_term = -1;  // of a nonlinear flux: the only one along the axis, if nothing is lent
 
+  const double* well_fluxes = nullptr;  // optional, by slot, if there is no `lone_term`
+
   bool widens = false;
   TracerRange range;       // beyond which no bound is widened
   TracerRange exit_range;  // of what leaves the domain

@@ -3,7 +3,6 @@
 #include <numbers>
 #include <numeric>
 
-#include "grid/parallel_rows.hpp"
 #include "split/courant.hpp"
 #include "split/fluxes.hpp"
 
@@ -14,6 +13,7 @@ SplitStepper::SplitStepper(std::shared_ptr<const Layout> layout, SplitScheme sch
     : Stepper(std::move(layout), scheme.degree, n_tracers, threads),
       widens_(scheme.widens),
       early_(n_tracers),
+      well_fluxes_(n_tracers),
       entries_(layout_->ghosts.size()),
       outflows_(layout_->ghosts.size()) {
   masses_.grid = dynamic_cast<const GridLayout*>(layout_.get());
@@ -49,7 +49,7 @@ void SplitStepper::blend(Velocities fields, std::span<const double> weights, std
 }
 
 StepLimits SplitStepper::limits(std::span<double> local) const {
-  return sweeper_ ? sweep_limits(masses_, law, local, threads_) : StepLimits{};
+  return sweeper_ ? sweep_limits(masses_, law, is_fed(), local, threads_) : StepLimits{};
 }
 
 void SplitStepper::set_capacity(std::span<const double> averages, std::span<const double> slopes) {
@@ -70,6 +70,12 @@ void SplitStepper::step(double dt) {
   load_data(dt);
   const std::vector<Sweep> sweeps = plan_sweeps(dt);
   for (int number = 0; number < n_tracers(); ++number) transport(number, sweeps);
+  if (sources_read_state) reload_sources(dt);
+  for (int number = 0; number < n_tracers(); ++number) {
+    if (!sweeper_ || !tracers_[number].supply) continue;
+    add_source(masses_, feed(number), dt / 2, state(number), threads_);
+    budget(number).supplied += dt / 2 * tracers_[number].strength * tracers_[number].supply.value_or(0);
+  }
 }
 
 void SplitStepper::load_data(double dt) {
@@ -86,7 +92,7 @@ void SplitStepper::load_data(double dt) {
 std::array<int, 3> SplitStepper::lone_terms() const {
   constexpr int none = -1;
   std::array<int, 3> lone{none, none, none};
-  if (!law.nonlinear) return lone;
+  if (!law.nonlinear || (diverges && is_fed())) return lone;
   constexpr std::size_t flags = std::size_t{3} * max_terms;
   std::array<double, 2 * flags> found{};  // −1 if a term crosses an axis, and then if it varies along it
   for (std::size_t m = 0; sweeper_ && m < law.terms.size(); ++m) {
@@ -164,14 +170,26 @@ void SplitStepper::transport(int number, std::vector<Sweep> sweeps) {
                       .source = tracer.supply ? tracer.source.view : View{},
                       .source_strength = tracer.strength,
                       .is_diluted = diverges && !law.advective && !law.nonlinear};
-  add_source(tracer, dt / 2);
-  if (data.is_diluted) dilute(tracer.state.view, dt, true);
+  if (sweeper_ && tracer.supply) {
+    if (law.nonlinear && diverges) {
+      find_well_fluxes(masses_, feed(number), ensure(well_fluxes_[number], 1), threads_);
+    } else {
+      well_fluxes_[number] = {};
+    }
+    add_source(masses_, feed(number), dt / 2, tracer.state.view, threads_);
+    tracer.budget.supplied += dt / 2 * tracer.strength * tracer.supply.value_or(0);
+  } else {
+    well_fluxes_[number] = {};
+  }
+  if (sweeper_ && data.is_diluted)
+    dilute(masses_, *law.terms[0].velocity, dt, true, tracer.state.view, threads_);
   set_ranges(number, data, sweeps[0]);
   if (!sweeper_) return;
 
   const GridLayout& grid = *masses_.grid;
   for (Sweep& sweep : sweeps) {
     sweep.state = tracer.state.view;
+    sweep.well_fluxes = well_fluxes_[number].view.data;
     sweep.negligible = tracer.negligible;
     sweep.range = sweeps[0].range;
     sweep.exit_range = sweeps[0].exit_range;
@@ -185,55 +203,28 @@ void SplitStepper::transport(int number, std::vector<Sweep> sweeps) {
   traversal_->run(sweeps);
   tracer.budget.outflow += std::reduce(outflows_.begin(), outflows_.end());
 
-  if (data.is_diluted) dilute(tracer.state.view, dt, false);
-  add_source(tracer, dt / 2);
+  if (data.is_diluted) dilute(masses_, *law.terms[0].velocity, dt, false, tracer.state.view, threads_);
 }
 
-void SplitStepper::add_source(Tracer& tracer, double dt) {
-  if (!sweeper_ || !tracer.supply) return;
-  const GridLayout& grid = *masses_.grid;
-  const View state = tracer.state.view, source = tracer.source.view, tilt = tilt_.view;
-  const double length = dt * tracer.strength;
-  const Index count = grid.directions[2].cells;
-  for_rows(grid.owned(), threads_, [&](const Position& p, Index row) {
-    const Index first = grid.slot(p);
-    for (int c = 0; c < source.components; ++c) {
-      double* values = &state(first, c);
-      const double* rates = &source(first, c);
-      if (capacity_.empty()) {
-        for (Index x = 0; x < count; ++x) values[x] += length * rates[x];
-        continue;
-      }
-      for (Index x = 0; x < count; ++x) {
-        const double kappa = capacity_[(row * count) + x];
-        const double rate = c > 0 && tilt ? rates[x] - (tilt(first + x, c) * source(first + x, 0)) : rates[x];
-        if (kappa > 0) values[x] += length * rate / kappa;
-      }
-    }
-  });
-  tracer.budget.supplied += length * *tracer.supply;
+Feed SplitStepper::feed(int number) const {
+  const Tracer& tracer = tracers_[number];
+  return {&law, tracer.source.view, tracer.strength, capacity_, tilt_.view, well_fluxes_[number].view};
 }
 
-// In a divergent flow the sweeps' masses run from half a step's outflow above the true ones to as far below.
-// The conservative form spreads the tracer over the former, and takes it back from the latter.
-void SplitStepper::dilute(View state, double dt, bool at_start) {
-  if (!sweeper_) return;
-  const GridLayout& grid = *masses_.grid;
-  const Index count = grid.directions[2].cells;
-  for_rows(grid.owned(), threads_, [&](const Position& p, Index /*row*/) {
-    const Index first = grid.slot(p);
-    thread_local std::vector<double> factors;
-    factors.resize(count);
-    for (Index x = 0; x < count; ++x) {
-      const double mass = masses_.at(shifted(p, 2, x));
-      const double half = 0.5 * dt * net_outflow(grid, *law.terms[0].velocity, first + x);
-      factors[x] = half == 0 ? 1 : (at_start ? mass / (mass + half) : (mass - half) / mass);
+// Heun's method: the second half is taken at a guess of the step's end. That guess keeps the sign of the
+// averages.
+void SplitStepper::reload_sources(double dt) {
+  const Saved swept = save();
+  for (int number = 0; sweeper_ && number < n_tracers(); ++number) {
+    if (!tracers_[number].supply) continue;
+    const View guess = state(number);
+    add_source(masses_, feed(number), dt / 2, guess, threads_);
+    for (const Slot slot : layout_->slots) {
+      if (guess(slot, 0) < 0 && swept.states[number][slot] >= 0) guess(slot, 0) = 0;
     }
-    for (int c = 0; c < state.components; ++c) {
-      double* values = &state(first, c);
-      for (Index x = 0; x < count; ++x) values[x] *= factors[x];
-    }
-  });
+  }
+  before_stage(t + (dt / 2));
+  restore(swept);
 }
 
 }  // namespace dglimit

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "split/entries.hpp"
+#include "split/in_place.hpp"
 #include "split/traversal.hpp"
 #include "time/stepper.hpp"
 
@@ -20,6 +21,7 @@ class SplitStepper final : public Stepper {
 
   std::vector<double> stage_times() const override { return {0.5}; }
   std::vector<double> boundary_times() const override;
+  bool averages_boundary() const override { return true; }
 
   const VelocityFormat& velocity_format() const override { return *format_; }
   void blend(Velocities fields, std::span<const double> weights, std::shared_ptr<Velocity>& out) override;
@@ -38,8 +40,8 @@ class SplitStepper final : public Stepper {
   std::array<int, 3> lone_terms() const;
   void transport(int number, std::vector<Sweep> sweeps);
   void set_ranges(int number, const StepData& data, Sweep& sweep);
-  void add_source(Tracer& tracer, double dt);
-  void dilute(View state, double dt, bool at_start);
+  Feed feed(int number) const;
+  void reload_sources(double dt);
 
   bool widens_;
   Masses masses_;
@@ -48,6 +50,7 @@ class SplitStepper final : public Stepper {
   std::unique_ptr<Sweeper> sweeper_;
   std::unique_ptr<Traversal> traversal_;
   std::vector<std::vector<double>> early_;  // by tracer: the boundary data at the step's first Gauss point
+  std::vector<Field> well_fluxes_;          // by tracer; optional
   std::vector<Entry> entries_;              // by ghost
   std::vector<double> outflows_;
   std::array<std::vector<double>, 3> counts_;  // by axis and line

@@ -27,6 +27,7 @@ class Stepper {
   Law law;
   bool diverges = true;               // the velocity does, by more than round-off
   double longest_undivided_step = 0;  // no row needs extra sweeps up to this
+  bool sources_read_state = false;    // those that `before_stage` loads
   double t = 0;
   Index steps = 0;
 
@@ -36,6 +37,8 @@ class Stepper {
   // The times at which a step calls those two, as fractions of it.
   virtual std::vector<double> stage_times() const = 0;
   virtual std::vector<double> boundary_times() const { return stage_times(); }
+  // Whether only the mean of the boundary data at those times must lie within bounds.
+  virtual bool averages_boundary() const { return false; }
 
   bool constants_stay() const { return law.advective || !diverges; }
   int width() const { return width_; }  // of a cell's state

@@ -136,6 +136,9 @@ def sweeps():
     same(second.solution, alone.solution)
     small = dg.Problem(dg.Grid((4, 4)), tide, corner, 1.0, source=lambda x, y, u: -u)  # leaves ranks idle
     agree(small, 0.3, "dc-split")
+    for domain, law in itertools.product((grid, small.mesh), (dg.Advection, dg.Burgers)):
+        spreading = law(lambda x, y: (x + 0.2, 0.5 * y))
+        agree(dg.Problem(domain, spreading, corner, 0.5, source=lambda x, y, u: 1 - u), 0.1, "dc-split")
 
 
 def meshes():

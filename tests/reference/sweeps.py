@@ -1,7 +1,7 @@
 """dc-split in plain NumPy, by the moments of the slabs about their faces. The kernels use other formulas.
 
-A state maps the degrees of a Legendre product, such as (1, 0) for the x slope, to its coefficients. `crossings`
-has, for each axis, the mass that passes each face in the step, with one more face than cells.
+A state maps the degrees of a Legendre product, such as (1, 0) for the x slope, to its coefficients.
+`crossings` has, for each axis, the mass that passes each face in the step, with one more face than cells.
 """
 
 import itertools
@@ -150,7 +150,7 @@ def _sweep(old, masses, sizes, crossing, periodic, inflow, growth, widest, exits
 
 
 def nonlinear_sweep(U, s, across, f, extrema, lam, guards):
-    """Along the first axis, which is periodic. `lam` is Δt/h, and guards(lower, upper) says where to guard."""
+    """Along the first axis, which is periodic. `lam` is Δt/h, and guards(lower, upper) is a mask."""
 
     def godunov(left, right):
         low, high = np.minimum(left, right), np.maximum(left, right)

@@ -95,6 +95,25 @@ def test_second_order_with_a_capacity_and_decay(degree):
     assert order(make, exact, 1.0, split(degree), (100, 200)) > 1.9
 
 
+@pytest.mark.parametrize("is_linear", [True, False])
+def test_second_order_with_a_reaction_in_a_divergent_flow(is_linear):
+    """A source is added that makes this the solution."""
+
+    def exact(x, t):
+        return 1.5 + 0.3 * np.sin(3 * x - 2 * t)
+
+    def source(x, t, u):
+        value, wave = exact(x, t), 0.3 * np.cos(3 * x - 2 * t)
+        g, speed = (value, 1) if is_linear else (value**2 / 2, value)
+        return -2 * wave + 0.8 * g + (1 + 0.8 * x) * speed * 3 * wave + 2 * (value - u)
+
+    def make(n):
+        law = (dg.Advection if is_linear else dg.Burgers)(lambda x: (1 + 0.8 * x,))
+        return dg.Problem(dg.Grid(n), law, exact, exact, source=source)
+
+    assert order(make, exact, 0.7, split(), (100, 400)) > 1.9
+
+
 def test_smooth_burgers_is_second_order():
     case = dg.cases.get("burgers")
 

@@ -9,8 +9,8 @@ from reference import sweeps
 from solver.support import divergent_flow, stretched_grid
 
 GRIDS = [
-    ((75,), (True,)),
-    ((41,), (False,)),
+    ((275,), (True,)),
+    ((141,), (False,)),
     ((2,), (True,)),
     ((45, 11), (True, False)),
     ((9, 70), (False, True)),
@@ -76,8 +76,8 @@ def test_advection(kind, degree, monkeypatch):
         limits = dg.Solver(problem, scheme)._model.limits(0.0)
         dt = min(3.7 * limits.automatic, 0.9 * limits.bounded) if kind == "long" else limits.automatic
 
-        def hull(averages, inflow=inflow, has_ends=not all(periodic)):
-            values = np.append(averages, [inflow] * (has_ends and inflow is not None))
+        def hull(averages, inflow=inflow, periodic=periodic):
+            values = np.append(averages, [inflow] * (not all(periodic) and inflow is not None))
             return values.min(), values.max()
 
         def ranges(averages, start=hull(state[keys[0]])):  # noqa: B008

@@ -6,7 +6,7 @@ from pathlib import Path
 import dglimit as dg
 import numpy as np
 import pytest
-from lattices import both_degrees, moments_of, split
+from lattices import both_degrees, face_flux, moments_of, split
 from scipy import ndimage
 from solver.support import ball, bodies, rotation, stretched_grid
 
@@ -92,6 +92,80 @@ def test_land_keeps_its_value_and_takes_no_part():
     np.testing.assert_array_equal(
         solve(np.nextafter(2, 3), None).averages[wet], solve(-70.0, None).averages[wet]
     )
+
+
+def test_a_fill_value_on_land_reaches_no_reaction_error_or_picture():
+    wet = np.arange(12).reshape(4, 3) != 4
+    problem = dg.Problem(
+        dg.Grid((4, 3)),
+        dg.Advection((0, 0)),
+        np.where(wet, 1, -999),
+        capacity=1.0 * wet,
+        source=lambda x, y, u: -np.sqrt(u),
+    )
+    u = dg.solve(problem, 0.5, "dc-split")
+    assert u.error(0.75**2, "linf") < 1e-4
+    assert u.report.minimum == pytest.approx(0.75**2, rel=1e-3)
+    assert u.plot().axes[-1].get_ylim()[0] > 0
+    assert u.plot(kind="surface").axes[0].get_zlim()[0] > 0
+
+
+@pytest.mark.parametrize("thinnest", [1.0, 0.01])
+def test_sources_are_right_in_thin_cells(thinnest):
+    """The steady states do not depend on the capacity."""
+    grid, capacity = dg.Grid(40), np.where(abs(np.arange(40) - 17) < 8, thinnest, 1)
+    for source, exact in (1.0, lambda x: 1 + x), (lambda x, u: -2 * u, lambda x: np.exp(-2 * x)):
+        problem = dg.Problem(grid, dg.Advection((1,)), 0.0, 1.0, capacity, source)
+        assert dg.solve(problem, 2, "dc-split").error(exact, "linf") < 0.01
+        with pytest.raises(dg.DGLimitError, match="too large"):
+            dg.solve(problem, 2, "dc-split", dt=0.1)
+
+
+def five_spot(n, law, g, initial):
+    laplacian = np.diff(np.eye(n), axis=0).T @ np.diff(np.eye(n), axis=0)
+    wells = np.zeros((n, n))
+    wells[0, 0], wells[-1, -1] = 1, -1
+    matrix = np.kron(laplacian, np.eye(n)) + np.kron(np.eye(n), laplacian)
+    pressure = np.linalg.solve(matrix + 1 / n**2, wells.ravel()).reshape(n, n)
+    fluxes = [
+        -np.diff(np.pad(pressure, [(int(k == axis),) * 2 for k in range(2)], "edge"), axis=axis)
+        for axis in range(2)
+    ]
+    grid, (injected, produced) = dg.Grid((n, n)), (n**2 * np.maximum(sign * wells, 0) for sign in (1, -1))
+    return dg.Problem(
+        grid, law(face_flux(grid, fluxes)), initial, "wall", source=lambda x, y, u: injected - produced * g(u)
+    )
+
+
+@pytest.mark.parametrize(
+    ("law", "g"),
+    [
+        (dg.Advection, lambda u: u),
+        (lambda v: dg.BuckleyLeverett(0.5, v), lambda u: u**2 / (u**2 + 0.5 * (1 - u) ** 2)),
+    ],
+    ids=["advection", "Buckley-Leverett"],
+)
+def test_wells_written_as_sources_keep_a_uniform_tracer_and_the_bounds(law, g):
+    assert dg.solve(five_spot(12, law, g, 1.0), 0.5, "dc-split").error(1.0, "linf") < 1e-9  # the tables are fitted to 1e-10
+    problem = five_spot(16, law, g, 0.0)
+    u, expected = (dg.solve(problem, 1.2, scheme) for scheme in ("dc-split", "dc"))
+    assert -1e-14 < u.report.minimum < u.report.maximum < 1 + 1e-9
+    assert abs(u.report.mass_error) < 1e-13
+    assert u.error(expected.averages) < 0.02
+    assert u.averages[-1, -1] == pytest.approx(expected.averages[-1, -1], abs=0.02)
+
+
+def test_a_product_that_enters_at_zero_is_second_order():
+    def errors(n):
+        boundary, source = {"xmin": {"a": 1.0, "b": 0.0}}, lambda x, a, b: {"a": -10 * a, "b": 10 * a}
+        u = dg.solve(
+            dg.Problem(dg.Grid(n), dg.Advection((1,)), {"a": 0.0, "b": 0.0}, boundary, source=source),
+            3,
+            "dc-split",
+        )
+        return u["b"].error(lambda x: 1 - np.exp(-10 * x), "linf")
+
+    assert errors(160) < min(errors(80) / 3.5, 1e-3)
 
 
 def test_flow_into_land_is_warned_of():

@@ -12,7 +12,7 @@ def peak_near(function: PositionFunction, grid: Grid, cell: int, sign: float) ->
     """The greatest value of sign × function that a search finds in a cell and its neighbours."""
     boxes = [
         (edges[max(i - 1, 0)], edges[min(i + 2, len(edges) - 1)])
-        for edges, i in zip(grid.edges, np.unravel_index(cell, grid.shape), strict=True)
+        for edges, i in zip(grid.edges, map(int, np.unravel_index(cell, grid.shape)), strict=True)
     ]
     highest = -np.inf
     for _ in range(_HALVINGS):
@@ -21,6 +21,6 @@ def peak_near(function: PositionFunction, grid: Grid, cell: int, sign: float) ->
         values = sign * np.broadcast_to(np.asarray(function.raw(x, 0.0), np.float64), x[0].shape)
         values[~np.isfinite(values)] = -np.inf
         highest = max(highest, float(values.max()))
-        best = np.unravel_index(values.argmax(), (5,) * grid.dim)
+        best = map(int, np.unravel_index(values.argmax(), (5,) * grid.dim))
         boxes = [(line[max(i - 1, 0)], line[min(i + 1, 4)]) for line, i in zip(lines, best, strict=True)]
     return highest

@@ -11,7 +11,7 @@ from .._base import Floats, Integers
 from .._parallel.grid_part import GridPart
 from .cell_quadrature import CellQuadrature
 
-_OF_LAND = 1e200  # as a capacity, so that no source changes it
+_OF_LAND = 1e200  # as a capacity: the kernels' `unbounded`, so that no source changes it
 
 
 class SourcePoints:

@@ -49,11 +49,15 @@ def labelled(solutions: Solutions) -> Labelled:
     if isinstance(solutions, Mapping):
         return list(zip(map(str, solutions), items, strict=True))
     timed = len({u.t for u in items}) > 1
-    return [(describe(u) if timed else u.scheme.name, u) for u in items]
+    return [(describe(u) if timed else _scheme_of(u), u) for u in items]
+
+
+def _scheme_of(u: Solution) -> str:
+    return u.scheme.name + ", degree 1" * (u.scheme._sweeps and u.scheme.degree == 1)
 
 
 def describe(u: Solution) -> str:
-    return f"{u.scheme.name}, t = {u.t:.6g}"
+    return f"{_scheme_of(u)}, t = {u.t:.6g}"
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def choose_style(solutions: Sequence[Solution], options: Mapping[str, Any]) -> S
         raise DGLimitError(f"Unknown colour map {cmap!r}. Give a Matplotlib name, such as 'viridis'.")
     plane = Plane(AXES.index(known_name(axis, AXES, "axis")), None if at is None else finite_number(at, "at"))
     if limits is None:
-        ranges = {name: _range([u[name].averages for u in solutions]) for name in names}
+        ranges = {name: _range([u[name]._without_land for u in solutions]) for name in names}
     else:
         pair = finite_array(limits, "limits")
         if pair.shape != (2,) or pair[0] >= pair[1]:
@@ -102,7 +106,10 @@ def choose_style(solutions: Sequence[Solution], options: Mapping[str, Any]) -> S
 
 def _range(fields: list[Floats]) -> Limits:
     """The range of all fields, widened if they are constant up to round-off."""
-    lo, hi = min(float(field.min()) for field in fields), max(float(field.max()) for field in fields)
+    lo, hi = (
+        min(float(np.nanmin(field)) for field in fields),
+        max(float(np.nanmax(field)) for field in fields),
+    )
     margin = 0.0 if hi - lo > 1e-12 * abs(hi) else 0.05 * (abs(hi) or 1.0)
     return lo - margin, hi + margin
 

@@ -22,7 +22,7 @@ def _values_at(u: Solution, cells: Integers, points: Floats, reach: float = 1.0)
     """The polynomials of `cells` at the fraction `reach` of the way from their centroids to `points`."""
     dim = u.mesh.dim
     offsets = reach * (points - u.mesh.centroids.reshape(-1, dim)[cells])
-    return u._values_in(cells, offsets)
+    return np.where(np.isnan(u._without_land.ravel()[cells]), np.nan, u._values_in(cells, offsets))
 
 
 def polyline(u: Solution) -> tuple[Floats, Floats]:
@@ -45,6 +45,7 @@ def lumped_projection(u: Solution) -> tuple[Floats, Floats]:
     for kind, nodes, cells in blocks:
         values = _values_at(bounded, cells[:, None], points[nodes], _HAT_CENTRE[kind])
         weights = np.broadcast_to(u.mesh.volumes.ravel()[cells, None] / nodes.shape[1], nodes.shape)
+        weights, values = np.where(np.isnan(values), 0, weights), np.nan_to_num(values)  # land
         load += np.bincount(nodes.ravel(), (weights * values).ravel(), len(points))
         mass += np.bincount(nodes.ravel(), weights.ravel(), len(points))
     used = mass > 0

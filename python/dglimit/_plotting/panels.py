@@ -33,7 +33,7 @@ class Plane:
 
 def draw_map(ax: Axes, u: Solution, colours: ScalarMappable) -> None:
     if isinstance(u.mesh, Grid):
-        _draw_boxes(ax, list(u.mesh.edges), u.averages, colours)
+        _draw_boxes(ax, list(u.mesh.edges), u._without_land, colours)
     else:
         points, blocks = u.mesh._cell_blocks()
         for _, nodes, cells in blocks:
@@ -64,7 +64,7 @@ def draw_slice(ax: Axes, u: Solution, colours: ScalarMappable, plane: Plane) -> 
         edges = [np.linspace(lower[i], upper[i], _SLICE_PIXELS + 1) for i in shown]
     centres = np.stack(np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in edges), indexing="ij"), axis=-1)
     cells = u.mesh._locate(np.insert(centres.reshape(-1, 2), axis, at, axis=1)).reshape(centres.shape[:2])
-    _draw_boxes(ax, edges, np.where(cells >= 0, u.averages.ravel()[cells], np.nan), colours)
+    _draw_boxes(ax, edges, np.where(cells >= 0, u._without_land.ravel()[cells], np.nan), colours)
     _frame(ax, lower, upper, shown)
     return f"{AXES[axis]} = {at:.6g}"
 

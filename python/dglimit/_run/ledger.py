@@ -42,7 +42,7 @@ class Ledger:
             if model.scheme.name == "sc" and model.stepper.steps:  # the stepper limits before a stage
                 gradients = model.steppers.gradients(averages, gradients)
             tracers[name] = TracerState(
-                averages, gradients, report, second if model.scheme.degree == 2 else None
+                averages, gradients, report, second if model.scheme.degree == 2 else None, model.water
             )
         return tracers
 

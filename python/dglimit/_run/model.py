@@ -63,9 +63,9 @@ class Model:
         self.boundary = Boundary(problem, part, faces.boundary(), self.stepper, self.clock)
         capacity = self._set_capacity()
         self.capacity = None if capacity is None else capacity.averages
-        self._water = None  # unless there is land
+        self.water = None  # unless there is land
         if capacity is not None and part.range_of(capacity.averages)[0] == 0:
-            self._water = capacity.averages > 0
+            self.water = capacity.averages > 0
         initial = self._set_initial_state()
         self.data_ranges = [hull(*pair) for pair in zip(initial, self.boundary.ranges, strict=True)]
         if (largest := max(map(abs, hull(*self.data_ranges)))) > _LARGEST_VALUE:
@@ -137,7 +137,7 @@ class Model:
 
     def range_of(self, averages: Floats) -> Range:
         """Without land."""
-        return self.part.range_of(averages if self._water is None else averages[self._water])
+        return self.part.range_of(averages if self.water is None else averages[self.water])
 
     def averages(self, tracer: int) -> Floats:
         averages = np.empty(self.part.size)
@@ -201,7 +201,7 @@ class Model:
         if meant or self._warned or not self.clock.worst_divergence:
             return
         self._warned = True
-        closed = ["walls"] * self.boundary.has_walls + ["coasts"] * (self._water is not None)
+        closed = ["walls"] * self.boundary.has_walls + ["coasts"] * (self.water is not None)
         walls = f", {' and '.join(closed)} included" if closed else ""
         advective = ', or Advection(..., form="advective") to keep the bounds in place of the mass'
         if self.part.team.rank == 0:
@@ -269,14 +269,14 @@ class Model:
             averages, moments, lowest, highest = self._quadrature.project(
                 function, limit=limit, degree=degree
             )
-            if self.scheme._sweeps and self._water is None:  # a peak beyond the range would be clipped
+            if self.scheme._sweeps and self.water is None:  # a peak beyond the range would be clipped
                 lowest, highest = hull((lowest, highest), self._quadrature.peaks(function, averages))
-            found = (lowest, highest) if self._water is None else self.range_of(averages)
+            found = (lowest, highest) if self.water is None else self.range_of(averages)
         else:
             averages = self._quadrature.averages_of(data, what)
             found = self.range_of(averages)
             moments = self.steppers.gradients(averages, limit=self.scheme.name != "p1")
-            if self._water is not None:
-                moments[self.steppers.local_ranges(1.0 * self._water)[0] == 0] = 0
+            if self.water is not None:
+                moments[self.steppers.local_ranges(self.water.astype(np.float64))[0] == 0] = 0
         self.set_state(number, averages, to_slopes(part, moments))
         return found

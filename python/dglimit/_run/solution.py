@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._base import DGLimitError, Floats, Integers, PathLike, known_name, read_only, real_array
 from .._geometry import Domain, Grid, second_moments
 from .._inputs.cell_quadrature import CellQuadrature
+from .._inputs.faces import Flags
 from .._io import results
 from .._parallel.part import Owned, Part
 from .._parallel.sharing import part_of
@@ -29,6 +30,18 @@ class TracerState(NamedTuple):
     gradients: Floats  # (n, d)
     report: Report
     second: Floats | None = None  # at degree 2, the second moments
+    water: Flags | None = None  # if there is land
+
+
+def _gathered(tracer: TracerState, part: Part) -> TracerState:
+    averages, gradients, report, second, water = tracer
+    return TracerState(
+        part.gather(averages),
+        part.gather(gradients),
+        report,
+        None if second is None else part.gather(second),
+        None if water is None else part.gather(water.astype(np.float64)) > 0,
+    )
 
 
 class Solution:
@@ -130,7 +143,7 @@ class Solution:
         """The distance of the averages from those of a function, an array or a number.
 
         "l1" and "l2" are integrals over the domain, and "linf" is the largest difference. A function
-        with a parameter `t` is taken at this solution's time.
+        with a parameter `t` is taken at this solution's time. Land is left out.
         """
         with self._team.together():
             known_name(norm, ("l1", "l2", "linf"), "norm")
@@ -139,6 +152,8 @@ class Solution:
                 self._only().averages
                 - CellQuadrature(part).averages_of(cell_data(self.mesh, exact, what), what, self.t)
             )
+            if (water := self._only().water) is not None:
+                difference[~water] = 0
             if norm == "linf":
                 return part.team.max(float(difference.max(initial=0)))
             power = 1 if norm == "l1" else 2
@@ -162,15 +177,7 @@ class Solution:
             return self
         with part.team.together():
             mesh = part.whole_domain()
-            tracers = {
-                name: TracerState(
-                    part.gather(averages),
-                    part.gather(gradients),
-                    report,
-                    None if second is None else part.gather(second),
-                )
-                for name, (averages, gradients, report, second) in self._tracers.items()
-            }
+            tracers = {name: _gathered(tracer, part) for name, tracer in self._tracers.items()}
         return Solution(mesh, self.t, self.scheme, tracers) if part.team.rank == 0 else None
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure | None:
@@ -182,6 +189,12 @@ class Solution:
     def write(self, path: PathLike) -> None:
         """Write a .vtu or .pvtu file for ParaView, or a .nc file for xarray."""
         results.write(self, path)
+
+    @property
+    def _without_land(self) -> Floats:
+        """The averages, with NaN on land."""
+        water = self._only().water
+        return self.averages if water is None else np.where(water.reshape(self._shape), self.averages, np.nan)
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -208,7 +221,7 @@ class Solution:
 
     def _values_in(self, cells: Integers, offsets: Floats) -> Floats:
         """At offsets from the owned cells' centroids, with the axis last."""
-        averages, gradients, _, second = self._only()
+        averages, gradients, _, second, _ = self._only()
         values: Floats = averages[cells] + np.sum(gradients[cells] * offsets, axis=-1)
         if second is None or not cells.size:
             return values
@@ -221,7 +234,7 @@ class Solution:
         )
 
     def _bounded(self, tracer: TracerState, steppers: Steppers) -> TracerState:
-        averages, gradients, _, second = tracer
+        averages, gradients, _, second, _ = tracer
         if second is None:
             return tracer._replace(gradients=steppers.gradients(averages, gradients))
         lower, upper = steppers.local_ranges(averages)

@@ -25,7 +25,9 @@ def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool,
     the domain's volume and the range of the data, so that it has no units.
     """
     if model.scheme._sweeps:
-        raise DGLimitError("'dc-split' has no steady state, since its axes take turns. Use 'dc-m', or solve.")
+        raise DGLimitError(
+            "'dc-split' has no steady state, since its axes take turns. Use 'dc-m', or run to a given time."
+        )
     if model.depends_on_time:
         raise DGLimitError(
             "A steady state needs a velocity, boundary values and a source that do not depend on t. "
