@@ -122,7 +122,8 @@ void Traversal::run_alone(const Sweep& sweep) {
 void Traversal::run_together(std::span<const Sweep> sweeps) {
   const Sweep& across = sweeps.front().axis == 0 ? sweeps.front() : sweeps.back();
   const Index layers = grid_.directions[0].cells;
-  const Index wanted = threads_ == 1 ? 1 : Index{threads_} * (grid_.dim == 2 ? 4 : 1);
+  // Spare bands even out the work where some of it is skipped, but each costs its rims.
+  const Index wanted = threads_ == 1 ? 1 : threads_ * std::clamp<Index>(layers / threads_ / 256, 1, 4);
   const Index thinnest = grid_.dim == 2 ? tile_length / 2 : 2 * lead;
   std::vector<Band> bands = make_bands(across, std::clamp<Index>(layers / thinnest, 1, wanted));
   if (grid_.dim == 3) at_least(between_tiles_, sweeper_.rim_size(sweeps[1]));

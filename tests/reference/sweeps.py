@@ -93,8 +93,13 @@ def _sweep(old, masses, sizes, crossing, periodic, inflow, growth, widest, exits
         for key, values in state.items():
             values[ghosts] *= key[0] == 0
             if inflow is not None:
-                profile = {mean: 1, (1, *mean[1:]): growth[end] * (1 if end else -1)}
-                values[ghosts] = np.where(inward > 0, inflow * profile.get(key, 0), values[ghosts])
+                offset, change = (inflow * part[end] for part in growth)
+                room = min(inflow - widest[0], widest[1] - inflow)
+                data = {
+                    mean: inflow + np.clip(offset, -room, room),
+                    (1, *mean[1:]): change if end else -change,
+                }
+                values[ghosts] = np.where(inward > 0, data.get(key, 0), values[ghosts])
 
     U, (slope, curvature) = state[mean], ((k, *mean[1:]) for k in (1, 2))
     sizes = _padded(sizes, mode)

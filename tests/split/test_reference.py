@@ -80,7 +80,7 @@ def test_advection(kind, degree, monkeypatch):
             values = np.append(averages, [inflow] * (not all(periodic) and inflow is not None))
             return values.min(), values.max()
 
-        def ranges(averages, start=hull(state[keys[0]])):  # noqa: B008
+        def ranges(averages, start=hull(state[keys[0]][wet])):  # noqa: B008
             if kind == "divergent":
                 return hull(averages), (0, 1e200)
             return None if kind == "local" else start, start

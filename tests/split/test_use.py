@@ -146,7 +146,9 @@ def five_spot(n, law, g, initial):
     ids=["advection", "Buckley-Leverett"],
 )
 def test_wells_written_as_sources_keep_a_uniform_tracer_and_the_bounds(law, g):
-    assert dg.solve(five_spot(12, law, g, 1.0), 0.5, "dc-split").error(1.0, "linf") < 1e-9  # the tables are fitted to 1e-10
+    assert (
+        dg.solve(five_spot(12, law, g, 1.0), 0.5, "dc-split").error(1.0, "linf") < 1e-9
+    )  # the tables are fitted to 1e-10
     problem = five_spot(16, law, g, 0.0)
     u, expected = (dg.solve(problem, 1.2, scheme) for scheme in ("dc-split", "dc"))
     assert -1e-14 < u.report.minimum < u.report.maximum < 1 + 1e-9

@@ -114,7 +114,7 @@ class Grid(Domain):
 
     @cached_property
     def volumes(self) -> Floats:
-        return read_only(_products(self._widths()))
+        return read_only(self._volumes())
 
     @cached_property
     def centroids(self) -> Floats:
@@ -172,6 +172,9 @@ class Grid(Domain):
 
     def _widths(self) -> list[Floats]:
         return [np.diff(edges) for edges in self.edges]
+
+    def _volumes(self) -> Floats:
+        return _products(self._widths())
 
     def _centres(self) -> list[Floats]:
         return [0.5 * (edges[:-1] + edges[1:]) for edges in self.edges]

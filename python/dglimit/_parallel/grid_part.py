@@ -77,6 +77,9 @@ class GridPart(Part):
             self._slots(layout, (axis.layers_read_by(block) for axis, block in self._places), sending=False),
         )
 
+    def _volumes(self) -> Floats:
+        return self.cells._volumes().ravel()  # not kept, to save memory
+
     def _slots(
         self, layout: _core.GridLayout, layers_by_axis: Iterable[Iterable[Layers]], *, sending: bool
     ) -> Slots:

@@ -60,7 +60,7 @@ class Part(ABC):
         return values.reshape(self.domain.shape)[self.owned].ravel()
 
     def integral(self, values: Floats | float) -> float:
-        return self.team.sum(float(np.sum(self.cells.volumes.ravel() * values)))
+        return self.team.sum(float(np.sum(self._volumes() * values)))
 
     def range_of(self, values: Floats) -> tuple[float, float]:
         """Over all processes; (inf, -inf) if there are no values."""
@@ -87,6 +87,9 @@ class Part(ABC):
         """A copy of this part's rows of the array that rank 0 has."""
         wanted = (self.team.gather(numbers) for _, numbers, _ in self._chunks())
         return np.concatenate([self.team.scatter([np.asarray(values[c]) for c in cells]) for cells in wanted])
+
+    def _volumes(self) -> Floats:
+        return self.cells.volumes.ravel()
 
     def _chunks(self) -> Iterator[tuple[int, Integers, slice]]:
         """For each run of the domain's cells: its first, the owned ones, and their place in this part."""
