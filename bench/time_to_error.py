@@ -48,13 +48,13 @@ def _split_race(
 
 def bodies(options: Options) -> Table:
     """dc-split on the rotating bodies to 3.8e-3, against PyMPDATA and Clawpack superbee"""
-    peers = [_pympdata(512, 150), _clawpack("superbee", 232, 30)]
+    peers = [_pympdata(520, 150), _clawpack("superbee", 216, 30)]
     return _split_race("Rotating bodies", "rotation", 3e-2 if options.quick else 3.8e-3, peers, options)
 
 
 def bump(options: Options) -> Table:
     """on a smooth bump to 2e-5, against the fastest of PyMPDATA, WENO5 and Clawpack MC"""
-    peers = [_pympdata(276, 25), _clawpack("WENO5", 156, 25), _clawpack("MC", 288, 25)]
+    peers = [_pympdata(282, 25), _clawpack("WENO5", 156, 25), _clawpack("MC", 288, 25)]
     return _split_race(
         "Smooth bump", "bump", 3e-3 if options.quick else 2e-5, peers, options, only_fastest=True
     )
@@ -62,7 +62,7 @@ def bump(options: Options) -> Table:
 
 def swirl(options: Options) -> Table:
     """on the swirled bodies to 5e-3, against the fastest of PyMPDATA and Clawpack"""
-    peers = [_clawpack("superbee", 240, 20), _clawpack("MC", 320, 20), _pympdata(360, 20)]
+    peers = [_clawpack("superbee", 344, 20), _pympdata(454, 20), _clawpack("MC", 400, 20)]
     return _split_race(
         "Swirled bodies", "swirl", 4e-2 if options.quick else 5e-3, peers, options, only_fastest=True
     )

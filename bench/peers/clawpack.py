@@ -1,4 +1,4 @@
-"""Clawpack: the classic dimensionally split solver, and SharpClaw's WENO5.
+"""Clawpack: the classic solver, and SharpClaw's WENO5.
 
 PyClaw's time loop is Python. Only the time inside its Fortran routines is counted.
 """
@@ -19,6 +19,7 @@ from .flows import Flow, flow_of
 # Along one axis. SharpClaw's is the limit that it gives for its ten-stage integrator.
 COURANT = {"MC": 1.0, "superbee": 1.0, "WENO5": 2.5}
 KPP_COURANT = 0.97  # at 1 the error is 6% larger, and the finer grid that it then needs costs more
+UNSPLIT = {"swirl"}  # where transverse waves reach an error sooner than splitting does
 
 
 class _TimedModule:
@@ -51,7 +52,7 @@ def solve(method: str, case: str, n: int) -> Run:
         solver = pyclaw.SharpClawSolver2D(riemann_solver)
     else:
         solver = pyclaw.ClawSolver2D(riemann_solver)
-        solver.dimensional_split = True
+        solver.dimensional_split = case not in UNSPLIT
         solver.limiters = getattr(pyclaw.limiters.tvd, method)
     solver.num_eqn = solver.num_waves = 1
     solver.all_bcs = pyclaw.BC.extrap
@@ -69,12 +70,15 @@ def solve(method: str, case: str, n: int) -> Run:
     courant = KPP_COURANT if case == "kpp" else COURANT[method]
     steps = math.ceil(flow.length * speed / (courant * state.grid.delta[0]))
     solver.dt_variable = False
-    solver.setup(solution)
-    solver.cfl_max = math.inf  # at the limit itself, round-off in a wave speed would reject a step
-    with mock.patch.object(solver, "fmod", _TimedModule(solver.fmod)) as fortran:
-        for leg, sign in enumerate(flow.signs, start=1):
-            for axis, v in enumerate(flow.velocities):
-                state.aux[axis] = sign * v[:n, :n]  # on the lower faces
-            solver.dt = flow.length / steps
+    seconds = 0.0
+    for leg, sign in enumerate(flow.signs, start=1):
+        for axis, v in enumerate(flow.velocities):
+            state.aux[axis] = sign * v[:n, :n]  # on the lower faces
+        solver.cfl_max = courant
+        solver.setup(solution)
+        solver.dt = flow.length / steps
+        solver.cfl_max = math.inf  # at the limit itself, round-off in a wave speed would reject a step
+        with mock.patch.object(solver, "fmod", _TimedModule(solver.fmod)) as fortran:
             solver.evolve_to_time(solution, leg * flow.length)
-    return Run(state.q[0].copy(), fortran.seconds)
+        seconds += fortran.seconds
+    return Run(state.q[0].copy(), seconds)

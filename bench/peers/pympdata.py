@@ -12,6 +12,9 @@ from ..accuracy import Run, initial_averages
 from .flows import flow_of
 
 COURANT = 1.0  # summed over the axes: the limit of its upwind pass
+DEFORMING_COURANT = (
+    0.8  # where the data passes the fastest cells: at 1 the swirl's error is 2.5 times as large
+)
 
 
 def solve(case: str, n: int, *, fixed_grid: bool = False) -> Run:
@@ -29,7 +32,8 @@ def solve(case: str, n: int, *, fixed_grid: bool = False) -> Run:
         np.maximum(np.delete(v, 0, axis), 0) - np.minimum(np.delete(v, -1, axis), 0)
         for axis, v in enumerate(flow.velocities)
     )
-    steps = math.ceil(flow.length * n * leaving.max() / COURANT)
+    courant = DEFORMING_COURANT if len(flow.signs) > 1 else COURANT
+    steps = math.ceil(flow.length * n * leaving.max() / courant)
     for sign in flow.signs:
         courants = tuple(sign * flow.length * n / steps * v for v in flow.velocities)
         solver = Solver(

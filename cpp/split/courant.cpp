@@ -127,7 +127,6 @@ StepLimits sweep_limits(const Masses& masses, const Law& law, bool has_sources, 
 // The first of a line's sweeps and its last are the ones that could take more than a cell holds.
 std::vector<double> sweep_counts(const Masses& masses, const Law& law, int axis, bool ascending, double dt,
                                  int threads) {
-  constexpr double round_off = 1e-12;
   const GridLayout& grid = *masses.grid;
   const int along = direction_of(axis, grid.dim);
   const int outer = along == 0 ? 1 : 0;
@@ -142,7 +141,7 @@ std::vector<double> sweep_counts(const Masses& masses, const Law& law, int axis,
         const double courant = dt * std::max(load.leaving / (mass - (dt * load.before)),
                                              load.entering / (mass - (dt * load.after)));
         double& count = counts[line_number(grid, along, p)];
-        count = std::max(count, std::ceil(courant * (1 - round_off)));
+        count = std::max(count, std::ceil(courant * (1 - courant_round_off)));
       });
     });
   });

@@ -10,6 +10,9 @@
 
 namespace dglimit {
 
+// A Courant number this little over a whole one counts as that.
+inline constexpr double courant_round_off = 1e-12;
+
 // For either order of the axes. Sources act between steps, so with them no row may be flushed within one.
 // `local`, if not empty, gets each cell's own step.
 StepLimits sweep_limits(const Masses& masses, const Law& law, bool has_sources, std::span<double> local,

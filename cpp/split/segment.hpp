@@ -8,7 +8,8 @@
 
 namespace dglimit::DGLIMIT_ISA {
 
-// Segments start at multiples of the first. The last of a line may be up to that much longer than the second.
+// Segments start at multiples of `grain`. A line's last one takes in a remainder of under `sweep_reach`
+// cells.
 inline constexpr Index grain = std::max(lanes, max_lanes);
 inline constexpr Index segment_length = 32;
 

@@ -19,6 +19,13 @@ Index tile_end(Index begin, Index end) {
   return end - begin < tile_length + lead ? end : begin + tile_length;
 }
 
+// A tile moved on by `lead`. Those of consecutive tiles still cover the stretch from `first` to `last`.
+Box ahead(Box box, int direction, Index first, Index last) {
+  if (box.begin[direction] > first) box.begin[direction] += lead;
+  box.end[direction] = std::min(box.end[direction] + lead, last);
+  return box;
+}
+
 double* at_least(Buffer& buffer, Index size) {
   if (buffer.size() < size) buffer = Buffer(size);
   return buffer.data();
@@ -148,17 +155,6 @@ void Traversal::run_together(std::span<const Sweep> sweeps) {
   parallel_for(std::ssize(bands), threads_,
                [&](Index i) { run_band(sweeps, bands[i], first_inner(bands[i]), end_inner(bands[i])); });
 }
-
-namespace {
-
-// The boxes that are made thus from consecutive tiles are consecutive too.
-Box ahead(Box box, int direction, Index first, Index last) {
-  if (box.begin[direction] > first) box.begin[direction] += lead;
-  box.end[direction] = std::min(box.end[direction] + lead, last);
-  return box;
-}
-
-}  // namespace
 
 void Traversal::run_band(std::span<const Sweep> sweeps, const Band& band, Index first_inner,
                          Index end_inner) {

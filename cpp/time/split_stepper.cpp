@@ -131,7 +131,7 @@ std::vector<Sweep> SplitStepper::plan_sweeps(double dt) {
     sweep.diverges = diverges;
     sweep.lone_term = lone[sweep.axis];
     sweep.widens = widens_;
-    if (!sweeper_ || dt <= longest_undivided_step) continue;
+    if (!sweeper_ || dt * (1 - courant_round_off) <= longest_undivided_step) continue;
     std::vector<double>& counts = counts_[sweep.axis];
     counts = sweep_counts(masses_, law, sweep.axis, ascending, dt, threads_);
     if (traversal_->is_shared(sweep.axis)) traversal_->neighbours->greatest(sweep.axis, counts);
@@ -143,7 +143,7 @@ std::vector<Sweep> SplitStepper::plan_sweeps(double dt) {
 // Sources and a divergent flow move the range of the data, which is then that of the averages at hand.
 void SplitStepper::set_ranges(int number, const StepData& data, Sweep& sweep) {
   Tracer& tracer = tracers_[number];
-  const bool range_moves = tracer.fed || data.is_diluted;
+  const bool range_moves = tracer.fed || (data.is_diluted && piles_up);
   TracerRange entering;
   if (load_boundary || range_moves) {
     const Index width = state_width(layout_->dim);

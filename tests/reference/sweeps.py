@@ -65,7 +65,7 @@ def advect(state, masses, crossings, ascending, periodic, inflow=None, data=None
                 share,
                 periodic[axis],
                 inflow,
-                growth / counts,
+                (growth * ((2 * turn + 1) / counts - 1), growth / counts),
                 *ranges,
             )
             m = m - np.diff(share, axis=0)
@@ -83,7 +83,10 @@ def _padded(values, mode):
 
 
 def _sweep(old, masses, sizes, crossing, periodic, inflow, growth, widest, exits):
-    """Along the first axis. A[i] belongs to the lower face of cell i."""
+    """Along the first axis. A[i] belongs to the lower face of cell i.
+
+    `growth` is that of the inflow from the step's middle to this sweep's, and from there to the sweep's end.
+    """
     mode, mean = "wrap" if periodic else "edge", min(old)
     state, m = {key: _padded(values, mode) for key, values in old.items()}, _padded(masses, mode)
     A = _padded(crossing[:-1], "wrap") if periodic else _padded(crossing, "edge")[:-1]

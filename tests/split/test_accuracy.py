@@ -114,6 +114,12 @@ def test_second_order_with_a_reaction_in_a_divergent_flow(is_linear):
     assert order(make, exact, 0.7, split(), (100, 400)) > 1.9
 
 
+def test_a_smooth_peak_is_kept_whole_in_fluxes_that_carry_a_solvers_residual():
+    grid = graded(200, 1, periodic=True)
+    fluxes = dg.FaceFlux(1 + 1e-12 * np.random.default_rng(0).random(200))
+    assert dg.solve(dg.Problem(grid, dg.Advection(fluxes), drifting), 0.4, split()).error(drifting) < 1e-9
+
+
 def test_smooth_burgers_is_second_order():
     case = dg.cases.get("burgers")
 
