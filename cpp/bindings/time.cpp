@@ -42,7 +42,7 @@ class PythonNeighbours final : public Neighbours {
  public:
   explicit PythonNeighbours(py::object link) : link_(std::move(link)) {}
 
-  void swap(int axis, std::array<std::span<double>, 2> sides) override {
+  void exchange(int axis, std::array<std::span<double>, 2> sides) override {
     const py::gil_scoped_acquire gil;
     link_.attr("swap")(axis, view(sides[0]), view(sides[1]));
   }

@@ -79,7 +79,8 @@ double Clock::resolving_step(double dt, double given) {
 double Clock::pairing_step(double dt) const {
   const double left = piece_.end - stepper_.t;
   const double needed = std::ceil(left / dt * (1 - 1e-9));
-  if (!(needed > 1 && needed <= paired_steps)) return dt;
+  const bool is_near = needed > 1 && needed <= paired_steps;  // and not NaN
+  if (!is_near) return dt;
   const auto count = static_cast<Index>(needed);
   return std::min(dt, left / static_cast<double>(count + ((stepper_.steps + count) % 2)));
 }

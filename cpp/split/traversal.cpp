@@ -105,7 +105,7 @@ void Traversal::fill_rims(const Sweep& sweep, std::span<Band> bands) {
   const auto side = [&](int which, double* rim) {
     return std::span(rim, sweep.entries[which] == nullptr ? sweeper_.rim_size(sweep) : 0);
   };
-  neighbours->swap(sweep.axis, {side(0, bands.front().below), side(1, bands.back().above)});
+  neighbours->exchange(sweep.axis, {side(0, bands.front().below), side(1, bands.back().above)});
 }
 
 void Traversal::run_alone(const Sweep& sweep) {

@@ -14,7 +14,7 @@ class Neighbours {
   virtual ~Neighbours() = default;
   // Each side's values, below and above, go to the process there and are replaced by what it sends back. A
   // side without one is empty.
-  virtual void swap(int axis, std::array<std::span<double>, 2> sides) = 0;
+  virtual void exchange(int axis, std::array<std::span<double>, 2> sides) = 0;
   // Entry by entry and in place, over all blocks along the axis.
   virtual void greatest(int axis, std::span<double> values) = 0;
 };
