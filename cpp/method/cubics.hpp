@@ -50,6 +50,7 @@ class Table {
   }
 
   DGLIMIT_INLINE Piece piece(const Knot& knot) const {
+    // NOLINTNEXTLINE(clang-analyzer-core.NullPointerArithm): a table without rows is never read
     const auto row = [&](int lane) DGLIMIT_INLINE_LAMBDA { return rows_ + knot.offset[lane]; };
     return {gather<4>(row), knot.s, per_spacing_};
   }

@@ -14,8 +14,7 @@ double carrying_flux(const GridLayout& grid, const Law& law, int axis, Index slo
   double flux = 0;
   for (const Term& term : law.terms) {
     const auto [below, above] = fluxes_around(grid, *term.velocity, axis, slot);
-    flux += 0.5 * (below + above) *
-            (term.table.g.rows.empty() ? 1 : DGLIMIT_ISA::Table(term.table.g)(value).slope());
+    flux += 0.5 * (below + above) * (law.nonlinear ? DGLIMIT_ISA::Table(term.table.g)(value).slope() : 1);
   }
   return flux;
 }
