@@ -71,11 +71,14 @@ void SplitStepper::step(double dt) {
   const std::vector<Sweep> sweeps = plan_sweeps(dt);
   for (int number = 0; number < n_tracers(); ++number) transport(number, sweeps);
   if (sources_read_state) reload_sources(dt);
-  for (int number = 0; number < n_tracers(); ++number) {
-    if (!sweeper_ || !tracers_[number].supply) continue;
-    add_source(masses_, feed(number), dt / 2, state(number), threads_);
-    budget(number).supplied += dt / 2 * tracers_[number].strength * tracers_[number].supply.value_or(0);
-  }
+  for (int number = 0; number < n_tracers(); ++number) supply(number, dt / 2);
+}
+
+void SplitStepper::supply(int number, double dt) {
+  Tracer& tracer = tracers_[number];
+  if (!sweeper_ || !tracer.supply) return;
+  add_source(masses_, feed(number), dt, tracer.state.view, threads_);
+  tracer.budget.supplied += dt * tracer.strength * tracer.supply.value_or(0);
 }
 
 void SplitStepper::load_data(double dt) {
@@ -170,17 +173,12 @@ void SplitStepper::transport(int number, std::vector<Sweep> sweeps) {
                       .source = tracer.supply ? tracer.source.view : View{},
                       .source_strength = tracer.strength,
                       .is_diluted = diverges && !law.advective && !law.nonlinear};
-  if (sweeper_ && tracer.supply) {
-    if (law.nonlinear && diverges) {
-      find_well_fluxes(masses_, feed(number), ensure(well_fluxes_[number], 1), threads_);
-    } else {
-      well_fluxes_[number] = {};
-    }
-    add_source(masses_, feed(number), dt / 2, tracer.state.view, threads_);
-    tracer.budget.supplied += dt / 2 * tracer.strength * tracer.supply.value_or(0);
+  if (sweeper_ && tracer.supply && law.nonlinear && diverges) {
+    find_well_fluxes(masses_, feed(number), ensure(well_fluxes_[number], 1), threads_);
   } else {
     well_fluxes_[number] = {};
   }
+  supply(number, dt / 2);
   if (sweeper_ && data.is_diluted)
     dilute(masses_, *law.terms[0].velocity, dt, true, tracer.state.view, threads_);
   set_ranges(number, data, sweeps[0]);

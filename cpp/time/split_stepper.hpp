@@ -41,6 +41,7 @@ class SplitStepper final : public Stepper {
   void transport(int number, std::vector<Sweep> sweeps);
   void set_ranges(int number, const StepData& data, Sweep& sweep);
   Feed feed(int number) const;
+  void supply(int number, double dt);
   void reload_sources(double dt);
 
   bool widens_;

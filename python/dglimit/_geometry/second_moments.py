@@ -28,8 +28,9 @@ def basis(xi: Floats) -> Floats:
 
 def fit(xi: Floats, weights: Floats) -> Floats:
     """The matrix from values at a rule's points to the coefficients."""
-    weighted = basis(xi).T * weights
-    return np.asarray(weighted / np.sum(weighted * basis(xi).T, axis=1, keepdims=True))
+    functions = basis(xi).T
+    weighted = functions * weights
+    return np.asarray(weighted / np.sum(weighted * functions, axis=1, keepdims=True))
 
 
 def reach(slopes: Floats, moments: Floats) -> Floats:

@@ -121,15 +121,9 @@ def _read_tracer(
     entry: dict[str, Any], number: int, arrays: dict[str, Floats], model: Model
 ) -> tuple[Floats, Floats, Totals, tuple[float, float]]:
     part, cells = model.part, model.part.domain.n_cells
-    shapes = dict(
-        zip(
-            _names(number),
-            [(cells,), (cells, part.dim), (cells, second_moments.count(part.dim))],
-            strict=True,
-        )
-    )
+    shapes = [(cells,), (cells, part.dim), (cells, second_moments.count(part.dim))]
     names = _names(number)[: 2 + part.team.broadcast(_names(number)[2] in arrays)]
-    if part.team.rank == 0 and any(arrays[name].shape != shapes[name] for name in names):
+    if part.team.rank == 0 and [arrays[name].shape for name in names] != shapes[: len(names)]:
         raise ValueError("arrays of the wrong shape")
     averages, *moments = (part.scatter(arrays.get(name, np.empty(0))) for name in names)
     if not all(np.isfinite(values).all() for values in (averages, *moments)):

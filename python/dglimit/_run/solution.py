@@ -209,7 +209,6 @@ class Solution:
 
     def _values_at(self, points: Floats) -> Floats:
         part = self._part()
-        self._only()
         part.team.require_same(points, "points")
         cells, finite = np.full(len(points), -1), np.isfinite(points).all(axis=1)
         cells[finite] = part.locate(points[finite])
