@@ -15,7 +15,7 @@ LAYERS = [
     "method",
     "passes",
     "grid mesh sources",
-    "split",
+    "diffusion split",
     "time",
     "forcing",
     "bindings",

@@ -34,6 +34,10 @@ class Halo {
   // Starts to fill the fields' halos, and `wait` completes them.
   void post(std::vector<View> fields);
   void wait();
+  void fill(std::vector<View> fields) {
+    post(std::move(fields));
+    wait();
+  }
   bool in_flight() const { return !pending_.empty(); }
   double sum(double value) const { return network_ ? network_->sum(value) : value; }
   template <std::size_t N>

@@ -44,6 +44,13 @@ void bind_forms(py::module_& module) {
       .def(py::init([](Formula values, Clockwork clockwork) {
         return InflowForm{{std::move(clockwork)}, std::move(values)};
       }));
+  py::class_<WellForm, std::shared_ptr<WellForm>>(module, "WellForm").def(py::init([](Clockwork clockwork) {
+    return WellForm{{std::move(clockwork)}};
+  }));
+  py::class_<DiffusivityForm, std::shared_ptr<DiffusivityForm>>(module, "DiffusivityForm")
+      .def(py::init([](std::vector<Formula> entries, Clockwork clockwork) {
+        return DiffusivityForm{{std::move(clockwork)}, std::move(entries)};
+      }));
   py::class_<SourceForm, std::shared_ptr<SourceForm>>(module, "SourceForm")
       .def(py::init(
           [](std::vector<Reaction> reactions,
@@ -89,9 +96,48 @@ std::tuple<double, double, double, Index> as_tuple(const StepLimits& limits) {
   return {limits.automatic, limits.bounded, limits.speed, limits.cell};
 }
 
+// Wells, diffusion and a capacity that changes.
+void bind_further_terms(py::class_<Clock>& clocks) {
+  clocks.def("let_capacity_change", &Clock::let_capacity_change)
+      .def_property(
+          "shallow_capacity", [](const Clock& clock) { return clock.storage ? clock.storage->shallow : 0; },
+          [](Clock& clock, double capacity) {
+            if (clock.storage) clock.storage->shallow = capacity;
+          })
+      .def("add_wells",
+           [](Clock& clock, const Array<Slot>& cells, const Doubles& table, const Array<Slot>& changing) {
+             clock.wells = std::make_unique<Wells>(clock.stepper(), span_of(cells), vector_of(table),
+                                                   vector_of(changing));
+           })
+      .def("follow_wells",
+           [](Clock& clock, const py::object& given) { clock.wells->follow(forcing_of<WellForm>(given)); })
+      .def("add_diffusion",
+           [](Clock& clock, const std::vector<int>& tracers, std::vector<int> kinds,
+              const std::vector<std::pair<Doubles, Doubles>>& given) {
+             std::vector<Diffusivity> diffusivities;
+             diffusivities.reserve(given.size());
+             for (const auto& [tensors, lengths] : given)
+               diffusivities.push_back({vector_of(tensors), vector_of(lengths), {}});
+             clock.diffusion = std::make_unique<Diffusion>(clock.stepper(), clock.flow, tracers,
+                                                           std::move(kinds), std::move(diffusivities));
+           })
+      .def("follow_diffusivity",
+           [](Clock& clock, int kind, const py::object& given) {
+             clock.diffusion->diffusivities.at(kind).forcing = forcing_of<DiffusivityForm>(given);
+           })
+      .def_property(
+          "diffusion_step",
+          [](const Clock& clock) { return clock.diffusion ? clock.diffusion->diffuser.resolving_step : 0; },
+          [](Clock& clock, double dt) {
+            if (clock.diffusion) clock.diffusion->diffuser.resolving_step = dt;
+          })
+      .def("fit_to_diffusion", &Clock::fit_to_diffusion, WithoutGil());
+}
+
 void bind_clock(py::module_& module) {
-  py::class_<Clock>(module, "Clock")
-      .def(py::init<Stepper&>(), py::keep_alive<1, 2>())
+  py::class_<Clock> clocks(module, "Clock");
+  bind_further_terms(clocks);
+  clocks.def(py::init<Stepper&>(), py::keep_alive<1, 2>())
       .def_readwrite("cover", &Clock::cover)
       .def_readwrite("longest_step", &Clock::longest_step)
       .def_readwrite("courant", &Clock::courant)
@@ -110,7 +156,7 @@ void bind_clock(py::module_& module) {
              clock.inflows.emplace_back(clock.stepper(), tracer, vector_of(ghosts), vector_of(fit));
            })
       .def("add_source",
-           [](Clock& clock, std::shared_ptr<const CellPoints> points, std::vector<int> fed) {
+           [](Clock& clock, std::shared_ptr<CellPoints> points, std::vector<int> fed) {
              clock.source = std::make_unique<Source>(clock.stepper(), std::move(points), std::move(fed));
            })
       .def("follow_flow",
@@ -129,7 +175,7 @@ void bind_clock(py::module_& module) {
       .def(
           "limits",
           [](Clock& clock, double t, std::span<double> steps) {
-            return as_tuple(clock.flow.local_steps(t, nullptr, steps));
+            return as_tuple(clock.own_limits(t, steps));
           },
           WithoutGil())
       .def("find_rates", &Clock::find_rates, WithoutGil())
@@ -146,6 +192,7 @@ void bind_clock(py::module_& module) {
 
 void bind_forcing(py::module_& module) {
   module.attr("REAL_DIVERGENCE") = real_divergence;
+  module.def("first_indefinite", first_indefinite);
   bind_forms(module);
   bind_signals(module);
   bind_clock(module);

@@ -22,6 +22,7 @@ Cubics cubics_of(const py::handle& cubics) {
 void bind_law(py::module_& module) {
   py::class_<Law>(module, "Law")
       .def_readwrite("advective", &Law::advective)
+      .def_readwrite("consistent", &Law::consistent)
       .def_readwrite("fixed_speed", &Law::fixed_speed)
       .def("set_fluxes",
            [](Law& law, const py::list& tables, double data_range, bool godunov) {

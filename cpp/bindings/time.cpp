@@ -78,12 +78,29 @@ void bind_stepper(py::module_& module) {
              stepper.set_boundary(tracer, {vector_of(given), vector_of(states)});
            })
       .def("set_capacity", &Stepper::set_capacity)
+      .def("get_capacity", &Stepper::get_capacity)
+      .def("change_capacity",
+           [](Stepper& stepper, std::span<const double> averages) {
+             require_size(averages, std::ssize(stepper.layout().slots));
+             for (std::size_t cell = 0; cell < averages.size(); ++cell)
+               stepper.change_capacity(stepper.layout().slots[cell], averages[cell]);
+           })
+      .def("set_fractions",
+           [](Stepper& stepper, std::vector<int> tracers) {
+             stepper.fractions = std::move(tracers);
+             stepper.may_rest = false;
+           })
+      .def("mark_fed", &Stepper::mark_fed)
       .def("get_budget",
            [](Stepper& stepper, int tracer) {
-             return std::pair(stepper.budget(tracer).outflow, stepper.budget(tracer).supplied);
+             const Budget& budget = stepper.budget(tracer);
+             return std::pair(Doubles(std::ssize(budget.outflows), budget.outflows.data()), budget.supplied);
            })
-      .def("set_budget", [](Stepper& stepper, int tracer, double outflow,
-                            double supplied) { stepper.budget(tracer) = {outflow, supplied}; })
+      .def("restart_budget",
+           [](Stepper& stepper, int tracer, double supplied) {
+             std::ranges::fill(stepper.budget(tracer).outflows, 0.0);
+             stepper.budget(tracer).supplied = supplied;
+           })
       .def("set_negligible", &Stepper::set_negligible)
       .def("get_data_range",
            [](Stepper& stepper, int tracer) {
@@ -115,7 +132,6 @@ void bind_schemes(py::module_& module) {
                                                    n_tracers, threads);
            }),
            py::keep_alive<1, 2>())
-      .def("set_small_capacity", &SplitStepper::set_small_capacity)
       .def("set_neighbours", [](SplitStepper& stepper, py::object link) {
         stepper.set_neighbours(std::make_shared<PythonNeighbours>(std::move(link)));
       });

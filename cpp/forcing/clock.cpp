@@ -19,8 +19,31 @@ struct Hooks {
 
 }  // namespace
 
-void Clock::load(double t) {
+void Clock::let_capacity_change() {
+  storage = std::make_unique<Storage>(stepper_, flow);
+  shallows_ = std::make_unique<Shallows>(stepper_, flow);
+}
+
+void Clock::load_flow(double t) {
+  flow.notes_divergence = !wells;
   flow.load(t);
+  if (wells) wells->load(t);
+}
+
+// It costs a pass over the cells, and only leads to a warning.
+void Clock::check_wells(double t) {
+  constexpr Index steps_between_checks = 32;
+  if (!wells || stepper_.law.advective) return;
+  if (std::exchange(checked_revision_, flow.revision) == flow.revision &&
+      stepper_.steps % steps_between_checks != 0)
+    return;
+  const double imbalance = wells->imbalance(flow.divergences(t));
+  if (imbalance > noticeable_divergence * flow.at(t).turnover)
+    flow.worst_divergence = std::max(flow.worst_divergence, imbalance);
+}
+
+void Clock::load(double t) {
+  load_flow(t);
   if (source) source->load(t);
   stepper_.sources_read_state = source && source->balances();
 }
@@ -41,6 +64,7 @@ void Clock::prepare(double t) {
   }
   load_boundary(t);
   load(t);
+  check_wells(t);
 }
 
 void Clock::advance(double stop, double given, Index steps) {
@@ -97,32 +121,63 @@ bool Clock::take_step(double dt) {
     if (source) source->prepare(time);
   }
   const double middle = piece_.clamped(t + (dt / 2));
-  if (!source || !source->reacts(middle)) {
-    react_until(t);
-    prepare(stages[0]);
-    return stepper_.advance(piece_.end, dt, 1);
-  }
-  const bool is_compiled = source->is_compiled(middle);
-  const bool joins_halves = !share_reactions(dt) && is_compiled && !table_;
+  const bool reacts = source && source->reacts(middle);
+  const bool is_compiled = !reacts || source->is_compiled(middle);
+  const bool joins_halves = reacts && !share_reactions(dt) && is_compiled && !table_ && !diffusion;
+  if (!reacts) react_until(t);
+  const bool has_shallows = shallows_ && shallows_->any();
   const std::optional<Stepper::Saved> saved = is_compiled ? std::nullopt : std::optional(stepper_.save());
   try {
-    // Data is resolved over two half steps together only if those are alike.
-    if (reacted_until_ && !watches_.empty() && std::abs(2 * (t - *reacted_until_) - dt) > dt / 4)
-      react_until(t);
-    if (!reacted_until_) reacted_until_ = t;
-    load_boundary(middle);
-    flow.load(stages[0]);
-    if (!source->balances()) reacted_inflow_.find_rates(stepper_, *source, middle, dt);
-    react_until(t + (dt / 2));
-    prepare(stages[0]);
-    const bool is_finite = stepper_.advance(piece_.end, dt, 1);
-    if (!joins_halves || stepper_.t >= piece_.end) react_until(stepper_.t);
+    if (has_shallows) {
+      load_boundary(middle);
+      load_flow(middle);
+      shallows_->exchange(dt);
+    }
+    if (diffusion) lead_by_diffusion(dt);
+    if (!reacts) prepare(stages[0]);
+    const bool is_finite =
+        reacts ? react_and_transport(dt, joins_halves) : stepper_.advance(piece_.end, dt, 1);
+    if (diffusion && storage) diffusion->note_capacity();
+    if (diffusion && is_finite) diffusion->diffuser.finish(dt);
     return is_finite;
   } catch (...) {
     if (saved) stepper_.restore(*saved);
     if (saved || reacted_until_ >= stepper_.t) reacted_until_.reset();
     throw;
   }
+}
+
+bool Clock::react_and_transport(double dt, bool joins_halves) {
+  const double t = stepper_.t, middle = piece_.clamped(t + (dt / 2));
+  const double first = times_in_step(stepper_.stage_times(), dt)[0];
+  // Data is resolved over two half steps together only if those are alike.
+  if (reacted_until_ && !watches_.empty() && std::abs(2 * (t - *reacted_until_) - dt) > dt / 4)
+    react_until(t);
+  if (!reacted_until_) reacted_until_ = t;
+  load_boundary(middle);
+  load_flow(first);
+  if (!source->balances()) reacted_inflow_.find_rates(stepper_, *source, middle, dt);
+  react_until(t + (dt / 2));
+  prepare(first);
+  const bool is_finite = stepper_.advance(piece_.end, dt, 1);
+  if (!joins_halves || stepper_.t >= piece_.end) react_until(stepper_.t);
+  return is_finite;
+}
+
+void Clock::update_diffusion(double t, double dt) {
+  load_boundary(t);
+  load_flow(t);
+  diffusion->update(t, dt, !inflows.empty());
+}
+
+void Clock::lead_by_diffusion(double dt) {
+  const std::vector<double> times = times_in_step({0, 0.5, 1}, dt);
+  for (const bool at_start : {true, false}) {
+    load_boundary(at_start ? times[0] : times[2]);
+    diffusion->diffuser.note_data(at_start);
+  }
+  update_diffusion(times[1], dt);
+  diffusion->diffuser.lead(dt);
 }
 
 // Only if they are under way.
@@ -148,13 +203,24 @@ void Clock::find_rates(double t, int tracer, std::span<double> rates) {
 std::vector<double> Clock::relax() {
   if (stages_ == nullptr) throw std::invalid_argument("pseudo-time needs stages");
   const Hooks hooks{stepper_, stages_};
-  if (source) {
-    stages_->after_stage = [this](const Stage& stage, std::span<const TracerFields> fields) {
-      source->relax(stage, fields);
-    };
-  }
+  stages_->after_stage = [this](const Stage& stage, std::span<const TracerFields> fields) {
+    const double length = (1 - stage.keep) * stage.dt;
+    if (diffusion) {
+      diffusion->use_local_steps(stage.dt_factor);
+      diffusion->diffuser.lead_stage(length, fields, source != nullptr);
+    }
+    if (source) source->relax(stage, fields);
+    if (diffusion) diffusion->diffuser.finish_stage(length, fields);
+  };
   prepare(stepper_.t);
   return stages_->relax(1);
+}
+
+void Clock::fit_to_diffusion(double stiffness, std::span<double> local) {
+  if (!diffusion) return;
+  prepare(stepper_.t);
+  diffusion->diffuser.note_data(true);
+  diffusion->fit_local_steps(stiffness, local);
 }
 
 }  // namespace dglimit

@@ -3,11 +3,15 @@
 
 #include <optional>
 
+#include "forcing/diffusion.hpp"
 #include "forcing/flow.hpp"
 #include "forcing/inflow.hpp"
 #include "forcing/reacted_inflow.hpp"
+#include "forcing/shallows.hpp"
 #include "forcing/source.hpp"
+#include "forcing/storage.hpp"
 #include "forcing/watch.hpp"
+#include "forcing/wells.hpp"
 #include "time/runge_kutta.hpp"
 
 namespace dglimit {
@@ -28,6 +32,9 @@ class Clock {
   Flow flow;
   std::deque<Inflow> inflows;
   std::unique_ptr<Source> source;
+  std::unique_ptr<Wells> wells;
+  std::unique_ptr<Diffusion> diffusion;
+  std::unique_ptr<Storage> storage;
   // Widens the tables to hold a range. A guess is undone by the next guess, unless a firm call comes between.
   std::function<TableRange(double lowest, double highest, bool is_guess)> cover;
 
@@ -39,6 +46,8 @@ class Clock {
   std::optional<double> passed_event;  // the start of a given step that has passed over one
 
   Stepper& stepper() { return stepper_; }
+  // For the consistent form, once the stepper has its capacity.
+  void let_capacity_change();
   void set_table(TableRange table);
   bool range_can_grow() const;
   // Walls and divergence pile a nonlinear flux up even where its wave speeds vanish. In a step of this
@@ -47,8 +56,10 @@ class Clock {
 
   // Starts a span, in which the run may take `most_steps`.
   void watch(std::vector<Signal> signals, double end, double most_steps);
-  // The step that the flow alone allows now.
+  // The step that the flow, the wells and diffusion allow now.
   double usual_step();
+  // Those of the flow and the wells, for this process's cells. `local`, if not empty, gets each one's step.
+  StepLimits own_limits(double t, std::span<double> local);
   // Takes up to `steps` toward `stop`, of `given` unless that is zero.
   void advance(double stop, double given, Index steps);
   // Reactions lag half a step behind, so that two halves are taken as one. This lets them catch up.
@@ -59,6 +70,8 @@ class Clock {
   void find_rates(double t, int tracer, std::span<double> rates);
   // A step in pseudo-time. Returns as Stepper::relax does.
   std::vector<double> relax();
+  // Shortens each cell's step for that, so that its diffusion is no stiffer than this.
+  void fit_to_diffusion(double stiffness, std::span<double> local);
   // Loads all that a step from `t` needs.
   void prepare(double t);
 
@@ -71,8 +84,18 @@ class Clock {
     double clamped(double t) const { return std::max(first, std::min(t, last)); }
   };
 
-  bool data_changes() const { return !flow.is_steady() || !inflows.empty() || source; }
+  bool data_changes() const {
+    return !flow.is_steady() || !inflows.empty() || source || wells || diffusion || storage;
+  }
   void load(double t);
+  void load_flow(double t);  // and the wells
+  StepLimits limits_at(double t);
+  double flow_step();
+  double fit_to_shallows(double dt, double given);
+  void update_diffusion(double t, double dt);
+  void lead_by_diffusion(double dt);
+  void check_wells(double t);
+  bool react_and_transport(double dt, bool joins_halves);
   void load_boundary(double t);
   double choose_step(double stop, double given);
   double resolving_step(double dt, double given);
@@ -96,6 +119,9 @@ class Clock {
   Piece piece_;
   double end_ = Watch::never, last_allowed_step_ = Watch::never;
   Index excessive_steps_ = 0;
+  std::unique_ptr<Shallows> shallows_;
+  Index checked_revision_ = -1;  // of the flow, against the wells
+  bool starts_span_ = true;
   ReactedInflow reacted_inflow_;
   std::optional<double> reacted_until_;  // if that is not the present
 };

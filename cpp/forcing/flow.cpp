@@ -37,6 +37,7 @@ void Flow::follow(Forcing<FlowForm> forcing) {
   recent_.forget();
   reference_.form.reset();
   limits_are_used = false;
+  ++revision;
 }
 
 void Flow::forget_limits() {
@@ -53,6 +54,9 @@ Flow::State& Flow::at(double t) {
     const FlowForm& form = *state.form;
     state.exact = true;
     if (form.sampling) return find_sampled(state, t);
+    for (const auto& field : form.fields) {
+      if (field->expansion.size() == 0) find_expansion(*field);
+    }
     if (is_formula()) require_finite(stepper_.halo(), all_finite(state.scalars), t);
     if (!form.are_records && !is_single(form)) return find_blend(state);
     state.limits = form.are_records ? tighter(kept_limits(form.fields.at(0)), kept_limits(form.fields.at(1)))
@@ -109,6 +113,7 @@ void Flow::find_sampled(State& state, double t) {
   distance = -stepper_.halo().least<1>({-distance})[0];
 
   format_->from_faces(std::span(face_velocities_).first(sampling.size), threads, state.sampled);
+  find_expansion(*state.sampled);
   share_divergence(state, *state.sampled);
   if (sampling.cell_means && state.relative_divergence() > real_divergence) add_cell_means(state);
 
@@ -116,7 +121,11 @@ void Flow::find_sampled(State& state, double t) {
     if (!unit_speed_) {
       format_->from_faces(sampling.lengths.empty() ? std::vector(sampling.size, 1.0) : sampling.lengths,
                           threads, unit_speed_);
+      find_expansion(*unit_speed_);
     }
+    // The difference may also drain a cell through all its faces, which the unit speed does not.
+    constexpr double most_draining = 6;
+    if (stepper_.law.consistent) distance *= most_draining;
     if (bound_limits(state, 1, with_added(at_rest, distance, kept_limits(unit_speed_)))) return;
   }
   state.limits = limits_of(state.sampled);
@@ -157,10 +166,49 @@ void Flow::share_divergence(State& state, const Velocity& velocity) const {
   state.turnover = -least[1];
 }
 
-const StepLimits& Flow::exact_limits(double t) {
+void Flow::find_expansion(Velocity& velocity) const {
+  if (!stepper_.law.consistent) return;
+  const Layout& layout = stepper_.layout();
+  const std::vector<std::array<double, 2>> summary{{velocity.divergence, velocity.turnover}};
+  std::vector<double> by_cell(layout.slots.size());
+  format_->measure_divergence(velocity, stepper_.threads(), by_cell);
+  velocity.set_largest(summary);
+  if (velocity.expansion.size() == 0) velocity.expansion = Buffer(layout.n_slots + max_lanes);
+  for (std::size_t cell = 0; cell < by_cell.size(); ++cell)
+    velocity.expansion[layout.slots[cell]] = by_cell[cell];
+}
+
+StepLimits Flow::limits(double t) {
+  StepLimits limits = at(t).limits;
+  for (double* step : {&limits.bounded, &limits.automatic, &limits.undivided}) *step *= capacity_scale;
+  return limits;
+}
+
+void Flow::close(std::vector<std::array<Slot, 2>> sides) {
+  closed_sides_ = std::move(sides);
+  closed_time_.reset();
+}
+
+const std::shared_ptr<Velocity>& Flow::closed(const std::shared_ptr<Velocity>& open, double t) {
+  if (closed_sides_.empty()) return open;
+  if (std::exchange(closed_time_, t) == t) return closed_;
+  stepper_.blend({&open, 1}, std::array{1.0}, closed_);
+  for (const auto [cell, side] : closed_sides_) format_->close_side(*closed_, cell, side);
+  std::vector<Crossing> crossings(stepper_.sides().most());
+  for (const auto [cell, side] : closed_sides_) {
+    const auto own = std::span(crossings).first(stepper_.sides().across(cell).size());
+    format_->find_crossings(*closed_, cell, own);
+    const Slot slot = stepper_.layout().slots[cell];
+    closed_->expansion[slot] = 0;
+    for (const Crossing& crossing : own)
+      closed_->expansion[slot] += crossing.outflow / stepper_.volumes()(slot, 0);
+  }
+  return closed_;
+}
+
+void Flow::make_limits_exact(double t) {
   State& state = at(t);
   if (!std::exchange(state.exact, true)) state.limits = limits_of(velocity_of(state));
-  return state.limits;
 }
 
 const std::shared_ptr<Velocity>& Flow::velocity_of(const State& state) {
@@ -179,7 +227,7 @@ void Flow::load(double t) {
   const State& state = at(t);
   Law& law = stepper_.law;
   law.terms.resize(1 + other_terms.size());
-  law.terms[0].velocity = velocity_of(state);
+  law.terms[0].velocity = closed(velocity_of(state), is_steady() ? 0 : t);
   bool stays = state.relative_divergence() < steady_divergence;
   for (std::size_t m = 0; m < other_terms.size(); ++m) {
     const Velocity& field = *(law.terms[1 + m].velocity = other_terms[m]->fields.at(0));
@@ -187,8 +235,8 @@ void Flow::load(double t) {
   }
   stepper_.diverges = !stays;
   stepper_.piles_up = state.relative_divergence() > real_divergence;
-  stepper_.longest_undivided_step = state.limits.undivided;
-  if (state.relative_divergence() > noticeable_divergence)
+  stepper_.longest_undivided_step = capacity_scale * state.limits.undivided;
+  if (notes_divergence && state.relative_divergence() > noticeable_divergence)
     worst_divergence = std::max(worst_divergence, state.divergence);
 }
 
@@ -202,10 +250,10 @@ StepLimits Flow::own_limits(const std::shared_ptr<Velocity>& velocity, const Int
     for (std::size_t m = 0; m < fields.size(); ++m) std::swap(fields[m], law.terms[m].velocity);
   };
   swap_fields();
-  const StepLimits limits =
-      integrator == nullptr
-          ? stepper_.limits(steps)
-          : step_limits(stepper_.layout(), law, *integrator, stepper_.capacity(), steps, stepper_.threads());
+  const StepLimits limits = integrator == nullptr
+                                ? stepper_.limits(steps)
+                                : step_limits(stepper_.layout(), law, *integrator,
+                                              stepper_.capacity_for_limits(), steps, stepper_.threads());
   swap_fields();
   return limits;
 }

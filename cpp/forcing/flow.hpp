@@ -1,6 +1,8 @@
 // The velocity at any time, and the steps that it allows.
 #pragma once
 
+#include <optional>
+
 #include "forcing/forcing.hpp"
 #include "forcing/sampling.hpp"
 #include "time/stepper.hpp"
@@ -42,6 +44,10 @@ class Flow {
   bool limits_are_used = false;  // for its caller; cleared when they may have changed
   double worst_divergence = 0;   // that has been noticeable in a stage
 
+  bool notes_divergence = true;  // unless wells may account for it
+  double capacity_scale = 1;     // a factor on the steps of a State
+  Index revision = 0;            // counts the calls of `follow`
+
   void follow(Forcing<FlowForm> forcing);
   // After the law's wave speeds have changed.
   void forget_limits();
@@ -50,9 +56,12 @@ class Flow {
   bool is_steady() const;
 
   State& at(double t);
-  const StepLimits& exact_limits(double t);
+  StepLimits limits(double t);
+  void make_limits_exact(double t);
   void release_before(double t) { recent_.release_before(t); }
   void load(double t);
+  // From now on, `load` stops the flow through these sides. Each is a cell, and the side's number in it.
+  void close(std::vector<std::array<Slot, 2>> sides);
 
   // By this process's cells, with the stepper's own integrator unless one is given. Returns their limits.
   StepLimits local_steps(double t, const Integrator* integrator, std::span<double> steps);
@@ -66,6 +75,8 @@ class Flow {
     StepLimits limits{};
   };
 
+  void find_expansion(Velocity& velocity) const;
+  const std::shared_ptr<Velocity>& closed(const std::shared_ptr<Velocity>& open, double t);
   void find_blend(State& state);
   void find_sampled(State& state, double t);
   void add_cell_means(State& state);
@@ -86,6 +97,10 @@ class Flow {
 
   std::shared_ptr<Velocity> blended_;
   Reference blend_held_;  // what `blended_` holds
+
+  std::vector<std::array<Slot, 2>> closed_sides_;
+  std::shared_ptr<Velocity> closed_;
+  std::optional<double> closed_time_;  // of what that holds
 
   std::vector<double> samples_, face_velocities_;
   std::shared_ptr<Velocity> unit_speed_;

@@ -13,7 +13,7 @@ constexpr double steepest_resolved = 0.4;
 
 }  // namespace
 
-Source::Source(Stepper& stepper, std::shared_ptr<const CellPoints> points, std::vector<int> fed)
+Source::Source(Stepper& stepper, std::shared_ptr<CellPoints> points, std::vector<int> fed)
     : stepper_(stepper),
       points_(std::move(points)),
       passes_(source_passes_of(*points_, stepper.threads())),
@@ -146,6 +146,7 @@ void Source::integrate(Arguments arguments, const Interval& interval, double t) 
 }
 
 void Source::react(double from, double to, double length) {
+  if (stepper_.law.consistent) points_->change_capacity(stepper_.capacity(), stepper_.volumes());
   integrate(arguments({from, std::midpoint(from, to), to}), {length, stepper_.moves_slopes(), {}, {}}, from);
 }
 

@@ -23,7 +23,7 @@ struct SourceForm : Timed {
 class Source {
  public:
   // `fed` are the tracers that any form may feed.
-  Source(Stepper& stepper, std::shared_ptr<const CellPoints> points, std::vector<int> fed);
+  Source(Stepper& stepper, std::shared_ptr<CellPoints> points, std::vector<int> fed);
 
   void follow(Forcing<SourceForm> forcing);
   // Works out ahead what may fail.
@@ -76,7 +76,7 @@ class Source {
   void integrate(Arguments arguments, const Interval& interval, double t);
 
   Stepper& stepper_;
-  std::shared_ptr<const CellPoints> points_;
+  std::shared_ptr<CellPoints> points_;
   std::unique_ptr<SourcePasses> passes_;
   std::vector<int> fed_;
   Forcing<SourceForm> forcing_;

@@ -1,6 +1,7 @@
 // The Clock's choice of a step.
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "forcing/clock.hpp"
 
@@ -22,15 +23,46 @@ void Clock::watch(std::vector<Signal> signals, double end, double most_steps) {
   for (Signal& signal : signals) watches_.emplace_back(std::move(signal));
   end_ = end;
   last_allowed_step_ = static_cast<double>(stepper_.steps) + most_steps;
-  excessive_steps_ = patience;
+  excessive_steps_ = storage ? 0 : patience;
   piece_ = {stepper_.t};
+  starts_span_ = true;
+  if (diffusion) diffusion->diffuser.forget_last_step();
+  if (!storage) return;
+  shallows_->reopen();
+  storage->refresh();
+}
+
+StepLimits Clock::limits_at(double t) {
+  const StepLimits limits = flow.limits(t);
+  if (!wells) return limits;
+  load_flow(t);
+  const StepLimits own = wells->limits(storage ? storage->shallow : 0);
+  const auto least = stepper_.halo().least<3>({own.bounded, own.automatic, own.undivided});
+  return tighter(limits, {least[0], least[1], own.cell, 0, least[2]});
+}
+
+StepLimits Clock::own_limits(double t, std::span<double> local) {
+  if (storage) {
+    shallows_->reopen();
+    storage->refresh();
+  }
+  const StepLimits limits = flow.local_steps(t, nullptr, local);
+  if (!wells) return limits;
+  load_flow(t);
+  return tighter(limits, wells->limits(storage ? storage->shallow : 0, local));
 }
 
 double Clock::usual_step() {
+  const double dt = flow_step();
+  if (!diffusion) return dt;
+  if (std::exchange(starts_span_, false)) update_diffusion(piece_.clamped(stepper_.t), 0);
+  return std::min(dt, courant * diffusion->diffuser.longest_step());
+}
+
+double Clock::flow_step() {
   const double t = piece_.clamped(stepper_.t);
-  const Flow::State& state = flow.at(t);
-  const bool may_stage = !stepper_.law.advective && state.relative_divergence() > real_divergence;
-  const double automatic = state.limits.automatic;
+  const bool may_stage = !stepper_.law.advective && flow.at(t).relative_divergence() > real_divergence;
+  const double automatic = limits_at(t).automatic;
   const bool is_cautious = flow.is_formula() || (may_stage && source && source->reacts(t));
   return std::min(courant * automatic * (is_cautious ? caution : 1), longest_step);
 }
@@ -45,11 +77,20 @@ double Clock::choose_step(double stop, double given) {
   flow.release_before(t);
   if (source) source->release_before(reacted_until_.value_or(t));
   cover_state();
+  if (storage) {
+    shallows_->reopen();
+    storage->review();
+  }
   const double usual = given > 0 ? given : usual_step();
-  require_few_enough(usual, given);
+  // Diffusion's first steps are short, and say nothing of how many there will be.
+  const bool may_grow = given == 0 && diffusion;
+  require_few_enough(
+      may_grow ? std::min(flow_step(), Diffuser::most_stiffness / diffusion->diffuser.stiffness()) : usual,
+      given);
   double dt = resolving_step(usual, given);
   if (given == 0 && stages_ == nullptr) dt = pairing_step(dt);
   dt = fit_to_stages(std::min(dt, piece_.end - t), given);
+  if (storage && storage->has_shallows) dt = fit_to_shallows(dt, given);
   if (t + dt == t && piece_.end - t > dt) throw Fault("too many", t, dt);
   return dt;
 }
@@ -96,11 +137,17 @@ double Clock::fit_to_stages(double dt, double given) {
   while (true) {
     cover_step(dt);
     double allowed = Watch::never;
+    stepper_.must_count_sweeps = false;
     for (const double t : times_in_step(stepper_.stage_times(), dt)) {
-      const StepLimits limits = flow.at(t).limits;
-      const auto is_too_long = [&](const StepLimits& found) { return dt > found.bounded * (1 + round_off); };
-      if (given > 0 && is_too_long(limits) && is_too_long(flow.exact_limits(t)))
-        throw Fault("too long", t, dt);
+      StepLimits limits = limits_at(t);
+      const auto is_too_long = [&] { return given > 0 && dt > limits.bounded * (1 + round_off); };
+      if (is_too_long()) {
+        if (storage) storage->refresh();
+        flow.make_limits_exact(t);
+        limits = limits_at(t);
+      }
+      if (is_too_long()) throw Fault("too long", t, dt);
+      stepper_.must_count_sweeps = stepper_.must_count_sweeps || (wells && dt > limits.undivided);
       allowed =
           std::min({allowed, limits.automatic, flow.is_formula() ? 2 * longest_piling_step(t) : allowed});
     }
@@ -109,12 +156,24 @@ double Clock::fit_to_stages(double dt, double given) {
   }
 }
 
+// A step that suits the flow along each axis may still drain a neighbour of a shallow cell through several.
+double Clock::fit_to_shallows(double dt, double given) {
+  constexpr int most_halvings = 2;
+  for (int halvings = 0;; ++halvings) {
+    const Shallows::Step step{dt, piece_.clamped(stepper_.t + (dt / 2)),
+                              times_in_step(stepper_.stage_times(), dt), [this](double t) { load_flow(t); }};
+    if (shallows_->plan(step, storage->shallow, given == 0 && halvings < most_halvings)) return dt;
+    shallows_->reopen();
+    dt = fit_to_stages(dt / 2, given);
+  }
+}
+
 void Clock::require_few_enough(double dt, double given) {
   const double t = stepper_.t;
   const double left = last_allowed_step_ - static_cast<double>(stepper_.steps);
   const bool is_excessive = std::isfinite(left) && t + dt < end_ && end_ - t > dt * left * (1 + 1e-9);
   excessive_steps_ = is_excessive ? excessive_steps_ + 1 : 0;
-  if (is_excessive && (given > 0 || !flow.is_formula() || excessive_steps_ > patience))
+  if (is_excessive && (given > 0 || !(flow.is_formula() || storage) || excessive_steps_ > patience))
     throw Fault("too many", t, dt);
   if (left < 1 && end_ - t > 1e-9 * last_step) throw Fault("too many", t, last_step);
 }

@@ -50,13 +50,13 @@ void Clock::widen(TracerRange needed, bool is_guess) {
 void Clock::cover_state() {
   if (!range_can_grow()) return;
   // Overshoots of a scheme without bounds are no reason to widen the tables.
-  const bool stays = stepper_.constants_stay() && !stepper_.is_fed() && inflows.empty();
+  const bool stays = stepper_.constants_stay() && !stepper_.is_fed() && inflows.empty() && !wells;
   widen(stays ? table_->range : range_of_state(), false);
 }
 
 // With what the boundary and the sources will bring.
 void Clock::cover_step(double dt) {
-  if (!table_ || (inflows.empty() && !stepper_.is_fed())) return;
+  if (!table_ || (inflows.empty() && !stepper_.is_fed() && !wells)) return;
   TracerRange needed;
   for (const double t : times_in_step(stepper_.boundary_times(), dt)) {
     for (Inflow& inflow : inflows) needed.add(inflow.at(t).range);
@@ -64,7 +64,8 @@ void Clock::cover_step(double dt) {
   const std::vector<double> times = times_in_step(stepper_.stage_times(), dt);
   for (const double t : times) {
     if (source) source->load(t);
-    if (source || t == times[0]) needed.add(stepper_.own_range_after_sources(dt));
+    if (wells) wells->load(t);
+    if (source || wells || t == times[0]) needed.add(stepper_.own_range_after_sources(dt));
   }
   needed = stepper_.over_all_processes(needed);
   if (source && source->reacts(times[0])) {

@@ -21,9 +21,10 @@ std::vector<Index> Locator::locate(std::span<const double> points) const {
   for (std::size_t i = 0; i < found.size(); ++i) {
     const Vector point = dense::row<3>(points, i, dim());
     cells_.any_of({point, point}, [&](std::size_t cell) {
-      if (!Cell(mesh_, cell).contains(point)) return false;
-      found[i] = static_cast<Index>(cell);
-      return true;
+      // Of the cells that meet at a point, the first, so that a piece of the mesh agrees with the whole.
+      const bool comes_first = found[i] == kNone || static_cast<Index>(cell) < found[i];
+      if (comes_first && Cell(mesh_, cell).contains(point)) found[i] = static_cast<Index>(cell);
+      return false;
     });
   }
   return found;

@@ -46,10 +46,7 @@ GridActivity::GridActivity(const GridLayout& grid, int threads, IsConstant is_co
         [&](int /*axis*/, int /*side*/, const Position& p) { add(number(block_of(p)), ghost++); });
   });
   grid.for_each_boundary_face([&](int axis, int /*side*/, const Position& p) {
-    double area = 1;
-    for (int d = 0; d < 3; ++d)
-      area *= d == direction_of(axis, grid.dim) ? 1 : grid.directions[d].width[p[d]];
-    ghost_areas_.push_back(area);
+    ghost_areas_.push_back(grid.area(direction_of(axis, grid.dim), p));
   });
   for_each_position({{}, counts_}, [&](const Position& block) {
     if (!ghosts_[number(block)].empty())
@@ -196,19 +193,19 @@ void GridActivity::update_tile(const Survey& survey, Index tile) {
   });
 }
 
-double GridActivity::resting_outflow(const Velocity& velocity, View state,
-                                     const std::function<double(double)>& flux) const {
+void GridActivity::find_resting_outflows(const Law& law, View state, double* outflows,
+                                         const std::function<double(int, double)>& flux) const {
   const Index points = face_points(grid_.dim);
-  double total = 0;
   for (const SideBlock& block : side_blocks_) {
-    const double g = flags_[block.number] == 0 ? flux(state(block.first_slot, 0)) : 0;
-    if (g == 0) continue;
-    for (const Index ghost : ghosts_[block.number]) {
-      const double* flow = &velocity.boundary_flow[ghost * points];
-      total += g * ghost_areas_[ghost] * std::accumulate(flow, flow + points, 0.0);
+    for (int m = 0; flags_[block.number] == 0 && m < std::ssize(law.terms); ++m) {
+      const double g = flux(m, state(block.first_slot, 0));
+      for (const Index ghost : ghosts_[block.number]) {
+        const double* flow = &law.terms[m].velocity->boundary_flow[ghost * points];
+        if (m == 0) outflows[ghost] = 0;
+        if (g != 0) outflows[ghost] += g * ghost_areas_[ghost] * std::accumulate(flow, flow + points, 0.0);
+      }
     }
   }
-  return total;
 }
 
 }  // namespace dglimit

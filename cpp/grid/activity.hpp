@@ -22,9 +22,9 @@ class GridActivity final : public Activity {
   // The active part of a tile.
   std::span<const Box> boxes(Index tile) const { return boxes_[tile]; }
 
-  // The flux out of the resting blocks through the boundary. flux(u) is the term's g.
-  double resting_outflow(const Velocity& velocity, View state,
-                         const std::function<double(double)>& flux) const;
+  // Sets those of the resting blocks' ghosts. flux(term, u) is its g.
+  void find_resting_outflows(const Law& law, View state, double* outflows,
+                             const std::function<double(int, double)>& flux) const;
 
  private:
   // A block can have woken only if a neighbour was `active`. One whose boundary data differs from its cells

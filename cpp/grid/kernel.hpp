@@ -10,8 +10,10 @@ template <int Dim, class FluxLaw, bool Plain>
 class GridKernel {
  public:
   static constexpr int width = state_width(Dim);
-  // The flux, its moment along each other axis, and a nonlinear flux's entropy production.
-  static constexpr int face_results = Dim + (FluxLaw::nonlinear ? 1 : 0);
+  static constexpr bool records = !FluxLaw::nonlinear && !FluxLaw::always_mcl;
+  // The flux, its moment along each other axis, and a nonlinear flux's entropy production or else the F* that
+  // may be recorded.
+  static constexpr int face_results = Dim + (FluxLaw::nonlinear || records ? 1 : 0);
   static constexpr int terms = FluxLaw::face_terms;
   static constexpr bool is_plain = Plain;
   static constexpr bool prepares = !FluxLaw::always_mcl;
@@ -25,11 +27,9 @@ class GridKernel {
 
   const FluxLaw& law() const { return law_; }
 
-  // Returns the flux out through the boundary.
-  double run(const Box& box) const {
-    const double outflow = Sweep<Dim, GridKernel>(grid_, stage_, fields_, *this, box).run();
+  void run(const Box& box) const {
+    Sweep<Dim, GridKernel>(grid_, stage_, fields_, *this, box).run();
     if (past_cache_) finish_streaming();
-    return outflow;
   }
 
   // `Ways` are those in which the flow is known to cross the faces.
@@ -100,6 +100,7 @@ class GridKernel {
           in_(in),
           out_(out),
           prepared_(prepared),
+          antidiffusion_(kernel.fields_.antidiffusion),
           first_(kernel.grid_.slot(p)),
           advective_(!Plain && !FluxLaw::nonlinear && kernel.stage_.law->advective),
           past_cache_(may_stream && kernel.past_cache_),
@@ -136,6 +137,11 @@ class GridKernel {
       const Reals<2> weight = Axis == Dim - 1 ? weights(load(inverse_widths_ + face.x)) : weights_[Axis];
       DGLIMIT_UNROLL for (int c = 0; c < width; ++c) cells.sum[c] += weight[c == 0 ? 0 : 1] * residual[c];
       if constexpr (FluxLaw::nonlinear) cells.production += weight[0] * (lower[Dim] + upper[Dim]);
+      if constexpr (records) {
+        if (antidiffusion_ == nullptr) return;
+        store_components(antidiffusion_ + (2 * Axis * in_.component_stride) + first_ + face.x,
+                         in_.component_stride, Reals<2>{lower[Dim], upper[Dim]});
+      }
     }
 
     DGLIMIT_INLINE void finish(Cells& cells, Index x) const {
@@ -187,6 +193,7 @@ class GridKernel {
     const FluxLaw& law_;
     View in_, out_;
     const double* prepared_;
+    double* antidiffusion_;
     Index first_;
     bool advective_, past_cache_, spreads_ = false;
     const double* inverse_widths_;  // along the row
@@ -201,6 +208,7 @@ class GridKernel {
   DGLIMIT_INLINE Results results_of(const LimitedFlux<Q>& flux) const {
     Results results = box_results<Dim, Axis, face_results>(flux);
     if constexpr (FluxLaw::nonlinear) results[Dim] = flux.entropy_production;
+    if constexpr (records) results[Dim] = flux.antidiffusion;
     return results;
   }
 

@@ -85,6 +85,8 @@ void GridLayout::list_ghosts() {
                 {},
                 {}};
     ghost.to_face[axis] = ghost.dual[axis] = outward;
+    if (const int along = direction_of(axis, dim); line_number(along, p) == 0)
+      first_ghosts_[along][side] = std::ssize(ghosts);
     ghosts.push_back(ghost);
   });
 }
@@ -158,6 +160,18 @@ void GridLayout::list_tiles(bool shares_rows) {
 Position GridLayout::position(Index cell) const {
   const Index row = cell / directions[2].cells;
   return {row / directions[1].cells, row % directions[1].cells, cell % directions[2].cells};
+}
+
+Lists GridLayout::slots_across() const {
+  Lists lists;
+  for (const Slot own : slots) {
+    for (int axis = 0; axis < dim; ++axis) {
+      const auto stride = static_cast<Slot>(directions[direction_of(axis, dim)].stride);
+      lists.entries.insert(lists.entries.end(), {own - stride, own + stride});
+    }
+    lists.end_list();
+  }
+  return lists;
 }
 
 Box GridLayout::faces(int axis) const {

@@ -78,7 +78,13 @@ class GridLayout final : public Layout {
   }
 
   Field allocate(int components) const override;
+  Lists slots_across() const override;  // below and above, for each axis
   Position position(Index cell) const;
+  // Of the faces across a direction.
+  double area(int direction, const Position& p) const {
+    const int outer = direction == 0 ? 1 : 0, inner = direction == 2 ? 1 : 2;
+    return directions[outer].width[p[outer]] * directions[inner].width[p[inner]];
+  }
 
   Box owned() const { return {{}, {directions[0].cells, directions[1].cells, directions[2].cells}}; }
 
@@ -87,6 +93,20 @@ class GridLayout final : public Layout {
   // The numbers at which an axis's faces and its ghosts start.
   Index first_face(int axis) const;
   Index first_ghost(int axis) const;
+  // Of a cell's side, as in `slots_across`; or -1.
+  Index ghost_beyond(const Position& p, int side) const {
+    const int along = direction_of(side / 2, dim);
+    return directions[along].is_ghost(p[along] + (2 * (side % 2)) - 1) ? ghost_at(along, side % 2, p) : -1;
+  }
+  // The number of the ghost at one end of the line through `p`.
+  Index ghost_at(int direction, int side, const Position& p) const {
+    return first_ghosts_[direction][side] + line_number(direction, p);
+  }
+  // The lines of cells along a direction are numbered in C order, as the boundary faces at their ends are.
+  Index line_number(int direction, const Position& p) const {
+    const int outer = direction == 0 ? 1 : 0, inner = direction == 2 ? 1 : 2;
+    return (p[outer] * directions[inner].cells) + p[inner];
+  }
 
   // Calls visit(axis, side, position of the inner cell) in the order of `ghosts`.
   template <class Visit>
@@ -98,6 +118,7 @@ class GridLayout final : public Layout {
   void list_tiles(bool shares_rows);
 
   Index origin_ = 0;
+  std::array<std::array<Index, 2>, 3> first_ghosts_{};  // by direction and side
 };
 
 // Calls visit(position of the row's first cell).

@@ -101,15 +101,29 @@ class GridPasses final : public CommonPasses<Dim, state_width(Dim), GridCells> {
   void run_stage(const Stage& stage, std::span<TracerFields> tracers, Region region) override {
     const bool past_cache = grid_.n_slots > cached_slots && tracers[0].out.data != tracers[0].start.data;
     with_variant(stage, [&]<class FluxLaw>(const FluxLaw& law, auto plain) {
-      this->add_outflows(grid_.tiles, tracers, region, [&](Index tile, Index i) {
+      this->for_tiles(grid_.tiles, std::ssize(tracers), region, [&](Index tile, Index i) {
         const GridKernel<Dim, FluxLaw, plain> kernel(grid_, stage, tracers[i], law, past_cache);
-        double outflow = 0;
-        for (const Box& box : active_boxes(grid_, tracers[i].activity, tile)) outflow += kernel.run(box);
-        return outflow;
+        for (const Box& box : active_boxes(grid_, tracers[i].activity, tile)) kernel.run(box);
       });
       if (region == Region::inner) return;
-      for (TracerFields& fields : tracers) fields.outflow += resting_outflow(stage, law, fields);
+      for (const TracerFields& fields : tracers) {
+        if (fields.activity == nullptr || fields.outflows == nullptr) continue;
+        static_cast<const GridActivity*>(fields.activity)
+            ->find_resting_outflows(*stage.law, fields.in, fields.outflows,
+                                    [&](int m, double u) { return flux_of_constant(law, m, u); });
+      }
     });
+  }
+
+  std::vector<Recorded> antidiffusion_places() const override {
+    std::vector<Recorded> places;
+    for_each_position(grid_.owned(), [&](const Position& p) {
+      for (int side = 0; side < 2 * Dim; ++side) {
+        const double area = grid_.area(direction_of(side / 2, Dim), p);
+        places.push_back({(side * grid_.n_slots) + grid_.slot(p), side % 2 == 0 ? -area : area});
+      }
+    });
+    return places;
   }
 
   void limit_by_fluxes(const Stage& stage, const TracerFields& fields) override {
@@ -189,17 +203,6 @@ class GridPasses final : public CommonPasses<Dim, state_width(Dim), GridCells> {
     for_active_boxes(nullptr, [&](const Box& tile) {
       for_each_row(tile, [&](const Position& p) { work(p, tile.end[2] - tile.begin[2]); });
     });
-  }
-
-  template <class FluxLaw>
-  static double resting_outflow(const Stage& stage, const FluxLaw& law, const TracerFields& fields) {
-    double total = 0;
-    for (int m = 0; fields.activity != nullptr && m < law.n_terms(); ++m) {
-      total += static_cast<const GridActivity*>(fields.activity)
-                   ->resting_outflow(*stage.law->terms[m].velocity, fields.in,
-                                     [&](double u) { return flux_of_constant(law, m, u); });
-    }
-    return total;
   }
 
   const GridLayout& grid_;

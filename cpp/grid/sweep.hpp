@@ -38,8 +38,7 @@ class Sweep {
         handed_(scratch_rows<Dim>(sweep_rows<Dim>) + (bounds_rows<Dim> * pitch)),
         kept_(handed_ + (handed_rows<Dim> * pitch)) {}
 
-  // Returns the flux out through the boundary.
-  double run() {
+  void run() {
     Position p = box_.begin;
     for (Index layer = p[0] - layer_reach<Dim>; finds_bounds_ && layer <= p[0]; ++layer) bounds_.find(layer);
     if constexpr (Dim > 1) {
@@ -51,16 +50,15 @@ class Sweep {
       if constexpr (Dim > 2) keep_lower_faces<1>(p);
       if constexpr (loop_per_axis) look_to_layer(p[0] + 1);
       for (; p[1] < box_.end[1]; ++p[1]) {
-        add_outflow_across_rows(p, 0);
+        note_outflows_across_rows(p, 0);
         if constexpr (loop_per_axis) {
           for_each_axis<Dim>([&](auto k) { faces_and_cells<k, k + 1>(p); });
         } else {
           faces_and_cells<0, Dim>(p);
         }
-        add_outflow_across_rows(p, 1);
+        note_outflows_across_rows(p, 1);
       }
     }
-    return outflow_;
   }
 
  private:
@@ -228,25 +226,26 @@ class Sweep {
     });
     if constexpr (End == Dim) {
       row.end(count_);
-      add_outflow_along_row(p, first_flux, lane_of(before[0], static_cast<int>((count_ - 1) % lanes)));
+      note_outflows_along_row(p, first_flux, lane_of(before[0], static_cast<int>((count_ - 1) % lanes)));
     }
   }
 
-  DGLIMIT_INLINE void add_outflow_along_row(const Position& p, double first_flux, double last_flux) {
-    const auto& directions = grid_.directions;
-    const double area = directions[0].width[p[0]] * directions[1].width[p[1]];
-    if (directions[2].is_ghost(p[2] - 1)) outflow_ -= area * first_flux;
-    if (directions[2].is_ghost(p[2] + count_)) outflow_ += area * last_flux;
+  DGLIMIT_INLINE void note_outflows_along_row(const Position& p, double first_flux, double last_flux) const {
+    if (fields_.outflows == nullptr) return;
+    const Direction& row = grid_.directions[2];
+    if (row.is_ghost(p[2] - 1)) fields_.outflows[grid_.ghost_at(2, 0, p)] = -grid_.area(2, p) * first_flux;
+    if (row.is_ghost(p[2] + count_)) fields_.outflows[grid_.ghost_at(2, 1, p)] = grid_.area(2, p) * last_flux;
   }
 
-  DGLIMIT_INLINE void add_outflow_across_rows(const Position& p, int side) {
+  DGLIMIT_INLINE void note_outflows_across_rows(const Position& p, int side) const {
     const auto& directions = grid_.directions;
     const int outward = (2 * side) - 1;
     for (int along = 0; along < Dim - 1; ++along) {
-      if (!directions[along].is_ghost(p[along] + outward)) continue;
-      double sum = 0;
-      for (Index x = 0; x < count_; ++x) sum += kept(along, p)[x] * directions[2].width[p[2] + x];
-      outflow_ += outward * sum * directions[1 - along].width[p[1 - along]];
+      if (!directions[along].is_ghost(p[along] + outward) || fields_.outflows == nullptr) continue;
+      double* outflows = fields_.outflows + grid_.ghost_at(along, side, p);
+      const double across = outward * directions[1 - along].width[p[1 - along]];
+      for (Index x = 0; x < count_; ++x)
+        outflows[x] = across * directions[2].width[p[2] + x] * kept(along, p)[x];
     }
   }
 
@@ -260,7 +259,6 @@ class Sweep {
   LayerBounds<Dim> bounds_;
   double *handed_, *kept_;
   Lookahead lookahead_;
-  double outflow_ = 0;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

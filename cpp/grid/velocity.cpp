@@ -267,6 +267,27 @@ class GridVelocityFormat final : public StageVelocityFormat {
     });
   }
 
+  void find_crossings(const Velocity& velocity, Index cell, std::span<Crossing> by_side) const override {
+    const Position p = grid_.position(cell);
+    with_dimension(grid_.dim, [&](auto d) {
+      const CellFaces<d> faces(grid_, static_cast<const GridVelocity&>(velocity), p);
+      for (int side = 0; side < 2 * d; ++side) {
+        const double area = grid_.area(direction_of(side / 2, d), p);
+        by_side[side] = {(side % 2 == 0 ? -area : area) * faces.moment(side / 2, side % 2, 0), 0};
+        for (const double v : faces.at_points(side / 2, side % 2)) by_side[side].gross += area * std::abs(v);
+      }
+    });
+  }
+
+  void close_side(Velocity& velocity, Index cell, int side) const override {
+    const Position p = grid_.position(cell);
+    const auto& stored = static_cast<const GridVelocity&>(velocity);
+    double* moments =
+        stored.moments(grid_, side / 2, shifted(p, direction_of(side / 2, grid_.dim), side % 2));
+    for (int q = 0; q < face_points(grid_.dim); ++q) moments[q * stored.stride] = 0;
+    velocity.close_boundary(grid_.ghost_beyond(p, side), face_points(grid_.dim));
+  }
+
   void cell_rates(const Law& law, Index begin, std::span<CellRates> rates) const override {
     for (Index done = 0; done < std::ssize(rates);) {
       const Position p = grid_.position(begin + done);

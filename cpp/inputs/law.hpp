@@ -19,9 +19,15 @@ struct Velocity {
   Buffer values;
   Buffer boundary_flow;  // [ghost][point]: weighted v·n out of the domain
   Buffer spreading;      // optional: the slopes' residual per unit of g, from the gradient of div v
+  Buffer expansion;      // by slot: div v, in the consistent form
   std::array<bool, 3> crosses{true, true, true};  // false if zero on all of a grid's faces along that axis
   double divergence = 0;                          // the largest |div v|
   double turnover = 0;                            // the largest Σ|S v·n| / |K|, to compare it with
+
+  // Unless `ghost` is negative.
+  void close_boundary(Index ghost, int points) const {
+    if (ghost >= 0) std::fill_n(&boundary_flow[ghost * points], points, 0.0);
+  }
 
   // From those two of each part of the domain.
   void set_largest(const std::vector<std::array<double, 2>>& parts) {
@@ -81,7 +87,8 @@ struct EntropyCorrection {
 struct Law {
   std::vector<Term> terms;
   bool nonlinear = false;
-  bool advective = false;  // u_t + v·∇u = 0
+  bool advective = false;   // κ u_t + v·∇u = 0
+  bool consistent = false;  // the same, with κ_t + div v = 0
   NumericalFlux numerical_flux = NumericalFlux::llf;
   double fixed_speed = 0;  // if positive, a bound on |(g_m')| that replaces the local wave speed
   double data_range = 1;   // the width of the tables: the scale against which a jump in u is small

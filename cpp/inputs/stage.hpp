@@ -34,6 +34,8 @@ struct TracerRange {
   double highest = -std::numeric_limits<double>::infinity();
 
   void add(double value) { add({value, value}); }
+  // How far a value may move either way.
+  double room_around(double value) const { return std::max(std::min(value - lowest, highest - value), 0.0); }
   void add(TracerRange other) { *this = {std::min(lowest, other.lowest), std::max(highest, other.highest)}; }
 };
 
@@ -62,7 +64,9 @@ struct TracerFields {
   double source_strength = 1;  // a factor on it
   const Activity* activity = nullptr;
   Stillness stillness;
-  double outflow = 0;  // the stage adds the flux out through the boundary
+  double* outflows = nullptr;  // by ghost: the stage sets the flux out through its face
+  // Optional: gets each limited antidiffusive flux F*, at the place that Passes::antidiffusion_places gives.
+  double* antidiffusion = nullptr;
 };
 
 // The forms in which each kernel is compiled. time/plan.cpp chooses among them.
@@ -86,7 +90,15 @@ struct Stage {
   bool moves_slopes = true;
   bool speed_from_bounds = false;  // FC-N needs a wave speed that limiting does not change
   View tilt;                       // optional: a state whose slopes are those of the capacity κ, over κ
+  View own_keep;                   // optional: each cell's, in place of `keep`
   View dt_factor;                  // optional: a cell's own step over its capacity, in units of `dt`
+};
+
+// The same stage of a capacity that changes.
+struct CapacityStage {
+  double dt = 0, keep = 0;
+  const double *start = nullptr, *in = nullptr, *expansion = nullptr;
+  double *out = nullptr, *dt_factor = nullptr, *own_keep = nullptr;
 };
 
 struct VertexLimiting {

@@ -42,6 +42,14 @@ struct MeshCells {
   }
 };
 
+template <class FluxLaw, int Q>
+DGLIMIT_INLINE void record_antidiffusion(const TracerFields& fields, Index place,
+                                         const LimitedFlux<Q>& flux) {
+  if constexpr (!FluxLaw::always_mcl) {
+    if (fields.antidiffusion != nullptr) store(fields.antidiffusion + place, flux.antidiffusion);
+  }
+}
+
 // What the faces of both layouts have in common. See method/advection.hpp for all that a face offers.
 template <int Q, int Terms>
 class MeshFace {

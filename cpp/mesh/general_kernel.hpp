@@ -12,14 +12,13 @@ class GeneralKernel {
   GeneralKernel(const GeneralLayout& mesh, const Stage& stage, const TracerFields& fields, const FluxLaw& law)
       : mesh_(mesh), stage_(stage), fields_(fields), law_(law) {}
 
-  // Returns the flux out through the boundary.
-  double run(const MeshTile& tile) const {
-    const Index ghost_place = tile.padded_size();
-    double* sums = thread_scratch((ghost_place + 2) * pitch);
-    std::fill_n(sums, (ghost_place + 2) * pitch, 0.0);
+  void run(const MeshTile& tile) const {
+    double* sums = thread_scratch(tile.places() * pitch);
+    std::fill_n(sums, tile.places() * pitch, 0.0);
     add_faces(tile, sums);
     update_cells(tile, sums);
-    return sums[ghost_place * pitch];
+    for (Index i = 0; fields_.outflows != nullptr && i < std::ssize(tile.ghosts); ++i)
+      fields_.outflows[tile.ghosts[i]] = sums[tile.ghost_place(i) * pitch];
   }
 
  private:
@@ -80,7 +79,9 @@ class GeneralKernel {
         [&](Item& item) DGLIMIT_INLINE_LAMBDA {
           face.prefetch_ahead();
           face.sides = &item.sides;
-          integrate(face, law_.template face_flux<Q>(face), item.crossing);
+          const LimitedFlux<Q> flux = law_.template face_flux<Q>(face);
+          record_antidiffusion<FluxLaw>(fields_, face.place, flux);
+          integrate(face, flux, item.crossing);
         },
         [&](Item& item) DGLIMIT_INLINE_LAMBDA {
           ahead.prefetch_share((face.place - first) / lanes);

@@ -16,14 +16,14 @@ class GeneralPasses final : public MeshPasses<Dim> {
   void run_stage(const Stage& stage, std::span<TracerFields> tracers, Region region) override {
     this->run_tiles(stage, tracers, region,
                     [&]<class FluxLaw>(const FluxLaw& law, auto plain, const MeshTile& tile, Index i) {
-                      return GeneralKernel<Dim, FluxLaw, plain>(layout_, stage, tracers[i], law).run(tile);
+                      GeneralKernel<Dim, FluxLaw, plain>(layout_, stage, tracers[i], law).run(tile);
                     });
   }
 
   // Each cell takes the least factor that its faces allow.
   void limit_by_fluxes(const Stage& stage, const TracerFields& fields) override {
     this->limit_tiles(stage, [&]<class FluxLaw>(const FluxLaw& law, const MeshTile& tile) {
-      const Index places = tile.padded_size() + 2;
+      const Index places = tile.places();
       double* factors = thread_scratch(places);
       std::fill_n(factors, places, 1.0);
       GeneralFace<Dim, FluxLaw::face_terms> face(layout_, *stage.law, fields);

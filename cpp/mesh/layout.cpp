@@ -112,8 +112,19 @@ Slot MeshLayout::slot_across(Slot side) const {
   return cell < 0 ? slot_of_ghost[side / 2] : slot_of_cell[cell];
 }
 
+Lists MeshLayout::slots_across() const {
+  Lists lists = sides;
+  for (Slot& entry : lists.entries) entry = slot_across(entry);
+  return lists;
+}
+
+Index MeshLayout::ghost_of(Slot face) const {
+  return mesh.on_boundary(face) ? std::ranges::lower_bound(ghost_faces, face) - ghost_faces.begin() : -1;
+}
+
 void MeshLayout::list_tile_faces(FaceOrder order) {
-  place_of_face.assign(mesh.n_faces(), -1);
+  std::vector<Slot> place_of_face(mesh.n_faces(), -1);
+  place_of_side.assign(2 * mesh.n_faces(), -1);
   std::vector<Slot> faces;
   for (MeshTile& tile : tiles) {
     faces.clear();
@@ -125,8 +136,7 @@ void MeshLayout::list_tile_faces(FaceOrder order) {
       }
     }
     if (order == FaceOrder::of_mesh) std::ranges::sort(faces);
-    const auto ghost_place = static_cast<std::uint16_t>(tile.padded_size());
-    const auto other_place = static_cast<std::uint16_t>(ghost_place + 1);
+    const auto other_place = static_cast<std::uint16_t>(tile.padded_size());
     tile.first_face = std::ssize(links);
     for (const Slot face : faces) {
       FaceLink link{{slot_across((2 * face) + 1), slot_across(2 * face)}, {}};
@@ -134,14 +144,14 @@ void MeshLayout::list_tile_faces(FaceOrder order) {
         const Slot slot = link.slot[side];
         const bool inside = slot >= tile.first_slot && slot < tile.end_slot;
         link.local[side] = inside ? static_cast<std::uint16_t>(slot - tile.first_slot) : other_place;
+        if (inside) place_of_side[(2 * face) + side] = static_cast<Slot>(links.size());
         if (!inside) tile.outer.push_back(slot);
         tile.reads_halo = tile.reads_halo || mesh.cell_of(face, side) >= mesh.n_owned;
       }
       if (mesh.on_boundary(face)) {
-        link.local[1] = ghost_place;
+        link.local[1] = static_cast<std::uint16_t>(tile.places());
         tile.boundary_places.push_back(static_cast<Slot>(links.size()));
-        tile.ghosts.push_back(
-            static_cast<Slot>(std::ranges::lower_bound(ghost_faces, face) - ghost_faces.begin()));
+        tile.ghosts.push_back(static_cast<Slot>(ghost_of(face)));
       }
       for (Index k = 0; k < dim; ++k)
         tile.reach = std::max(tile.reach, std::abs(mesh.face_shift[(Index{face} * dim) + k]));

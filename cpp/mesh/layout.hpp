@@ -29,10 +29,12 @@ struct MeshTile {
   double reach = 0;  // the longest step along an axis between the centroids at one of its faces
 
   Index padded_size() const { return round_up(end_slot - first_slot, max_lanes); }
+  Index ghost_place(Index which) const { return padded_size() + 1 + which; }
+  Index places() const { return ghost_place(std::ssize(ghosts)); }
 };
 
-// A face's two cells: as slots, and as places among the tile's cells. Past those are two more places: one for
-// the ghosts, and one for the cells of other tiles.
+// A face's two cells: as slots, and as places among the tile's cells. Past those is one place for the cells
+// of other tiles, and then one for each of the tile's ghosts.
 struct FaceLink {
   std::array<Slot, 2> slot;
   std::array<std::uint16_t, 2> local;
@@ -50,7 +52,7 @@ class MeshLayout : public Layout {
   Slot first_ghost = 0;             // the ghosts' slots come last
   std::vector<Slot> ghost_faces;
   Lists sides;                      // by owned cell: 2·face + side
-  std::vector<Slot> place_of_face;  // one of its places
+  std::vector<Slot> place_of_side;  // of an owned cell: its face's place in its tile
   std::vector<MeshTile> tiles;
 
   // By place; padding has no velocity.
@@ -74,6 +76,9 @@ class MeshLayout : public Layout {
   Buffer corner_offsets() const;
 
   Field allocate(int components) const final;
+  Lists slots_across() const final;
+  Slot slot_across(Slot side) const;
+  Index ghost_of(Slot face) const;  // or -1
 
  protected:
   // Of a tile's faces.
@@ -95,7 +100,6 @@ class MeshLayout : public Layout {
   void list_around_nodes(std::span<const Slot> nodes);
   void store_face_areas(int threads);
   void store_reconstruction(int threads);
-  Slot slot_across(Slot side) const;
 };
 
 }  // namespace dglimit

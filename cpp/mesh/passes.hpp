@@ -42,6 +42,13 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
     store_ranges([ranges](Index slot) DGLIMIT_INLINE_LAMBDA { return range_of<1>(ranges.around(slot), 0); });
   }
 
+  std::vector<Recorded> antidiffusion_places() const override {
+    std::vector<Recorded> places;
+    places.reserve(mesh_.sides.entries.size());
+    for (const Slot side : mesh_.sides.entries) places.push_back({mesh_.place_of_side[side], outward(side)});
+    return places;
+  }
+
   void limit_at_vertices(const VertexLimiting& limiting, View state, const Activity* /*activity*/) override {
     const VertexRule rule(limiting);
     if (corner_offsets_.size() == 0) corner_offsets_ = mesh_.corner_offsets();
@@ -114,11 +121,11 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
   }
 
  protected:
-  // Calls run(law, plain, tile, tracer's number) for the tiles that do not rest. It returns their outflow.
+  // Calls run(law, plain, tile, tracer's number) for the tiles that do not rest.
   template <class Run>
   void run_tiles(const Stage& stage, std::span<TracerFields> tracers, Region region, const Run& run) const {
     with_variant(stage, [&](const auto& law, auto plain) {
-      this->add_outflows(mesh_.tiles, tracers, region, [&](Index t, Index i) {
+      this->for_tiles(mesh_.tiles, std::ssize(tracers), region, [&](Index t, Index i) {
         const MeshTile& tile = mesh_.tiles[t];
         return rests<Width>(tile, tracers[i]) ? keep_resting<Dim, Width>(tile, stage, tracers[i], law)
                                               : run(law, plain, tile, i);

@@ -24,24 +24,23 @@ bool rests(const MeshTile& tile, const TracerFields& fields) {
   return std::ranges::all_of(tile.outer, is_constant);
 }
 
-// The stage on such a tile. Returns the flux out through the boundary.
+// The stage on such a tile.
 template <int Dim, int Width, class FluxLaw>
-double keep_resting(const MeshTile& tile, const Stage& stage, const TracerFields& fields,
-                    const FluxLaw& law) {
+void keep_resting(const MeshTile& tile, const Stage& stage, const TracerFields& fields, const FluxLaw& law) {
   const CellUpdate<Width, true> update(stage, fields);
   for (Index slot = tile.first_slot; slot < tile.end_slot; slot += lanes) {
     const MeshCells cells{slot};
     cells.store(fields.out, update.finish(cells, cells.load<Width>(fields.in)));
   }
-  double outflow = 0;
-  for (int m = 0; m < law.n_terms(); ++m) {
+  for (int m = 0; fields.outflows != nullptr && m < law.n_terms(); ++m) {
     const double g = flux_of_constant(law, m, fields.in(tile.first_slot, 0));
     for (const Index ghost : tile.ghosts) {
+      if (m == 0) fields.outflows[ghost] = 0;
       for (int q = 0; q < face_points(Dim); ++q)
-        outflow += g * stage.law->terms[m].velocity->boundary_flow[(ghost * face_points(Dim)) + q];
+        fields.outflows[ghost] +=
+            g * stage.law->terms[m].velocity->boundary_flow[(ghost * face_points(Dim)) + q];
     }
   }
-  return outflow;
 }
 
 }  // namespace dglimit::DGLIMIT_ISA

@@ -11,17 +11,15 @@ class SimplexKernel {
   SimplexKernel(const SimplexLayout& mesh, const Stage& stage, const TracerFields& fields, const FluxLaw& law)
       : mesh_(mesh), stage_(stage), fields_(fields), law_(law) {}
 
-  // Returns the flux out through the boundary.
-  double run(const MeshTile& tile, const double* node_ranges) const {
+  void run(const MeshTile& tile, const double* node_ranges) const {
     const Tile scratch(mesh_, tile, fields_, node_ranges);
     const MeshTile& next = &tile == &mesh_.tiles.back() ? tile : *(&tile + 1);
     Lookahead lookahead;
     look_ahead(tile, next, lookahead);
     faces(tile, scratch, lookahead);
     cells(tile, scratch, lookahead, next.outer);
-    double outflow = 0;
-    for (const Index place : tile.boundary_places) outflow += *scratch.results(place);
-    return outflow;
+    for (Index i = 0; fields_.outflows != nullptr && i < std::ssize(tile.ghosts); ++i)
+      fields_.outflows[tile.ghosts[i]] = *scratch.results(tile.boundary_places[i]);
   }
 
  private:
@@ -51,6 +49,7 @@ class SimplexKernel {
       lookahead.advance<lanes / 2 + 1>();
       face.prefetch_ahead();
       const LimitedFlux<Dim> flux = law_.template face_flux<Dim>(face);
+      record_antidiffusion<FluxLaw>(fields_, face.place, flux);
       found[0] = flux.total;
       DGLIMIT_UNROLL for (int q = 1; q < Dim; ++q) found[q] = flux.at_point[q];
       if constexpr (FluxLaw::nonlinear) found[Dim] = flux.entropy_production;

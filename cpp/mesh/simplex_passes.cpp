@@ -18,11 +18,11 @@ class SimplexPasses final : public MeshPasses<Dim> {
     for (Index i = 0; stage.finds_bounds && i < std::ssize(tracers); ++i) {
       node_ranges[i] = this->template vertex_ranges<1, state_width(Dim)>(tracers[i].in, i).by_node();
     }
-    this->run_tiles(stage, tracers, region,
-                    [&]<class FluxLaw>(const FluxLaw& law, auto plain, const MeshTile& tile, Index i) {
-                      return SimplexKernel<Dim, FluxLaw, plain>(layout_, stage, tracers[i], law)
-                          .run(tile, node_ranges[i]);
-                    });
+    this->run_tiles(
+        stage, tracers, region,
+        [&]<class FluxLaw>(const FluxLaw& law, auto plain, const MeshTile& tile, Index i) {
+          SimplexKernel<Dim, FluxLaw, plain>(layout_, stage, tracers[i], law).run(tile, node_ranges[i]);
+        });
   }
 
   // Each cell takes the least factor that its faces allow.

@@ -1,4 +1,6 @@
 // Velocities on a mesh, and the rates that they set. All comes from v·n at the faces' points.
+#include <utility>
+
 #include "base/threads.hpp"
 #include "mesh/general_layout.hpp"
 #include "mesh/simplex_layout.hpp"
@@ -34,11 +36,32 @@ class MeshVelocityFormat : public StageVelocityFormat {
   void measure_divergence(Velocity& velocity, int threads, std::span<double> by_cell) const final {
     const int points = layout_.stored_points;
     measure(
-        velocity, threads, points,
-        [&](Index face, int q) { return velocity.values[blocked(layout_.place_of_face[face], points, q)]; },
+        velocity, threads, points, [&](Slot side, int q) { return stored(velocity, side, q); },
         [&](Index cell, double divergence) {
           if (!by_cell.empty()) by_cell[cell] = divergence;
         });
+  }
+
+  void find_crossings(const Velocity& velocity, Index cell, std::span<Crossing> by_side) const final {
+    for (Index n = 0; const Slot side : layout_.sides[cell]) {
+      Crossing& crossing = by_side[n++] = {};
+      for (int q = 0; q < layout_.stored_points; ++q) {
+        crossing.outflow += outward(side) * stored(velocity, side, q);
+        crossing.gross += std::abs(stored(velocity, side, q));
+      }
+    }
+  }
+
+  // The cell beyond may be in the same tile, and sees the same values.
+  void close_side(Velocity& velocity, Index cell, int number) const final {
+    const Slot side = layout_.sides[cell][number];
+    for (int q = 0; q < layout_.stored_points; ++q) {
+      const double flux = std::exchange(stored(velocity, side, q), 0);
+      take_from_cell(velocity, side, q, flux);
+      if (layout_.place_of_side[side ^ 1] == layout_.place_of_side[side])
+        take_from_cell(velocity, side ^ 1, q, flux);
+    }
+    velocity.close_boundary(layout_.ghost_of(side / 2), face_points(layout_.dim));
   }
 
   // The slopes are damped by M⁻¹ ∮ λ r rᵀ, with each face's mean λ.
@@ -52,7 +75,7 @@ class MeshVelocityFormat : public StageVelocityFormat {
         CellRates rate{};
         dense::Matrix<Dim> damping{};
         for (const Slot side : layout_.sides[cell]) {
-          const Slot place = layout_.place_of_face[side / 2];
+          const Slot place = layout_.place_of_side[side];
           const double lambda = DGLIMIT_ISA::fastest_wave<face_points(Dim)>(law, [&](int m) {
             std::array<double, face_points(Dim)> v{};
             for (int q = 0; q < points; ++q) v[q] = law.terms[m].velocity->values[blocked(place, points, q)];
@@ -84,8 +107,14 @@ class MeshVelocityFormat : public StageVelocityFormat {
   virtual int given_point(Index /*place*/, int q) const { return q; }
   virtual void store_cell(const Given& /*given*/, Index /*cell*/, double /*divergence*/,
                           Velocity& /*out*/) const {}
+  // Undoes one point's part in that.
+  virtual void take_from_cell(Velocity& /*velocity*/, Slot /*side*/, int /*q*/, double /*flux*/) const {}
 
  private:
+  double& stored(const Velocity& velocity, Slot side, int q) const {
+    return velocity.values[blocked(layout_.place_of_side[side], layout_.stored_points, q)];
+  }
+
   void store(const Given& given, int threads, std::shared_ptr<Velocity>& velocity) const {
     const int points = face_points(layout_.dim);
     if (!velocity) {
@@ -108,11 +137,11 @@ class MeshVelocityFormat : public StageVelocityFormat {
     });
     measure(
         *velocity, threads, points,
-        [&](Index face, int q) { return given.normal_velocity[(face * points) + q]; },
+        [&](Slot side, int q) { return given.normal_velocity[(Index{side / 2} * points) + q]; },
         [&](Index cell, double divergence) { store_cell(given, cell, divergence, *velocity); });
   }
 
-  // From at_point(face, q). Calls visit(cell, its divergence).
+  // From at_point(side, q). Calls visit(cell, its divergence).
   template <class AtPoint, class Visit>
   void measure(Velocity& velocity, int threads, int points, const AtPoint& at_point,
                const Visit& visit) const {
@@ -124,7 +153,7 @@ class MeshVelocityFormat : public StageVelocityFormat {
         double turnover = 0;
         for (const Slot side : layout_.sides[cell]) {
           for (int q = 0; q < points; ++q) {
-            const double outflow = outward(side) * per_volume * at_point(side / 2, q);
+            const double outflow = outward(side) * per_volume * at_point(side, q);
             divergence += outflow;
             turnover += std::abs(outflow);
           }
@@ -212,6 +241,16 @@ class GeneralVelocityFormat final : public MeshVelocityFormat {
     });
   }
 
+  void take_from_cell(Velocity& velocity, Slot side, int q, double flux) const override {
+    const Index cell = general_.mesh.face_cells[side];
+    const double share = outward(side) * flux / general_.mesh.volumes[cell];
+    velocity.values[general_.divergence_start() + general_.slots[cell]] -= share;
+    with_vectors(general_.mesh, [&](const auto& geometry) {
+      for (int k = 0; k < general_.dim; ++k)
+        of_cell(velocity, cell, k) -= share * geometry.offset(side / 2, side % 2, q)[k];
+    });
+  }
+
   const GeneralLayout& general_;
 };
 
@@ -229,7 +268,7 @@ class SimplexVelocityFormat final : public MeshVelocityFormat {
       for (Index cell = 0; cell < mesh.n_owned; ++cell) {
         auto excess = mesh.volumes[cell] * geometry.row(means, cell);
         for (const Slot side : simplices_.sides[cell]) {
-          const Slot place = simplices_.place_of_face[side / 2];
+          const Slot place = simplices_.place_of_side[side];
           for (int q = 0; q < mesh.dim; ++q) {
             excess += -outward(side) * velocity.values[blocked(place, mesh.dim, q)] *
                       geometry.offset(side / 2, side % 2, given_point(place, q));

@@ -28,7 +28,7 @@ template <int Q>
 DGLIMIT_INLINE LimitedFlux<Q> blend(const FaceFlux<Q>& flux, Real allowed) {
   const Real low = sum(flux.low);
   const Real alpha = correction_factor(allowed, sum(flux.anti), transverse_size<Q>(flux.anti), low);
-  LimitedFlux<Q> limited{{}, low - allowed, Real{}};
+  LimitedFlux<Q> limited{{}, low - allowed, Real{}, allowed};
   DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) limited.at_point[q] = flux.low[q] - alpha * flux.anti[q];
   if constexpr (Q == 1) limited.at_point[0] = limited.total;
   return limited;
@@ -41,7 +41,7 @@ DGLIMIT_INLINE LimitedFlux<Q> blend_continuously(const FaceFlux<Q>& flux, Real a
   Real size{};
   DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) size += abs(flux.anti[q]);
   const Real cut = size > 0 ? (sum(flux.anti) - allowed) / size : Real{};
-  LimitedFlux<Q> limited{{}, sum(flux.low) - allowed, Real{}};
+  LimitedFlux<Q> limited{{}, sum(flux.low) - allowed, Real{}, allowed};
   DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
     limited.at_point[q] = flux.low[q] - flux.anti[q] + cut * abs(flux.anti[q]);
   }

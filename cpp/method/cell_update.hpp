@@ -25,6 +25,7 @@ class CellUpdate {
         strength_(splat(fields.source_strength)),
         moves_slopes_(stage.moves_slopes),
         dt_factor_(stage.dt_factor),
+        own_keep_(stage.own_keep),
         tilt_(stage.tilt),
         start_(stage.keep != 0 ? fields.start : View{}),
         source_(fields.source),
@@ -62,13 +63,15 @@ class CellUpdate {
 
   template <class Cells>
   DGLIMIT_INLINE Reals<Width> finish(Cells cells, const Reals<Width>& u) const {
-    return start_ ? combine(u, cells.template load<Width>(start_), keep_) : u;
+    if (!start_) return u;
+    const Real keep = !Plain && own_keep_ ? cells.template load<1>(own_keep_)[0] : keep_;
+    return combine(u, cells.template load<Width>(start_), keep);
   }
 
  private:
   Real dt_, keep_, gamma_, strength_;
   bool moves_slopes_;
-  View dt_factor_, tilt_, start_, source_, target_;
+  View dt_factor_, own_keep_, tilt_, start_, source_, target_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

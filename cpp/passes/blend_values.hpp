@@ -10,7 +10,8 @@
 namespace dglimit::DGLIMIT_ISA {
 
 inline void blend_values(Velocities fields, std::span<const double> weights, Velocity& out, int threads) {
-  for (const auto part : {&Velocity::values, &Velocity::boundary_flow, &Velocity::spreading}) {
+  for (const auto part :
+       {&Velocity::values, &Velocity::boundary_flow, &Velocity::spreading, &Velocity::expansion}) {
     std::vector<std::pair<const double*, double>> terms;
     Index size = 0;
     for (std::size_t k = 0; k < fields.size(); ++k) {

@@ -6,6 +6,7 @@
 
 #include "base/batches.hpp"
 #include "base/threads.hpp"
+#include "method/capacity.hpp"
 #include "method/guard.hpp"
 #include "method/nonlinear.hpp"
 #include "passes/blend_values.hpp"
@@ -66,6 +67,12 @@ class CommonPasses : public Passes {
         chunk_size / 4);
   }
 
+  void advance_capacity(const CapacityStage& stage) final {
+    for_all_cells([stage](Cells cells) DGLIMIT_INLINE_LAMBDA {
+      DGLIMIT_ISA::advance_capacity(stage, cells.slot, load(stage.expansion + cells.slot));
+    });
+  }
+
   void fct_room(const Stage& stage, View thickness, View low_order, View bounds, View room) final {
     for_all_cells([&](Cells cells) {
       const Real dt =
@@ -90,18 +97,14 @@ class CommonPasses : public Passes {
     });
   }
 
-  // Adds up the outflows that run(tile's number, tracer's number) returns. Every tracer has its turn while
-  // the tile's geometry is in cache.
+  // Calls run(tile's number, tracer's number). Every tracer has its turn while the tile's geometry is in
+  // cache.
   template <class Tile, class Run>
-  void add_outflows(const std::vector<Tile>& tiles, std::span<TracerFields> tracers, Region region,
-                    const Run& run) const {
-    const Index n_tracers = std::ssize(tracers);
-    std::vector<double> outflows(tiles.size() * tracers.size());
+  void for_tiles(const std::vector<Tile>& tiles, Index n_tracers, Region region, const Run& run) const {
     parallel_for(std::ssize(tiles), threads_, [&](Index t) {
       if (region != Region::all && tiles[t].reads_halo != (region == Region::rim)) return;
-      for (Index i = 0; i < n_tracers; ++i) outflows[(t * n_tracers) + i] = run(t, i);
+      for (Index i = 0; i < n_tracers; ++i) run(t, i);
     });
-    for (Index i = 0; i < std::ssize(outflows); ++i) tracers[i % n_tracers].outflow += outflows[i];
   }
 
   int threads_;

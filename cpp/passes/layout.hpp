@@ -7,6 +7,7 @@
 
 #include "base/field.hpp"
 #include "base/halo.hpp"
+#include "base/lists.hpp"
 
 namespace dglimit {
 
@@ -29,6 +30,8 @@ class Layout {
   std::vector<Copy> copies;   // halo slots that mirror other slots here, in the order to fill them
 
   virtual Field allocate(int components) const = 0;
+  // By owned cell, the slot beyond each of its sides. This sets the order of a cell's sides.
+  virtual Lists slots_across() const = 0;
 };
 
 }  // namespace dglimit

@@ -47,6 +47,12 @@ struct Abilities {
   bool plain_reads_bounds = true;          // Variant::plain_advection can take stored ones
 };
 
+// Where a stage records a side's antidiffusive flux, and what turns that into a gain of the cell's mass.
+struct Recorded {
+  Index place;
+  double gain;
+};
+
 class Passes {
  public:
   virtual ~Passes() = default;
@@ -62,6 +68,10 @@ class Passes {
   virtual void fill_ghosts(const Law& law, const BoundaryData& data, View state) = 0;
   virtual void local_bounds(Bounded use, View lower, View upper, View bounds) = 0;
   virtual void run_stage(const Stage& stage, std::span<TracerFields> tracers, Region region) = 0;
+
+  virtual void advance_capacity(const CapacityStage& stage) = 0;
+  // In the order of Layout::slots_across.
+  virtual std::vector<Recorded> antidiffusion_places() const = 0;
 
   virtual void fct_room(const Stage& stage, View thickness, View low_order, View bounds, View room) = 0;
   virtual void limit_by_fluxes(const Stage& stage, const TracerFields& fields) = 0;

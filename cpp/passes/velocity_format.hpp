@@ -14,6 +14,12 @@ struct CellRates {
   double speed;      // the largest λ
 };
 
+// The volume per time through one side of a cell.
+struct Crossing {
+  double outflow = 0;  // net
+  double gross = 0;
+};
+
 class VelocityFormat {
  public:
   virtual ~VelocityFormat() = default;
@@ -29,6 +35,11 @@ class VelocityFormat {
   // These bring a blend's summaries up to date. `by_cell`, if not empty, gets each cell's div v.
   virtual void measure_divergence(Velocity& velocity, int threads, std::span<double> by_cell = {}) const = 0;
   virtual void find_directions(Velocity& /*velocity*/, int /*threads*/) const {}
+
+  // Sides are in the order of Layout::slots_across.
+  virtual void find_crossings(const Velocity& velocity, Index cell, std::span<Crossing> by_side) const = 0;
+  // Stops the flow as one cell sees it. The velocity must be a blend.
+  virtual void close_side(Velocity& velocity, Index cell, int side) const = 0;
 };
 
 // That of the stages, which also knows what limits their step.

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "inputs/stage.hpp"
+
 namespace dglimit {
 
 CellPoints::CellPoints(const Layout& layout, std::span<const double> cell_volumes,
@@ -37,6 +39,15 @@ std::vector<Index> CellPoints::origins() const {
     }
   }
   return found;
+}
+
+void CellPoints::change_capacity(View by_slot, View cell_volumes) {
+  for (Index i = 0; i < std::ssize(slots); ++i) {
+    const double kappa = by_slot(slots[i], 0);
+    volumes[i] = i < n_cells && kappa > 0 ? cell_volumes(slots[i], 0) : 0;
+    for (Index point = 0; point < Index{2} * dim; ++point)
+      (*capacity)[(i / block * per_block()) + (point * block) + (i % block)] = kappa > 0 ? kappa : unbounded;
+  }
 }
 
 Index CellPoints::count_above(const double* row, double least, Index first, Index most) const {

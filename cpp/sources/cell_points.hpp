@@ -27,6 +27,9 @@ struct CellPoints {
   // How many of a row's values are larger than `least`, up to `most`. The search starts at `first`.
   Index count_above(const double* row, double least, Index first, Index most) const;
 
+  // From fields by slot. A dry cell gets no source, like land.
+  void change_capacity(View by_slot, View cell_volumes);
+
   int dim;
   Index n_cells;
   std::vector<Slot> slots, cells;

@@ -99,6 +99,12 @@ class AdvectionLine {
     return face[crossing] * inner[0];
   }
 
+  // Of a cell of the last run, as in Sweep::excesses.
+  Reals<3> excesses(const Strip<Cell>& cells, Index i) const {
+    const Real below = cells[i][crossing], above = cells[i + 1][crossing];
+    return {below * rises_[i], -(above * rises_[i + 1]), cells[i][mass] + (below - above)};
+  }
+
  private:
   struct Outflow {
     const double *below, *above;
@@ -187,7 +193,7 @@ class AdvectionLine {
 
   template <Way Flow>
   static DGLIMIT_INLINE Reals<width> slabs_at(const Cell* right, const Cut& cut, const Limited& below,
-                                              const Limited& above) {
+                                              const Limited& above, Real& rise) {
     const Cell* left = right - 1;
     const Real crossed = (*right)[crossing];
     const auto upwind = [crossed](Real of_left, Real of_right)
@@ -216,6 +222,7 @@ class AdvectionLine {
             slab_factor(slab[0], slab_mass, staying, u[0], upwind_range(below.bounds, above.bounds),
                         upwind_range(above.bounds, below.bounds));
         DGLIMIT_UNROLL for (int c = 0; c <= Degree; ++c) slab[c] *= factor;
+        rise = slab[0];
       }
       slab[0] += u[first];
       put_part(slabs, first, slab);
@@ -229,7 +236,8 @@ class AdvectionLine {
     Limited before = limiter.next(run.begin - 1);
     if (run.starts_line()) before.bounds = exit_bounds(cells[run.begin]);
     Limited own = limiter.next(run.begin);
-    Reals<width> below = slabs_at<Flow>(&cells[run.begin], cut_at<Flow>(&cells[run.begin]), before, own);
+    Reals<width> below =
+        slabs_at<Flow>(&cells[run.begin], cut_at<Flow>(&cells[run.begin]), before, own, rises_[run.begin]);
     moved_[0] = cells[run.begin][crossing] * below[0];
 
     // The cut is worked out a turn ahead, so that the work that waits for its division does not fill the
@@ -244,7 +252,7 @@ class AdvectionLine {
       Limited next = limiter.next(i + 1);
       if (i == last_of_line) [[unlikely]]
         next.bounds = exit_bounds(*cell);
-      const Reals<width> above = slabs_at<Flow>(cell + 1, cut, own, next);
+      const Reals<width> above = slabs_at<Flow>(cell + 1, cut, own, next, rises_[i + 1]);
       cut = cut_at<Flow>(cell + 2);
 
       Reals<width> state = part_of<width>(*cell, 0);
@@ -266,7 +274,7 @@ class AdvectionLine {
   const double* fluxes_;
   std::array<Outflow, Dim> outflows_{};  // that have changed the masses so far
   int n_outflows_ = 0;
-  Strip<Real> sizes_;
+  Strip<Real> sizes_, rises_;
   Reals<2> moved_;
 };
 

@@ -47,7 +47,7 @@ void for_each_bundle(const GridLayout& grid, int along, const Box& box, const Vi
   for (p[outer] = box.begin[outer]; p[outer] < box.end[outer]; ++p[outer]) {
     for (p[side] = box.begin[side]; p[side] < box.end[side]; p[side] += lanes) {
       visit(Bundle{p, (p[outer] * bundles_side_by_side(grid, along)) + (p[side] / lanes),
-                   line_number(grid, along, p),
+                   grid.line_number(along, p),
                    static_cast<int>(std::min<Index>(lanes, box.end[side] - p[side]))});
     }
   }
@@ -163,6 +163,11 @@ class BundleCells {
     const Position p = shifted(bundle.origin, along_, cell);
     if (along_ != 2) return load(state_[0] + grid_.slot(p));
     return from_lanes([&](int lane) { return state_[0][grid_.slot(row_of(bundle, p, lane))]; });
+  }
+
+  Index slot_of(const Bundle& bundle, int lane, Index cell) const {
+    const Position p = shifted(bundle.origin, along_, cell);
+    return along_ == 2 ? grid_.slot(row_of(bundle, p, lane)) : grid_.slot(p) + lane;
   }
 
   // The `sweep_reach` cells from `first` on, which may lie across a periodic join.

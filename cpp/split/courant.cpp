@@ -20,22 +20,34 @@ constexpr double most_sweeps = 1024;
 constexpr double most_strain = 0.95, most_nonlinear_strain = 0.3, usual_strain = 0.25;
 
 // Per unit of time: the masses that leave and enter a cell along an axis, and what it lacks before and after
-// that sweep, if the axes ascend. In the other order those two change places and signs.
+// that sweep, if the axes ascend. `lost` is what it lacks before the first sweep and after the last,
+// together.
 struct Load {
-  double leaving = 0, entering = 0, before = 0, after = 0, fastest = 0;
+  double leaving = 0, entering = 0, before = 0, after = 0, fastest = 0, lost = 0;
 
-  Load reversed() const { return {leaving, entering, -after, -before, fastest}; }
+  Load in_other_order() const { return {leaving, entering, lost - after, lost - before, fastest, lost}; }
+  Load of_reverse_flow() const { return {entering, leaving, -before, -after, fastest, -lost}; }
+  double rate() const { return std::max(leaving + before, entering - before + lost); }
+  double strain() const { return std::max({before, after, lost - before, lost - after, lost}); }
 };
 
+// The masses are true at the step's middle. In the consistent form they are true throughout, and wells bring
+// half of their `inflow` before the sweeps.
 template <int Dim>
-std::array<Load, Dim> advection_loads(const GridLayout& grid, const Velocity& velocity, Index slot) {
+std::array<Load, Dim> advection_loads(const GridLayout& grid, const Velocity& velocity, Index slot,
+                                      bool consistent = false, double inflow = 0) {
   std::array<Load, Dim> loads;
-  double lacking = -0.5 * net_outflow(grid, velocity, slot);
+  const double outflow = net_outflow(grid, velocity, slot);
+  double lacking = -0.5 * (consistent ? inflow : outflow);
   for (int axis = 0; axis < Dim; ++axis) {
     const auto [below, above] = fluxes_around(grid, velocity, axis, slot);
     const double leaving = std::max(above, 0.0) - std::min(below, 0.0);
-    loads[axis] = {leaving, leaving - (above - below), lacking, lacking + (above - below),
-                   std::max(std::abs(below), std::abs(above))};
+    loads[axis] = {leaving,
+                   leaving - (above - below),
+                   lacking,
+                   lacking + (above - below),
+                   std::max(std::abs(below), std::abs(above)),
+                   consistent ? outflow - inflow : 0};
     lacking = loads[axis].after;
   }
   return loads;
@@ -68,28 +80,37 @@ std::array<Load, Dim> nonlinear_loads(const GridLayout& grid, const Law& law, In
 }
 
 template <int Dim>
-std::array<Load, Dim> loads_of(const GridLayout& grid, const Law& law, Index slot) {
+std::array<Load, Dim> loads_of(const GridLayout& grid, const Law& law, Index slot, double inflow = 0) {
   return law.nonlinear ? nonlinear_loads<Dim>(grid, law, slot)
-                       : advection_loads<Dim>(grid, *law.terms[0].velocity, slot);
+                       : advection_loads<Dim>(grid, *law.terms[0].velocity, slot, law.consistent, inflow);
 }
 
+// Without `pumping`, they hold for the reverse flow too, so that they bound those of a blend.
 template <int Dim>
-StepLimits cell_limits(const Masses& masses, const Law& law, bool has_sources, const Position& p,
-                       Index cell) {
+StepLimits cell_limits(const Masses& masses, const Law& law, bool has_sources, const Position& p, Index cell,
+                       double capacity, const Pumping* pumping = nullptr) {
   const GridLayout& grid = *masses.grid;
-  const double mass = masses.at(p);
+  const double mass = masses.volume(p) * capacity;
   if (mass == 0) return {};
-  const std::array<Load, Dim> loads = loads_of<Dim>(grid, law, grid.slot(p));
+  const std::array<Load, Dim> loads =
+      loads_of<Dim>(grid, law, grid.slot(p), pumping != nullptr ? pumping->net() : 0);
   double rate = 0, strain = 0, speed = 0;
+  if (pumping !=
+      nullptr) {  // each half of a step's exchange is explicit, and under a nonlinear flux all of it
+    const double exchanged = std::max(pumping->injected, pumping->withdrawn);
+    strain = law.nonlinear ? most_nonlinear_strain * pumping->withdrawn * law.terms[0].table.max_speed
+                           : 0.5 * exchanged;
+  }
   for (int axis = 0; axis < Dim; ++axis) {
     const Load& load = loads[axis];
     const int along = direction_of(axis, Dim);
-    rate = std::max({rate, load.leaving + load.before, load.entering - load.before});
-    strain = std::max({strain, std::abs(load.before), std::abs(load.after)});
+    const Load other = pumping == nullptr && law.consistent ? load.of_reverse_flow() : load;
+    rate = std::max({rate, load.rate(), other.rate()});
+    strain = std::max({strain, load.strain(), other.strain()});
     speed = std::max(speed, load.fastest * grid.directions[along].width[p[along]]);
   }
   // A sink that balances the divergence takes all of that in one go.
-  for (std::size_t m = 0; has_sources && m < law.terms.size(); ++m) {
+  for (std::size_t m = 0; has_sources && !law.consistent && m < law.terms.size(); ++m) {
     const double outflow = std::abs(net_outflow(grid, *law.terms[m].velocity, grid.slot(p)));
     rate = std::max(rate, outflow * (law.nonlinear ? law.terms[m].table.max_speed : 1));
   }
@@ -104,15 +125,23 @@ StepLimits cell_limits(const Masses& masses, const Law& law, bool has_sources, c
 
 }  // namespace
 
-StepLimits sweep_limits(const Masses& masses, const Law& law, bool has_sources, std::span<double> local,
-                        int threads) {
+StepLimits sweep_limits(const Masses& masses, const Law& law, bool has_sources, double capacity, Index cell,
+                        Pumping pumping) {
+  return with_dimension(masses.grid->dim, [&](auto d) {
+    return cell_limits<d>(masses, law, has_sources, masses.grid->position(cell), cell, capacity, &pumping);
+  });
+}
+
+StepLimits sweep_limits(const Masses& masses, const Law& law, bool has_sources, View capacity,
+                        std::span<double> local, int threads) {
   const Box cells = masses.grid->owned();
   std::vector<StepLimits> by_row(cells.end[0] * cells.end[1]);
   with_dimension(masses.grid->dim, [&](auto d) {
     for_rows(cells, threads, [&](Position p, Index row) {
       StepLimits limits;
       for (Index cell = row * cells.end[2]; p[2] < cells.end[2]; ++p[2], ++cell) {
-        const StepLimits own = cell_limits<d>(masses, law, has_sources, p, cell);
+        const StepLimits own = cell_limits<d>(masses, law, has_sources, p, cell,
+                                              capacity ? capacity(masses.grid->slot(p), 0) : 1);
         if (!local.empty()) local[cell] = own.automatic;
         limits = tighter(limits, own);
       }
@@ -137,10 +166,10 @@ std::vector<double> sweep_counts(const Masses& masses, const Law& law, int axis,
         const double mass = masses.at(p);
         if (mass == 0) return;
         Load load = loads_of<d>(grid, law, grid.slot(p))[axis];
-        if (!ascending && !law.nonlinear) load = load.reversed();
+        if (!ascending && !law.nonlinear) load = load.in_other_order();
         const double courant = dt * std::max(load.leaving / (mass - (dt * load.before)),
                                              load.entering / (mass - (dt * load.after)));
-        double& count = counts[line_number(grid, along, p)];
+        double& count = counts[grid.line_number(along, p)];
         count = std::max(count, std::ceil(courant * (1 - courant_round_off)));
       });
     });

@@ -29,6 +29,7 @@ void find_entry(const Masses& masses, const StepData& data, const Sweep& sweep, 
     entry.change[c] = 0.5 * std::numbers::sqrt3 * (data.late[first + c] - data.early[first + c]);
   }
   double& value = entry.middle[0];
+  entry.unshifted = value;
   double shift = 0;
   for (int axis = 0; axis < Dim; ++axis) {
     if (entry.middle[1 + axis] == 0) continue;
@@ -39,7 +40,7 @@ void find_entry(const Masses& masses, const StepData& data, const Sweep& sweep, 
     entry.change[0] += carried;
   }
   // Alike on both sides, so that the shifts of two steps cancel.
-  const double room = std::max(std::min(value - sweep.range.lowest, sweep.range.highest - value), 0.0);
+  const double room = sweep.range.room_around(value);
   value += std::clamp(shift, -room, room);
 
   if (!data.source && !data.is_diluted) return;

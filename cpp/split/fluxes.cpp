@@ -67,6 +67,20 @@ class FluxFormat final : public VelocityFormat {
     velocity.set_largest(by_row);
   }
 
+  void find_crossings(const Velocity& velocity, Index cell, std::span<Crossing> by_side) const override {
+    for (int side = 0; side < 2 * grid_.dim; ++side) {
+      const double flux = fluxes_around(grid_, velocity, side / 2, grid_.slots[cell])[side % 2];
+      by_side[side] = {side % 2 == 0 ? -flux : flux, std::abs(flux)};
+    }
+  }
+
+  void close_side(Velocity& velocity, Index cell, int side) const override {
+    const Position p = grid_.position(cell);
+    const Index slot = grid_.slot(shifted(p, direction_of(side / 2, grid_.dim), side % 2));
+    velocity.values[(side / 2 * grid_.n_slots) + slot] = 0;
+    velocity.close_boundary(grid_.ghost_beyond(p, side), face_points(grid_.dim));
+  }
+
  private:
   // From mean_velocity(axis, face's number).
   template <class MeanVelocity>

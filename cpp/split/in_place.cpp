@@ -25,14 +25,14 @@ void add_source(const Masses& masses, const Feed& feed, double dt, View state, i
   const GridLayout& grid = *masses.grid;
   const double length = dt * feed.strength;
   const Index count = grid.directions[2].cells;
-  for_rows(grid.owned(), threads, [&](const Position& p, Index row) {
+  for_rows(grid.owned(), threads, [&](const Position& p, Index /*row*/) {
     const Index first = grid.slot(p);
     for (int c = 0; c < feed.source.components; ++c) {
       double* values = &state(first, c);
       const double* rates = &feed.source(first, c);
-      for (Index x = 0; feed.capacity.empty() && x < count; ++x) values[x] += length * rates[x];
-      for (Index x = 0; !feed.capacity.empty() && x < count; ++x) {
-        const double kappa = feed.capacity[(row * count) + x];
+      for (Index x = 0; !feed.capacity && x < count; ++x) values[x] += length * rates[x];
+      for (Index x = 0; feed.capacity && x < count; ++x) {
+        const double kappa = feed.capacity(first + x, 0);
         const double tilted = c > 0 && feed.tilt ? feed.tilt(first + x, c) * feed.source(first + x, 0) : 0;
         if (kappa > 0) values[x] += length * (rates[x] - tilted) / kappa;
       }

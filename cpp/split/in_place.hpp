@@ -1,8 +1,6 @@
 // What a step does to each cell on its own, before its sweeps and after them.
 #pragma once
 
-#include <span>
-
 #include "inputs/law.hpp"
 #include "split/masses.hpp"
 
@@ -13,9 +11,9 @@ struct Feed {
   const Law* law;
   View source;
   double strength;
-  std::span<const double> capacity;  // by cell; empty if it is one
-  View tilt;                         // optional: the capacity's slopes, over it
-  View well_fluxes;                  // optional
+  View capacity;     // optional
+  View tilt;         // optional: the capacity's slopes, over it
+  View well_fluxes;  // optional
 };
 
 // Added apart from the sweeps, a source that balances the divergence of a nonlinear flux's velocity would

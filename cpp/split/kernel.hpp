@@ -175,8 +175,25 @@ class SweepKernel {
           bundle, 1,
           run.ends_line() ? line_.moved(1, count) : line_.moved_at_rest(cells_[count], cells_[count - 1]));
     }
+    if (sweep_.excesses) record_excesses(bundle, offset, run);
     const Index first = run.begin / lanes * lanes;
     if (run.begin < run.end) access_.scatter(bundle, offset + first, run.end - first, &cells_[first]);
+  }
+
+  [[gnu::noinline]] void record_excesses(const Bundle& bundle, Index offset, const Run& run) const {
+    if constexpr (requires { line_.excesses(cells_, 0); }) {
+      const Index stride = grid_.directions[along_].stride;
+      Few<Index, lanes> firsts;
+      for (int lane = 0; lane < bundle.lines; ++lane) firsts[lane] = access_.slot_of(bundle, lane, offset);
+      for (Index i = run.begin; i < run.end; ++i) {
+        const Reals<3> found = line_.excesses(cells_, i);
+        for (int c = 0; c < 3; ++c) {
+          const Real values = run.rests != nullptr ? ((*run.rests)[i] ? Real{} : found[c]) : found[c];
+          for (int lane = 0; lane < bundle.lines; ++lane)
+            sweep_.excesses(firsts[lane] + (i * stride), c) = lane_of(values, lane);
+        }
+      }
+    }
   }
 
   // Without data, a ghost is the inner cell made level along the axis.

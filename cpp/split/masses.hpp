@@ -23,13 +23,6 @@ struct Masses {
   double at(const Position& p) const { return weighted.view ? weighted.view(grid->slot(p), 0) : volume(p); }
 };
 
-// The lines of cells along a direction are numbered in C order, as the boundary faces at their ends are.
-inline Index line_number(const GridLayout& grid, int direction, const Position& p) {
-  const int outer = direction == 0 ? 1 : 0;
-  const int inner = direction == 2 ? 1 : 2;
-  return (p[outer] * grid.directions[inner].cells) + p[inner];
-}
-
 inline Index line_count(const GridLayout& grid, int direction) {
   return std::ssize(grid.slots) / grid.directions[direction].cells;
 }

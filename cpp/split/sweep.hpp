@@ -16,6 +16,7 @@ inline constexpr Index sweep_reach = 3;
 // change from then to its end.
 struct Entry {
   double given = 0;
+  double unshifted = 0;  // the average, before it was made to match the cells
   std::array<double, 4> middle{}, change{};
 };
 
@@ -26,8 +27,8 @@ struct Sweep {
   double dt = 0;
   int axis = 0;
   bool ascending = true;  // the order of the axes in this step
-  bool diverges = false;
-  int lone_term = -1;  // of a nonlinear flux: the only one along the axis, if nothing is lent
+  bool diverges = false;  // and the masses do not follow suit
+  int lone_term = -1;     // of a nonlinear flux: the only one along the axis, if nothing is lent
 
   const double* well_fluxes = nullptr;  // optional, by slot, if there is no `lone_term`
 
@@ -38,6 +39,10 @@ struct Sweep {
 
   const double* counts = nullptr;  // by line: its number of sweeps, unless that is one for all
   int turn = 0;                    // which of those this is
+
+  // Optional, for advection: gets what the slabs' rises bring to each cell from below and from above, and its
+  // new mass. A cell that rests may be left out.
+  View excesses;
 
   // By side of the domain and line; null where the lines go on.
   std::array<const Entry*, 2> entries{};

@@ -49,11 +49,20 @@ void Traversal::run(std::span<Sweep> sweeps) {
     return sweep.counts == nullptr && (sweep.axis == 0 || !is_shared(sweep.axis));
   };
   if (grid_.dim > 1 && std::ranges::all_of(sweeps, fits_in)) return run_together(sweeps);
-  for (Sweep& sweep : sweeps) {
-    const double turns = sweep.counts == nullptr
-                             ? 1
-                             : std::ranges::max(std::span(sweep.counts, line_count(grid_, direction(sweep))));
-    for (sweep.turn = 0; sweep.turn < turns && moves(sweep); ++sweep.turn) run_alone(sweep);
+  for (Sweep& sweep : sweeps) run_in_step({&sweep, 1}, [] {});
+}
+
+void Traversal::run_in_step(std::span<Sweep> sweeps, const std::function<void()>& after_turn) {
+  const Sweep& first = sweeps.front();
+  const double turns = first.counts == nullptr
+                           ? 1
+                           : std::ranges::max(std::span(first.counts, line_count(grid_, direction(first))));
+  for (int turn = 0; turn < turns && moves(first); ++turn) {
+    for (Sweep& sweep : sweeps) {
+      sweep.turn = turn;
+      run_alone(sweep);
+    }
+    after_turn();
   }
 }
 

@@ -1,6 +1,7 @@
 // The order in which a step's sweeps visit the cells. They work in place.
 #pragma once
 
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -30,6 +31,8 @@ class Traversal {
 
   // The sweeps of one tracer, in their order.
   void run(std::span<Sweep> sweeps);
+  // One sweep of each of several tracers, along the same axis. Calls after_turn() whenever all have had one.
+  void run_in_step(std::span<Sweep> sweeps, const std::function<void()>& after_turn);
 
  private:
   struct Rims {

@@ -98,7 +98,8 @@ void RungeKutta::find_fct_room(const Stage& stage) {
   predictor.limiter = FluxLimiter::low_order;
   predictor.keep = 0;
   halo_.wait();
-  for (Work& tracer : work_) {
+  for (int number = 0; number < n_tracers(); ++number) {
+    Work& tracer = work_[number];
     TracerFields fields;
     fields.in = fields.start = present(tracer).view;
     fields.out = ensure(tracer.predicted, width());
@@ -106,6 +107,7 @@ void RungeKutta::find_fct_room(const Stage& stage) {
     fields.activity = tracer.activity.get();
     predictor.variant = plan_.variant(predictor, {&fields, 1});
     passes_->run_stage(predictor, {&fields, 1}, Region::all);
+    add_wells(predictor, number, fields, tracer.outflow_rates);
     passes_->fct_room(stage, thickness_.view, fields.out, fields.bounds, ensure(tracer.room, 2));
   }
   share(each([](Work& tracer) { return tracer.room.view; }), GhostRule::open);

@@ -12,6 +12,8 @@
   std::unique_ptr<Passes> passes(const GridLayout&, int threads);                    \
   std::unique_ptr<Passes> passes(const GeneralLayout&, int threads);                 \
   std::unique_ptr<Passes> passes(const SimplexLayout&, int threads);                 \
+  std::unique_ptr<Conduction> conduction(const GridLayout&, int threads);            \
+  std::unique_ptr<Conduction> conduction(const MeshLayout&, int threads);            \
   std::unique_ptr<SourcePasses> source_passes(const CellPoints&, int threads);       \
   std::unique_ptr<Sweeper> advection_sweeper(const Masses&, int degree);             \
   std::unique_ptr<Sweeper> nonlinear_sweeper(const Masses&);                         \
@@ -92,6 +94,11 @@ std::unique_ptr<StageVelocityFormat> velocity_format_of(const Layout& layout) {
 std::unique_ptr<Passes> passes_of(const Layout& layout, int threads) {
   const std::string set = chosen_instruction_set();
   return with_kind(layout, [&](const auto& kind) { return DGLIMIT_CHOSEN(passes(kind, threads)); });
+}
+
+std::unique_ptr<Conduction> conduction_of(const Layout& layout, int threads) {
+  const std::string set = chosen_instruction_set();
+  return with_kind(layout, [&](const auto& kind) { return DGLIMIT_CHOSEN(conduction(kind, threads)); });
 }
 
 std::unique_ptr<SourcePasses> source_passes_of(const CellPoints& points, int threads) {

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "diffusion/conduction.hpp"
 #include "passes/passes.hpp"
 #include "passes/step_limits.hpp"
 #include "passes/velocity_format.hpp"
@@ -24,6 +25,7 @@ std::string chosen_instruction_set();
 Measures measures_of(const Layout& layout);
 std::unique_ptr<StageVelocityFormat> velocity_format_of(const Layout& layout);
 std::unique_ptr<Passes> passes_of(const Layout& layout, int threads);
+std::unique_ptr<Conduction> conduction_of(const Layout& layout, int threads);
 std::unique_ptr<SourcePasses> source_passes_of(const CellPoints& points, int threads);
 
 std::unique_ptr<Sweeper> sweeper_of(const Masses& masses, int degree, bool nonlinear);

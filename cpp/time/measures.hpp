@@ -34,7 +34,7 @@ inline Measures measures(const GridLayout& grid) {
 inline Measures measures(const MeshLayout& layout) {
   const auto surface = [&layout](Index cell) {
     double total = 0;
-    for (const Slot side : layout.sides[cell]) total += layout.face_areas[layout.place_of_face[side / 2]];
+    for (const Slot side : layout.sides[cell]) total += layout.face_areas[layout.place_of_side[side]];
     return total;
   };
   return {[&layout](Index cell) { return layout.mesh.volumes[cell]; }, surface,

@@ -43,7 +43,8 @@ Variant Plan::variant(const Stage& stage, std::span<const TracerFields> tracers)
                        law.entropy.variable.rows.empty() && has_one_term_per_face(law);
     return usual ? Variant::usual_nonlinear : Variant::any_nonlinear;
   }
-  if (!mcl_in_time) return Variant::any_advection;
+  const auto records = [](const TracerFields& fields) { return fields.antidiffusion != nullptr; };
+  if (!mcl_in_time || std::ranges::any_of(tracers, records)) return Variant::any_advection;
   const bool plain =
       (stage.finds_bounds || plain_reads_bounds_) && stage.moves_slopes && !stage.dt_factor &&
       !law.advective && law.terms[0].velocity->spreading.size() == 0 &&

@@ -27,13 +27,12 @@ void RungeKutta::connect(std::shared_ptr<Network> network, std::vector<Slot> sen
 
 void RungeKutta::set_capacity(std::span<const double> averages, std::span<const double> slopes) {
   Stepper::set_capacity(averages, slopes);
-  dt_factor_ = cell_field([&](Index cell) { return 1 / capacity_[cell]; });
+  dt_factor_ = cell_field([&](Index cell) { return 1 / averages[cell]; });
 }
 
 void RungeKutta::set_local_steps(std::span<const double> local_steps) {
   require_size(local_steps, std::ssize(layout_->slots));
-  dt_factor_ =
-      cell_field([&](Index cell) { return local_steps[cell] / (capacity_.empty() ? 1 : capacity_[cell]); });
+  dt_factor_ = cell_field([&](Index cell) { return local_steps[cell] / capacity_at(layout_->slots[cell]); });
 }
 
 void RungeKutta::set_sharpening(std::span<const double> gain) {
@@ -54,7 +53,6 @@ std::vector<double> RungeKutta::stage_times() const {
 }
 
 std::vector<double> RungeKutta::relax(double dt) {
-  if (!volumes_.view) volumes_ = cell_field(measures_.volume);
   step(dt, true);
   ++steps;
   std::vector<double> changes;
@@ -66,19 +64,29 @@ std::vector<double> RungeKutta::relax(double dt) {
 void RungeKutta::step(double dt, bool steady) {
   prepare_stencils();
   survey(true);
-  std::vector<Budget> at_start;
-  at_start.reserve(tracers_.size());
-  for (Tracer& tracer : tracers_) at_start.push_back(std::exchange(tracer.budget, {}));
+  for (Work& tracer : work_) {
+    const std::size_t size = tracer.data->budget.outflows.size();
+    tracer.outflow_rates.resize(size);
+    tracer.step_budget.outflows.assign(size, 0);
+    tracer.step_budget.supplied = 0;
+  }
+  if (!fractions.empty() && recorded_.empty()) {
+    recorded_ = passes_->antidiffusion_places();
+    Index size = max_lanes;
+    for (const Recorded& side : recorded_) size = std::max(size, side.place + Profile::margin);
+    for (const int tracer : fractions) work_[tracer].antidiffusion = Buffer(size);
+  }
   try {
     take_stages(dt, steady);
   } catch (...) {  // a callback failed: fall back to the start of the step
     current_ = 0;
-    for (std::size_t i = 0; i < tracers_.size(); ++i) tracers_[i].budget = at_start[i];
     throw;
   }
-  for (std::size_t i = 0; i < tracers_.size(); ++i) {
-    tracers_[i].budget.outflow += at_start[i].outflow;
-    tracers_[i].budget.supplied += at_start[i].supplied;
+  for (const Work& tracer : work_) {
+    Budget& budget = tracer.data->budget;
+    for (std::size_t i = 0; i < budget.outflows.size(); ++i)
+      budget.outflows[i] += tracer.step_budget.outflows[i];
+    budget.supplied += tracer.step_budget.supplied;
   }
 }
 
@@ -92,7 +100,9 @@ void RungeKutta::take_stages(double dt, bool steady) {
     if (before_stage) before_stage(time);
     if (load_boundary || before_stage) survey(false);
 
-    const Stage stage = stage_of(number, dt, steady);
+    Stage stage = stage_of(number, dt, steady);
+    if (law.consistent) advance_capacity(stage, number);
+    stir_wells();
     prepare_stage(stage);
     std::vector<TracerFields> fields = fields_of(number);
     run_stage(stage, fields);
@@ -102,6 +112,8 @@ void RungeKutta::take_stages(double dt, bool steady) {
     }
     current_ = output_of(number);
   }
+  stir_wells();
+  if (law.consistent) std::swap(capacity_, stage_capacities_.at((integrator_->stages.size() - 1) % 2));
 }
 
 Stage RungeKutta::stage_of(int number, double dt, bool steady) const {
@@ -115,6 +127,7 @@ Stage RungeKutta::stage_of(int number, double dt, bool steady) const {
           .moves_slopes = moves_slopes(),
           .speed_from_bounds = scheme_.slope_limiter == SlopeLimiter::fc,
           .tilt = tilt_.view,
+          .own_keep = {},
           .dt_factor = dt_factor_.view};
 }
 
@@ -124,7 +137,7 @@ int RungeKutta::output_of(int number) const {
 }
 
 Stillness RungeKutta::stillness(const Tracer& tracer) const {
-  const bool unfed = !tracer.fed;
+  const bool unfed = may_rest && !tracer.fed;
   return {tracer.negligible, unfed && !law.nonlinear, unfed && constants_stay()};
 }
 
@@ -142,8 +155,10 @@ std::vector<TracerFields> RungeKutta::fields_of(int number) {
          .source = tracer.data->supply ? tracer.data->source.view : View{},
          .source_strength = tracer.data->strength,
          .activity = tracer.activity.get(),
-         .stillness = stillness(*tracer.data)});
+         .stillness = stillness(*tracer.data),
+         .outflows = tracer.outflow_rates.data()});
   }
+  for (const int tracer : fractions) fields[tracer].antidiffusion = work_[tracer].antidiffusion.data();
   return fields;
 }
 
@@ -154,7 +169,8 @@ void RungeKutta::survey(bool starts_step) {
     if (stages > 2) copies.push_back(ensure(tracer.held(2), width()));
     if (scheme_.slope_limiter == SlopeLimiter::fc) copies.push_back(ensure(tracer.scratch, width()));
     if (scheme_.flux_limiter == FluxLimiter::fct) copies.push_back(ensure(tracer.predicted, width()));
-    if (starts_step && !tracer.activity && !tracer.data->fed) tracer.activity = passes_->new_activity();
+    if (starts_step && !tracer.activity && may_rest && !tracer.data->fed)
+      tracer.activity = passes_->new_activity();
     if (!tracer.activity) continue;
     tracer.activity->update(
         {present(tracer).view, copies, &tracer.data->boundary, stillness(*tracer.data), stages, starts_step});
@@ -170,23 +186,30 @@ void RungeKutta::run_stage(Stage stage, std::span<TracerFields> fields) {
   } else {
     passes_->run_stage(stage, fields, Region::all);
   }
-  for (std::size_t i = 0; i < tracers_.size(); ++i) {
-    Tracer& tracer = tracers_[i];
+  if (!fractions.empty()) keep_sum(stage, fields);
+  for (int number = 0; number < n_tracers(); ++number) {
+    std::vector<double>& rates = work_[number].outflow_rates;
+    std::fill(rates.begin() + std::ssize(layout_->ghosts), rates.end(), 0.0);
+    add_wells(stage, number, fields[number], rates);
     // The step's budget starts at zero and goes through the same Runge–Kutta stages as the mass.
-    tracer.budget.outflow = (1 - stage.keep) * (tracer.budget.outflow + (stage.dt * fields[i].outflow));
-    tracer.budget.supplied = (1 - stage.keep) * (tracer.budget.supplied +
-                                                 (stage.dt * tracer.strength * tracer.supply.value_or(0)));
+    const auto add = [weight = 1 - stage.keep, dt = stage.dt](double& total, double rate) {
+      total = weight * (total + (dt * rate));
+    };
+    Budget& budget = work_[number].step_budget;
+    for (std::size_t i = 0; i < rates.size(); ++i) add(budget.outflows[i], rates[i]);
+    add(budget.supplied, supply_rate(number));
   }
 }
 
 double RungeKutta::change_of_averages(View before, View after) const {
   const Index n_cells = std::ssize(layout_->slots);
+  const View volume = volumes();
   std::vector<double> by_chunk(chunk_count(n_cells));
   parallel_chunks(n_cells, threads_, [&](Index begin, Index end) {
     double sum = 0;
     for (Index cell = begin; cell < end; ++cell) {
       const Slot slot = layout_->slots[cell];
-      sum += volumes_.view(slot, 0) * std::abs(after(slot, 0) - before(slot, 0));
+      sum += volume(slot, 0) * std::abs(after(slot, 0) - before(slot, 0));
     }
     by_chunk[begin / chunk_size] = sum;
   });

@@ -19,6 +19,7 @@ class RungeKutta final : public Stepper {
 
   std::vector<double> stage_times() const override;
   bool moves_slopes() const override { return scheme_.slope_limiter != SlopeLimiter::zero; }
+  void forget_rest(int tracer) override { work_.at(tracer).activity.reset(); }
   View state(int tracer) const override { return present(work_.at(tracer)).view; }
 
   const VelocityFormat& velocity_format() const override { return *format_; }
@@ -26,8 +27,9 @@ class RungeKutta final : public Stepper {
     passes_->blend(fields, weights, out);
   }
   StepLimits limits(std::span<double> local) const override {
-    return step_limits(*layout_, law, *integrator_, capacity_, local, threads_);
+    return step_limits(*layout_, law, *integrator_, capacity_for_limits(), local, threads_);
   }
+  StepLimits cell_limits(Index cell, double capacity, Pumping pumping) const override;
 
   void connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received) override;
   void set_capacity(std::span<const double> averages, std::span<const double> slopes) override;
@@ -51,6 +53,9 @@ class RungeKutta final : public Stepper {
     mutable std::array<Field, 2> stages;
     Field bounds, wide_bounds, predicted, room, derivatives, scratch;
     std::unique_ptr<Activity> activity;
+    Buffer antidiffusion;               // of a fraction
+    std::vector<double> outflow_rates;  // of a stage
+    Budget step_budget;
     double change = 0;
 
     // uⁿ, and then the two stage values.
@@ -59,7 +64,6 @@ class RungeKutta final : public Stepper {
   enum class GhostRule : std::uint8_t { copy_inner, open, ignored };
 
   Field& present(const Work& tracer) const { return tracer.held(current_); }
-  void forget_rest(int tracer) override { work_.at(tracer).activity.reset(); }
   template <class Get>
   std::vector<View> each(const Get& get);
   void prepare_stencils();
@@ -78,6 +82,13 @@ class RungeKutta final : public Stepper {
   void survey(bool starts_step);
   void prepare_stage(const Stage& stage);
   void run_stage(Stage stage, std::span<TracerFields> fields);
+  void advance_capacity(Stage& stage, int number);
+  void stir_wells();
+  void add_wells(const Stage& stage, int tracer, const TracerFields& fields,
+                 std::span<double> outflows) const;
+  void keep_sum(const Stage& stage, std::span<const TracerFields> fields);
+  // What a unit of mass per time adds to a cell's average in a stage's output.
+  double weight_in_stage(const Stage& stage, Slot slot) const;
   void find_bounds(const Stencil& stencil, Bounded use);
   void find_fct_room(const Stage& stage);
   void limit_by_fluxes(const Stage& stage);
@@ -88,11 +99,13 @@ class RungeKutta final : public Stepper {
 
   Scheme scheme_;
   const Integrator* integrator_;
-  std::unique_ptr<VelocityFormat> format_;
+  std::unique_ptr<StageVelocityFormat> format_;
   std::unique_ptr<Passes> passes_;
   Plan plan_;
   std::vector<Work> work_;
-  Field dt_factor_, thickness_, volumes_, sharpening_;
+  Field dt_factor_, own_keep_, thickness_, sharpening_;
+  std::array<Field, 2> stage_capacities_;
+  std::vector<Recorded> recorded_;  // by side
   std::array<Field, 4> labels_;
   int current_ = 0;
   bool stencils_ready_ = false;

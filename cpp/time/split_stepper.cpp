@@ -1,10 +1,11 @@
 #include "time/split_stepper.hpp"
 
 #include <numbers>
-#include <numeric>
 
+#include "base/threads.hpp"
 #include "split/courant.hpp"
 #include "split/fluxes.hpp"
+#include "split/fractions.hpp"
 
 namespace dglimit {
 
@@ -12,10 +13,7 @@ SplitStepper::SplitStepper(std::shared_ptr<const Layout> layout, SplitScheme sch
                            int threads)
     : Stepper(std::move(layout), scheme.degree, n_tracers, threads),
       widens_(scheme.widens),
-      early_(n_tracers),
-      well_fluxes_(n_tracers),
-      entries_(layout_->ghosts.size()),
-      outflows_(layout_->ghosts.size()) {
+      work_(n_tracers) {
   masses_.grid = dynamic_cast<const GridLayout*>(layout_.get());
   if (masses_.grid == nullptr) {
     if (!layout_->slots.empty()) throw std::invalid_argument("sweeps need a grid");
@@ -49,17 +47,41 @@ void SplitStepper::blend(Velocities fields, std::span<const double> weights, std
 }
 
 StepLimits SplitStepper::limits(std::span<double> local) const {
-  return sweeper_ ? sweep_limits(masses_, law, is_fed(), local, threads_) : StepLimits{};
+  return sweeper_ ? sweep_limits(masses_, law, is_fed(), capacity_for_limits(), local, threads_)
+                  : StepLimits{};
+}
+
+StepLimits SplitStepper::cell_limits(Index cell, double capacity, Pumping pumping) const {
+  return sweep_limits(masses_, law, is_fed(), capacity, cell, pumping);
 }
 
 void SplitStepper::set_capacity(std::span<const double> averages, std::span<const double> slopes) {
   Stepper::set_capacity(averages, slopes);
-  masses_.has_land = halo_.sum(static_cast<double>(std::ranges::count(averages, 0.0))) > 0;
+  masses_.small_capacity = median_capacity() / 2;
+  masses_.has_land = !law.consistent && halo_.sum(static_cast<double>(std::ranges::count(averages, 0.0))) > 0;
   masses_.weighted = cell_field([&](Index cell) { return measures_.volume(cell) * averages[cell]; });
   const View masses = masses_.weighted.view;
   for (const Ghost& ghost : layout_->ghosts) masses(ghost.slot, 0) = masses(ghost.inner, 0);
-  halo_.post({masses});
-  halo_.wait();
+  halo_.fill({masses});
+}
+
+void SplitStepper::change_capacity(Slot slot, double value) {
+  Stepper::change_capacity(slot, value);
+  masses_.weighted.view(slot, 0) = volumes()(slot, 0) * value;
+}
+
+void SplitStepper::advance_capacity(double dt) {
+  const double* volume = volumes().data;
+  const double* expansion = law.terms[0].velocity->expansion.data();
+  parallel_chunks(
+      layout_->swept_slots, threads_,
+      [=, kappa = capacity_.view.data, mass = masses_.weighted.view.data](Index begin, Index end) {
+#pragma omp simd
+        for (Index slot = begin; slot < end; ++slot) {
+          kappa[slot] -= dt * expansion[slot];
+          mass[slot] = volume[slot] * kappa[slot];
+        }
+      });
 }
 
 void SplitStepper::set_neighbours(std::shared_ptr<Neighbours> neighbours) {
@@ -68,8 +90,17 @@ void SplitStepper::set_neighbours(std::shared_ptr<Neighbours> neighbours) {
 
 void SplitStepper::step(double dt) {
   load_data(dt);
-  const std::vector<Sweep> sweeps = plan_sweeps(dt);
-  for (int number = 0; number < n_tracers(); ++number) transport(number, sweeps);
+  if (law.advective) mix_with_wells(dt / 2, true);
+  const std::vector<Sweep> planned = plan_sweeps(dt);
+  for (int number = 0; number < n_tracers(); ++number) {
+    prepare_sweeps(number, planned);
+    if (!sweeper_ || std::ranges::count(fractions, number) > 0) continue;
+    traversal_->run(work_[number].sweeps);
+    finish_sweeps(number, dt);
+  }
+  if (sweeper_ && !fractions.empty()) sweep_fractions();
+  if (law.consistent) advance_capacity(dt);
+  if (law.advective) mix_with_wells(dt / 2, false);
   if (sources_read_state) reload_sources(dt);
   for (int number = 0; number < n_tracers(); ++number) supply(number, dt / 2);
 }
@@ -78,14 +109,14 @@ void SplitStepper::supply(int number, double dt) {
   Tracer& tracer = tracers_[number];
   if (!sweeper_ || !tracer.supply) return;
   add_source(masses_, feed(number), dt, tracer.state.view, threads_);
-  tracer.budget.supplied += dt * tracer.strength * tracer.supply.value_or(0);
+  tracer.budget.supplied += dt * supply_rate(number);
 }
 
 void SplitStepper::load_data(double dt) {
   if (load_boundary) {
     const std::vector<double> times = boundary_times();
     load_boundary(t + (times[0] * dt));
-    for (int number = 0; number < n_tracers(); ++number) early_[number] = boundary(number).states;
+    for (int number = 0; number < n_tracers(); ++number) work_[number].early = boundary(number).states;
     load_boundary(t + (times[1] * dt));
   }
   if (before_stage) before_stage(t + (dt / 2));
@@ -95,7 +126,7 @@ void SplitStepper::load_data(double dt) {
 std::array<int, 3> SplitStepper::lone_terms() const {
   constexpr int none = -1;
   std::array<int, 3> lone{none, none, none};
-  if (!law.nonlinear || (diverges && is_fed())) return lone;
+  if (!law.nonlinear || (diverges && (is_fed() || has_wells()))) return lone;
   constexpr std::size_t flags = std::size_t{3} * max_terms;
   std::array<double, 2 * flags> found{};  // −1 if a term crosses an axis, and then if it varies along it
   for (std::size_t m = 0; sweeper_ && m < law.terms.size(); ++m) {
@@ -131,10 +162,10 @@ std::vector<Sweep> SplitStepper::plan_sweeps(double dt) {
     sweep.dt = dt;
     sweep.axis = ascending ? i : dim - 1 - i;
     sweep.ascending = ascending;
-    sweep.diverges = diverges;
+    sweep.diverges = diverges && !law.consistent;
     sweep.lone_term = lone[sweep.axis];
     sweep.widens = widens_;
-    if (!sweeper_ || dt * (1 - courant_round_off) <= longest_undivided_step) continue;
+    if (!sweeper_ || (!must_count_sweeps && dt * (1 - courant_round_off) <= longest_undivided_step)) continue;
     std::vector<double>& counts = counts_[sweep.axis];
     counts = sweep_counts(masses_, law, sweep.axis, ascending, dt, threads_);
     if (traversal_->is_shared(sweep.axis)) traversal_->neighbours->greatest(sweep.axis, counts);
@@ -148,10 +179,15 @@ void SplitStepper::set_ranges(int number, const StepData& data, Sweep& sweep) {
   Tracer& tracer = tracers_[number];
   const bool range_moves = tracer.fed || (data.is_diluted && piles_up);
   TracerRange entering;
-  if (load_boundary || range_moves) {
+  if (load_boundary || range_moves || has_wells()) {
     const Index width = state_width(layout_->dim);
     for (Index ghost = 0; ghost < std::ssize(data.given); ++ghost) {
       if (data.given[ghost] != 0) entering.add(0.5 * (data.early[ghost * width] + data.late[ghost * width]));
+    }
+    for (const WellCell& cell : well_cells) {
+      for (const Well& well : cell.wells) {
+        if (well.flow > 0) entering.add(well.values[number]);
+      }
     }
     entering = over_all_processes(entering);
     tracer.data_range.add(entering);
@@ -164,49 +200,78 @@ void SplitStepper::set_ranges(int number, const StepData& data, Sweep& sweep) {
                       sweep.range.highest > tracer.negligible ? unbounded : 0};
 }
 
-void SplitStepper::transport(int number, std::vector<Sweep> sweeps) {
+void SplitStepper::prepare_sweeps(int number, const std::vector<Sweep>& planned) {
   Tracer& tracer = tracers_[number];
-  const double dt = sweeps[0].dt;
+  Work& work = work_[number];
+  const double dt = planned[0].dt;
   const StepData data{.given = tracer.boundary.given,
-                      .early = load_boundary ? early_[number] : tracer.boundary.states,
+                      .early = load_boundary ? work.early : tracer.boundary.states,
                       .late = tracer.boundary.states,
                       .source = tracer.supply ? tracer.source.view : View{},
                       .source_strength = tracer.strength,
-                      .is_diluted = diverges && !law.advective && !law.nonlinear};
+                      .is_diluted = is_diluted()};
   if (sweeper_ && tracer.supply && law.nonlinear && diverges) {
-    find_well_fluxes(masses_, feed(number), ensure(well_fluxes_[number], 1), threads_);
+    find_well_fluxes(masses_, feed(number), ensure(work.well_fluxes, 1), threads_);
   } else {
-    well_fluxes_[number] = {};
+    work.well_fluxes = {};
   }
   supply(number, dt / 2);
+  if (!law.advective) pump_before(number, dt);
   if (sweeper_ && data.is_diluted)
     dilute(masses_, *law.terms[0].velocity, dt, true, tracer.state.view, threads_);
-  set_ranges(number, data, sweeps[0]);
+  work.sweeps = planned;
+  set_ranges(number, data, work.sweeps[0]);
   if (!sweeper_) return;
 
-  const GridLayout& grid = *masses_.grid;
-  for (Sweep& sweep : sweeps) {
+  work.entries.resize(layout_->ghosts.size());
+  for (Sweep& sweep : work.sweeps) {
     sweep.state = tracer.state.view;
-    sweep.well_fluxes = well_fluxes_[number].view.data;
+    sweep.well_fluxes = work.well_fluxes.view.data;
     sweep.negligible = tracer.negligible;
-    sweep.range = sweeps[0].range;
-    sweep.exit_range = sweeps[0].exit_range;
-    find_entries(masses_, data, grid.first_ghost(sweep.axis), entries_, sweep);
+    sweep.range = work.sweeps[0].range;
+    sweep.exit_range = work.sweeps[0].exit_range;
+    find_entries(masses_, data, masses_.grid->first_ghost(sweep.axis), work.entries, sweep);
     for (int side = 0; side < 2; ++side) {
       if (sweep.entries[side] != nullptr)
-        sweep.outflows[side] = &outflows_[sweep.entries[side] - entries_.data()];
+        sweep.outflows[side] = &tracer.budget.outflows[sweep.entries[side] - work.entries.data()];
     }
   }
-  std::ranges::fill(outflows_, 0.0);
-  traversal_->run(sweeps);
-  tracer.budget.outflow += std::reduce(outflows_.begin(), outflows_.end());
+}
 
-  if (data.is_diluted) dilute(masses_, *law.terms[0].velocity, dt, false, tracer.state.view, threads_);
+void SplitStepper::sweep_fractions() {
+  std::vector<Sweep> sweeps;
+  std::vector<View> states;
+  std::vector<std::span<Entry>> entries;
+  for (const int number : fractions) {
+    sweeps.push_back(work_[number].sweeps[0]);
+    states.push_back(state(number));
+    entries.emplace_back(work_[number].entries);
+  }
+  cancel_shifts(sweeps, entries);
+  for (int i = 0; i < layout_->dim; ++i) {
+    for (std::size_t k = 0; k < fractions.size(); ++k) {
+      sweeps[k] = work_[fractions[k]].sweeps[i];
+      sweeps[k].excesses = ensure(work_[fractions[k]].excesses, 3);
+    }
+    traversal_->run_in_step(sweeps, [&] { cancel_excesses(*masses_.grid, sweeps, threads_); });
+  }
+  cancel_moments(states);
+  for (const int number : fractions) finish_sweeps(number, sweeps[0].dt);
+}
+
+void SplitStepper::finish_sweeps(int number, double dt) {
+  if (!law.advective) pump_after(number, dt);
+  if (is_diluted()) dilute(masses_, *law.terms[0].velocity, dt, false, state(number), threads_);
+  for (std::size_t i = 0; !law.advective && i < well_cells.size(); ++i) {
+    state(number)(well_cells[i].slot, 0) += work_[number].pumped[i];
+    if (well_cells[i].pumping().flows()) level(state(number), well_cells[i].slot);
+  }
 }
 
 Feed SplitStepper::feed(int number) const {
   const Tracer& tracer = tracers_[number];
-  return {&law, tracer.source.view, tracer.strength, capacity_, tilt_.view, well_fluxes_[number].view};
+  return {&law,           tracer.source.view, tracer.strength,
+          capacity_.view, tilt_.view,         work_[number].well_fluxes.view};
 }
 
 // Heun's method: the second half is taken at a guess of the step's end. That guess keeps the sign of the

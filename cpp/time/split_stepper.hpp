@@ -26,19 +26,35 @@ class SplitStepper final : public Stepper {
   const VelocityFormat& velocity_format() const override { return *format_; }
   void blend(Velocities fields, std::span<const double> weights, std::shared_ptr<Velocity>& out) override;
   StepLimits limits(std::span<double> local) const override;
+  StepLimits cell_limits(Index cell, double capacity, Pumping pumping) const override;
 
-  // Cells whose capacity is zero are land. This must come before any velocity is made.
+  // Cells whose capacity is zero are land, unless it changes. This must come before any velocity is made.
   void set_capacity(std::span<const double> averages, std::span<const double> slopes) override;
-  // Cells with less get extra sweeps, and do not set the step.
-  void set_small_capacity(double capacity) { masses_.small_capacity = capacity; }
+  void change_capacity(Slot slot, double value) override;
   void set_neighbours(std::shared_ptr<Neighbours> neighbours);
 
  private:
+  struct Work {
+    std::vector<double> early;   // the boundary data at the step's first Gauss point
+    std::vector<Entry> entries;  // by ghost
+    std::vector<Sweep> sweeps;
+    Field well_fluxes, excesses;                   // optional
+    std::vector<double> pumped;                    // by well cell: what its wells are to add after the sweeps
+    std::vector<std::pair<Slot, double>> carried;  // the `well_fluxes` that wells have added to, as they were
+  };
+
   void step(double dt) override;
   void load_data(double dt);
   std::vector<Sweep> plan_sweeps(double dt);
   std::array<int, 3> lone_terms() const;
-  void transport(int number, std::vector<Sweep> sweeps);
+  void prepare_sweeps(int number, const std::vector<Sweep>& planned);
+  void sweep_fractions();
+  void finish_sweeps(int number, double dt);
+  bool is_diluted() const { return diverges && !law.advective && !law.nonlinear; }
+  void advance_capacity(double dt);
+  void mix_with_wells(double dt, bool at_start);
+  void pump_before(int number, double dt);
+  void pump_after(int number, double dt);
   void set_ranges(int number, const StepData& data, Sweep& sweep);
   Feed feed(int number) const;
   void supply(int number, double dt);
@@ -50,10 +66,7 @@ class SplitStepper final : public Stepper {
   // These two are null on a process that has no cells.
   std::unique_ptr<Sweeper> sweeper_;
   std::unique_ptr<Traversal> traversal_;
-  std::vector<std::vector<double>> early_;  // by tracer: the boundary data at the step's first Gauss point
-  std::vector<Field> well_fluxes_;          // by tracer; optional
-  std::vector<Entry> entries_;              // by ghost
-  std::vector<double> outflows_;
+  std::vector<Work> work_;
   std::array<std::vector<double>, 3> counts_;  // by axis and line
 };
 

@@ -7,6 +7,8 @@
 #include <utility>
 
 #include "base/threads.hpp"
+#include "method/fractions.hpp"
+#include "method/well.hpp"
 
 namespace dglimit {
 namespace {
@@ -43,6 +45,7 @@ Stepper::Stepper(std::shared_ptr<const Layout> layout, int degree, int n_tracers
       tracers_(n_tracers) {
   for (Tracer& tracer : tracers_) {
     ensure(tracer.state, width_);
+    tracer.budget.outflows.resize(layout_->ghosts.size());
     tracer.boundary.given.resize(layout_->ghosts.size());
     tracer.boundary.states.resize(layout_->ghosts.size() * state_width(layout_->dim));
   }
@@ -52,8 +55,7 @@ Stepper::Stepper(std::shared_ptr<const Layout> layout, int degree, int n_tracers
 void Stepper::list_runs() {
   runs_.clear();
   std::vector<bool> is_owned(layout_->swept_slots);
-  for (std::size_t cell = 0; cell < layout_->slots.size(); ++cell)
-    is_owned[layout_->slots[cell]] = capacity_.empty() || capacity_[cell] > 0;
+  for (const Slot slot : layout_->slots) is_owned[slot] = law.consistent || capacity_at(slot) > 0;
   for (Index slot = 0; slot < layout_->swept_slots; ++slot) {
     if (!is_owned[slot]) continue;
     if (runs_.empty() || runs_.back()[1] < slot || slot - runs_.back()[0] == chunk_size)
@@ -79,6 +81,16 @@ Field Stepper::cell_field(const std::function<double(Index)>& value) const {
   return field;
 }
 
+const Sides& Stepper::sides() const {
+  if (!sides_) sides_ = std::make_unique<Sides>(*layout_);
+  return *sides_;
+}
+
+View Stepper::volumes() const {
+  if (!volumes_.view) volumes_ = cell_field(measures_.volume);
+  return volumes_.view;
+}
+
 void Stepper::set_state(int tracer, std::span<const double> averages, std::span<const double> moments) {
   pair_up(*layout_, state(tracer), averages, moments, store);
   forget_rest(tracer);
@@ -98,10 +110,21 @@ void Stepper::set_source(int tracer, std::span<const double> averages, std::span
   pair_up(*layout_, source_field(tracer), averages, slopes, store);
   double supply = 0;
   for (Index cell = 0; cell < std::ssize(averages); ++cell) {
-    if (capacity_.empty() || capacity_[cell] > 0) supply += measures_.volume(cell) * averages[cell];
+    if (capacity_at(layout_->slots[cell]) > 0) supply += measures_.volume(cell) * averages[cell];
   }
   mark_fed(tracer);
   use_source(tracer, supply);
+}
+
+// Which cells are dry changes from step to step.
+double Stepper::supply_rate(int tracer) const {
+  const Tracer& fed = tracers_[tracer];
+  if (!fed.supply || !law.consistent) return fed.strength * fed.supply.value_or(0);
+  const View volume = volumes();
+  double total = 0;
+  for (const Slot slot : layout_->slots)
+    total += capacity_at(slot) > 0 ? volume(slot, 0) * source_at(tracer, slot) : 0;
+  return total;
 }
 
 void Stepper::set_boundary(int tracer, BoundaryData data) {
@@ -116,12 +139,74 @@ void Stepper::set_capacity(std::span<const double> averages, std::span<const dou
   for (const Slot slot : layout_->slots) {
     for (int k = 1; k < tilt.components && tilt(slot, 0) > 0; ++k) tilt(slot, k) /= tilt(slot, 0);
   }
-  capacity_.assign(averages.begin(), averages.end());
+  capacity_ = cell_field([&](Index cell) { return averages[cell]; });
   list_runs();
   double least = unbounded;
   for (const double kappa : averages) least = kappa > 0 ? std::min(least, kappa) : least;
   least_capacity_ = halo_.least<1>({least})[0];
   if (std::ranges::all_of(slopes, [](double slope) { return slope == 0; })) tilt_ = {};
+}
+
+void Stepper::get_capacity(std::span<double> averages) const {
+  require_size(averages, std::ssize(layout_->slots));
+  std::ranges::transform(layout_->slots, averages.begin(), [&](Slot slot) { return capacity_at(slot); });
+}
+
+double Stepper::median_capacity() const {
+  constexpr int halvings = 12;
+  std::vector<double> wet;
+  TracerRange range;
+  for (const Slot slot : layout_->slots) {
+    if (capacity_at(slot) > 0) range.add(wet.emplace_back(capacity_at(slot)));
+  }
+  range = over_all_processes(range);
+  const double half = halo_.sum(static_cast<double>(wet.size())) / 2;
+  for (int i = 0; i < halvings && half > 0; ++i) {
+    const double middle = range.lowest * std::sqrt(range.highest / range.lowest);
+    const auto below = std::ranges::count_if(wet, [middle](double kappa) { return kappa < middle; });
+    (halo_.sum(static_cast<double>(below)) < half ? range.lowest : range.highest) = middle;
+  }
+  return half > 0 ? range.lowest : 0;
+}
+
+void Stepper::set_wells(std::span<const Slot> cells) {
+  n_wells_ = std::ssize(cells);
+  may_rest = false;
+  const std::vector<double> zeros(tracers_.size());
+  for (Index number = 0; number < n_wells_; ++number) {
+    const Index cell = cells[number];
+    if (cell < 0) continue;
+    auto found = std::ranges::find(well_cells, cell, &WellCell::cell);
+    if (found == well_cells.end())
+      found = well_cells.insert(found, {cell, layout_->slots.at(cell), measures_.volume(cell), {}});
+    found->wells.push_back({number, 0, zeros, zeros});
+  }
+  for (Tracer& tracer : tracers_) tracer.budget.outflows.resize(layout_->ghosts.size() + cells.size());
+}
+
+double Stepper::gain_from_wells(const WellCell& cell, int tracer, double u, double weight,
+                                std::span<double> outflows) const {
+  if (cell.is_closed || capacity_at(cell.slot) == 0) return 0;
+  double total = 0;
+  for (const Well& well : cell.wells) {
+    const double gain = DGLIMIT_ISA::well_flux(law, well.flow, well.values[tracer], u) + well.loads[tracer];
+    outflows[outflow_of(well)] -= weight * gain;
+    total += gain;
+  }
+  return law.advective ? total - (cell.pumping().net() * u) : total;
+}
+
+void Stepper::cancel_moments(std::span<const View> states) const {
+  parallel_for(std::ssize(runs_), threads_, [&](Index run) {
+    std::vector<double> moments(states.size());
+    for (Index slot = runs_[run][0]; slot < runs_[run][1]; ++slot) {
+      for (int c = 1; c < width_; ++c) {
+        for (std::size_t k = 0; k < states.size(); ++k) moments[k] = states[k](slot, c);
+        if (!make_cancel(moments)) continue;
+        for (std::size_t k = 0; k < states.size(); ++k) states[k](slot, c) = moments[k];
+      }
+    }
+  });
 }
 
 TracerRange Stepper::range(int tracer) const {
@@ -152,15 +237,23 @@ TracerRange Stepper::own_range_after_sources(double dt) const {
     const View field = state(tracer);
     for (Index cell = 0; tracers_[tracer].supply && cell < std::ssize(layout_->slots); ++cell) {
       const Slot slot = layout_->slots[cell];
-      const double kappa = capacity_.empty() ? 1 : capacity_[cell];
+      const double kappa = capacity_at(slot);
       if (kappa > 0) found.add(field(slot, 0) + (dt * source_at(tracer, slot) / kappa));
+    }
+    for (const WellCell& cell : well_cells) {
+      const double mass = cell.volume * capacity_at(cell.slot);
+      for (const Well& well : cell.wells) {
+        if (well.flow > 0) found.add(well.values[tracer]);
+        if (mass > 0) found.add(field(cell.slot, 0) + (dt * well.loads[tracer] / mass));
+      }
     }
   }
   return found;
 }
 
 Stepper::Saved Stepper::save() const {
-  Saved saved{{}, {}, t, steps};
+  Saved saved{{}, {}, std::vector<double>(law.consistent ? layout_->slots.size() : 0), t, steps};
+  if (law.consistent) get_capacity(saved.capacity);
   for (const Tracer& tracer : tracers_) {
     const Buffer& values = tracer.state.buffer;
     saved.states.emplace_back(values.data(), values.data() + values.size());
@@ -175,6 +268,8 @@ void Stepper::restore(const Saved& saved) {
     tracers_[i].budget = saved.budgets[i];
     if (steps != saved.steps) forget_rest(static_cast<int>(i));
   }
+  for (std::size_t cell = 0; cell < saved.capacity.size(); ++cell)
+    change_capacity(layout_->slots[cell], saved.capacity[cell]);
   t = saved.t;
   steps = saved.steps;
 }

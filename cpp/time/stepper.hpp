@@ -8,13 +8,15 @@
 #include <vector>
 
 #include "base/halo.hpp"
+#include "inputs/wells.hpp"
+#include "passes/sides.hpp"
 #include "time/dispatch.hpp"
 
 namespace dglimit {
 
-// Mass that has crossed the boundary, and that sources have made.
+// Mass that has left, and that sources have made.
 struct Budget {
-  double outflow = 0;
+  std::vector<double> outflows;  // by ghost, and then by well
   double supplied = 0;
 };
 
@@ -29,8 +31,14 @@ class Stepper {
   bool piles_up = true;               // and by more than an error of quadrature
   double longest_undivided_step = 0;  // no row needs extra sweeps up to this
   bool sources_read_state = false;    // those that `before_stage` loads
+  bool must_count_sweeps = false;     // some cell may need extra ones, however short the step
+  bool may_rest = true;               // level regions may be skipped from step to step
   double t = 0;
   Index steps = 0;
+
+  std::vector<WellCell> well_cells;  // of this process
+  std::vector<int> fractions;        // the tracers whose sum is kept
+  Field limiting_capacity;           // optional: what `limits` takes in place of the capacity
 
   // These are called with a time, to update the velocity and the sources, and the boundary data.
   std::function<void(double)> before_stage, load_boundary;
@@ -48,7 +56,14 @@ class Stepper {
   virtual bool moves_slopes() const { return true; }
   const Layout& layout() const { return *layout_; }
   const Halo& halo() const { return halo_; }
-  std::span<const double> capacity() const { return capacity_; }
+  Halo& halo() { return halo_; }
+  const Sides& sides() const;
+  View volumes() const;
+  View capacity() const { return capacity_.view; }  // null if it is one
+  double capacity_at(Slot slot) const { return capacity_.view ? capacity_.view(slot, 0) : 1; }
+  View capacity_for_limits() const {
+    return limiting_capacity.view ? limiting_capacity.view : capacity_.view;
+  }
   double least_capacity() const { return least_capacity_; }  // that is not zero
 
   // Velocities: how they are stored, their weighted sums, and the steps that the law's allow.
@@ -56,6 +71,8 @@ class Stepper {
   virtual void blend(Velocities fields, std::span<const double> weights, std::shared_ptr<Velocity>& out) = 0;
   // `local`, if not empty, gets each cell's own step.
   virtual StepLimits limits(std::span<double> local) const = 0;
+  // Of one cell with these wells, for the flow as it is and not for its reverse.
+  virtual StepLimits cell_limits(Index cell, double capacity, Pumping pumping) const = 0;
 
   virtual void connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received);
 
@@ -68,8 +85,22 @@ class Stepper {
   void set_source(int tracer, std::span<const double> averages, std::span<const double> slopes);
   void set_boundary(int tracer, BoundaryData data);
   virtual void set_capacity(std::span<const double> averages, std::span<const double> slopes);
+  // In the consistent form, which must be chosen before the capacity is set.
+  virtual void change_capacity(Slot slot, double value) { capacity_.view(slot, 0) = value; }
+  // A little under it, without land. Counting gives the same bits on any processes.
+  double median_capacity() const;
+  void get_capacity(std::span<double> averages) const;
+  // The cell of each well, or -1 if another process owns it.
+  void set_wells(std::span<const Slot> cells);
+  bool has_wells() const { return n_wells_ > 0; }
+  Index outflow_of(const Well& well) const { return std::ssize(layout_->ghosts) + well.number; }
+  // The mass per time that they bring to their cell, whose average is `u`. Adds `weight` times what leaves
+  // through each to `outflows`.
+  double gain_from_wells(const WellCell& cell, int tracer, double u, double weight,
+                         std::span<double> outflows) const;
   // Regions in which the tracer varies by no more than this are left as they are.
   void set_negligible(int tracer, double size);
+  double negligible(int tracer) const { return tracers_.at(tracer).negligible; }
   Budget& budget(int tracer) { return tracers_.at(tracer).budget; }
   // Of the initial and boundary data so far.
   TracerRange& data_range(int tracer) { return tracers_.at(tracer).data_range; }
@@ -89,6 +120,15 @@ class Stepper {
     return fed.supply ? fed.strength * fed.source.view(slot, 0) : 0;
   }
 
+  // A cell that is stirred, or all but dry, keeps only its average.
+  void level(View state, Slot slot) const {
+    for (int c = 1; c < width_; ++c) state(slot, c) = 0;
+  }
+  // After some averages have been changed from outside.
+  virtual void forget_rest(int /*tracer*/) {}
+  // Makes the fractions' slopes and higher moments add up to zero.
+  void cancel_moments(std::span<const View> states) const;
+
   // Of the averages, over all processes and without land.
   TracerRange range(int tracer) const;
   TracerRange over_all_processes(TracerRange own) const;
@@ -98,6 +138,7 @@ class Stepper {
   struct Saved {
     std::vector<std::vector<double>> states;
     std::vector<Budget> budgets;
+    std::vector<double> capacity;  // if it changes
     double t;
     Index steps;
   };
@@ -128,8 +169,8 @@ class Stepper {
 
   // If it throws, it leaves the states and the budgets as they were.
   virtual void step(double dt) = 0;
-  // After the state, or what counts as constant in it, has been set from outside.
-  virtual void forget_rest(int /*tracer*/) {}
+  // The mass per time that its source supplies.
+  double supply_rate(int tracer) const;
 
   View ensure(Field& field, int components) const;
   Field cell_field(const std::function<double(Index)>& value) const;
@@ -139,12 +180,15 @@ class Stepper {
   Measures measures_;
   Halo halo_;
   std::vector<Tracer> tracers_;
-  std::vector<double> capacity_;  // by cell; empty if it is one
-  Field tilt_;                    // optional: a state whose slopes are those of the capacity κ, over κ
+  Field capacity_;
+  Field tilt_;  // optional: a state whose slopes are those of the capacity κ, over κ
 
  private:
   void list_runs();
 
+  mutable std::unique_ptr<Sides> sides_;
+  mutable Field volumes_;
+  Index n_wells_ = 0;
   double least_capacity_ = 1;
   std::vector<std::array<Index, 2>> runs_;  // of consecutive owned slots, without land
 };

@@ -33,10 +33,20 @@ const Integrator& integrator_named(const std::string& name) {
   return *found;
 }
 
-StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator,
-                       std::span<const double> capacity, std::span<double> local, int threads) {
-  const double bound_limit = 1 / integrator.stages.front().fraction;
+// In the consistent form, condition (cfl) must hold for the capacity at the end of each Euler step, and those
+// reach beyond the step's end. Nor may a cell give more than it holds to shallow neighbours beforehand.
+StepLimits stage_limits(const Law& law, const Integrator& integrator, const CellRates& rates, double capacity,
+                        double shrinking) {
+  const double fraction = integrator.stages.front().fraction;
+  const double bounded =
+      law.consistent ? capacity / ((std::max(fraction, 0.5) * rates.bounds) + ((1 + fraction) * shrinking))
+                     : capacity * (1 / fraction) / rates.bounds;
   const double stability_limit = stability_margin * damping_per_courant * integrator.stable_courant;
+  return {bounded, std::min(bounded, capacity * stability_limit / rates.stability), 0, rates.speed};
+}
+
+StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator, View capacity,
+                       std::span<double> local, int threads) {
   const std::unique_ptr<StageVelocityFormat> format = velocity_format_of(layout);
   const Index n_cells = std::ssize(layout.slots);
   StepLimits limits;
@@ -46,12 +56,12 @@ StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& i
     format->cell_rates(law, begin, rates);
     StepLimits own = limits;
     for (Index cell = begin; cell < end; ++cell) {
-      const CellRates& rate = rates[cell - begin];
-      const double kappa = capacity.empty() ? 1 : capacity[cell];
-      const double bounded = kappa * bound_limit / rate.bounds;
-      const double automatic = std::min(bounded, kappa * stability_limit / rate.stability);
-      if (!local.empty()) local[cell] = automatic;
-      own = tighter(own, {bounded, automatic, cell, rate.speed});
+      const Slot slot = layout.slots[cell];
+      StepLimits found = stage_limits(law, integrator, rates[cell - begin], capacity ? capacity(slot, 0) : 1,
+                                      law.consistent ? std::abs(law.terms[0].velocity->expansion[slot]) : 0);
+      found.cell = cell;
+      if (!local.empty()) local[cell] = found.automatic;
+      own = tighter(own, found);
     }
     by_chunk[begin / chunk_size] = own;
   });

@@ -8,6 +8,7 @@
 #include "inputs/law.hpp"
 #include "passes/layout.hpp"
 #include "passes/step_limits.hpp"
+#include "passes/velocity_format.hpp"
 
 namespace dglimit {
 
@@ -25,8 +26,12 @@ struct Integrator {
 const std::vector<Integrator>& integrators();
 const Integrator& integrator_named(const std::string& name);
 
-// `capacity` is empty or has a value per owned cell; `local`, if not empty, gets each cell's own step.
-StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator,
-                       std::span<const double> capacity, std::span<double> local, int threads);
+// Of one cell. `shrinking` is how fast its capacity falls, in the consistent form.
+StepLimits stage_limits(const Law& law, const Integrator& integrator, const CellRates& rates, double capacity,
+                        double shrinking);
+
+// `capacity` is optional. `local`, if not empty, gets each cell's own step.
+StepLimits step_limits(const Layout& layout, const Law& law, const Integrator& integrator, View capacity,
+                       std::span<double> local, int threads);
 
 }  // namespace dglimit

@@ -9,9 +9,11 @@ from ._io.mesh_files import read_mesh
 from ._io.model_output import read_velocity
 from ._io.results import TimeSeries
 from ._problem.advection import Advection, FaceFlux, StreamFunction
+from ._problem.diffusivity import Dispersion
 from ._problem.equations import KPP, BuckleyLeverett, Burgers, Flux
 from ._problem.problem import Problem
 from ._problem.scheme import Entropy, Scheme
+from ._problem.wells import Well
 from ._run.solution import Solution
 from ._run.solve import solve, solve_steady
 from ._run.solver import Solver
@@ -28,6 +30,7 @@ __all__ = [
     "Burgers",
     "DGLimitError",
     "DGLimitWarning",
+    "Dispersion",
     "Entropy",
     "FaceFlux",
     "Flux",
@@ -40,6 +43,7 @@ __all__ = [
     "Solver",
     "StreamFunction",
     "TimeSeries",
+    "Well",
     "cases",
     "plot",
     "read_mesh",

@@ -98,6 +98,8 @@ class Boundary:
         if any((tracer.walls != self.walls).any() for tracer in tracers):
             raise DGLimitError("A wall stops the flow itself, so it must be a wall for every tracer.")
         self.ranges = [part.range_of(tracer.values[tracer.given]) for tracer in tracers]  # at t = 0
+        self.tracers = tracers
+        self.named = faces.named
         self.inflows = [inflow for tracer in tracers for inflow in tracer.changing]
         for number, tracer in enumerate(tracers):
             states = np.empty(faces.fit.shape[:2])

@@ -30,6 +30,7 @@ class Site(NamedTuple):
     format: _core.VelocityFormat
     threads: int
     takes_means: bool  # of a divergent velocity over the cells
+    closes_faces: bool  # as the run goes, beside cells that run dry
 
     def field(self, face_velocity: Floats) -> _core.Velocity:
         self.faces.close(face_velocity, self.boundary.walls)
@@ -80,10 +81,10 @@ class ConstantFlow(Flow):
                 "dimension(s). Give one per axis."
             )
         field = uniform = site.shared(site.format.uniform((*vector, 0.0, 0.0)[:3], site.threads))
-        if site.boundary.has_walls:
+        if site.boundary.has_walls or site.closes_faces:
             field = site.field(site.faces.velocity_of_function(lambda x: list(np.array(vector))))
         # What a wall holds back piles up in the cell, so its faces count toward the time step.
-        super().__init__(_core.FlowForm([field], open=uniform))
+        super().__init__(_core.FlowForm([field], open=None if site.closes_faces else uniform))
 
 
 class CoupledFlow(Flow):

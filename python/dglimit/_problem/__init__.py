@@ -1,6 +1,8 @@
 """What is to be solved, and by which scheme."""
 
 from .advection import Advection, FaceFlux, StreamFunction, VelocityRecords, checked_velocity
+from .cell_data import CellData, cell_data
+from .diffusivity import Dispersion
 from .equations import KPP, BuckleyLeverett, Burgers, Flux
-from .problem import CellData, Condition, Problem, cell_data
+from .problem import Condition, Problem
 from .scheme import Entropy, GlobalBounds, Scheme, Stencil, as_scheme

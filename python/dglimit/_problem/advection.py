@@ -88,6 +88,7 @@ class Advection:
     `velocity` is a constant, a function of position (and of `t`), a `StreamFunction`, a `FaceFlux`, or
     what `read_velocity` returns. The "conservative" form u_t + div(v u) = 0 keeps the mass, and the
     bounds if div v = 0. The "advective" form u_t + v·∇u = 0 keeps the bounds, and the mass if div v = 0.
+    The "consistent" form keeps both in any velocity, since it lets the capacity follow κ_t + div v = 0.
     """
 
     velocity: Any
@@ -95,4 +96,4 @@ class Advection:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "velocity", checked_velocity(self.velocity))
-        known_name(self.form, ("conservative", "advective"), "form")
+        known_name(self.form, ("conservative", "advective", "consistent"), "form")

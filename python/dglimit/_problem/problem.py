@@ -2,34 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from .._base import DGLimitError, Floats, finite_array, finite_number, known_name, read_only
+from .._base import DGLimitError, finite_number, known_name
+from .._formulas.position import PositionFunction
 from .._geometry import Domain
 from .advection import Advection
-from .equations import NonlinearEquation
+from .cell_data import CellData, cell_data
+from .diffusivity import Dispersion, are_same, checked_diffusivity
+from .equations import KPP, Flux, NonlinearEquation
+from .wells import Well
 
-CellData = float | Floats | Callable[..., Any]
 Condition = float | str | Callable[..., Any]
 UNNAMED_TRACER = "u"
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """κ u_t + div f(u) = s on a `Grid` or `Mesh`.
+    """κ u_t + div f(u) = div(κ D ∇u) + s on a `Grid` or `Mesh`.
 
     initial: a number, a function of position, an array of cell averages, or a dict of those by tracer.
     boundary: a number, function or `Schedule` that flows in, "extrapolate", "wall", or a dict of those by
         boundary name with "default" for the rest. A dict by tracer name can stand for any but "wall".
     capacity: κ, such as porosity or depth: a positive number, function or array. Under "dc-split", cells
-        where it is zero are land.
+        where it is zero are land. In the "consistent" form, which a function with `t` implies, it is where the
+        capacity starts, and cells where it is zero are dry.
     source: s, as a number, an array, or a function of position whose further parameters may be `t`, `u`,
         a tracer's name, or `tracers` for a dict of all. For named tracers, it returns a dict or is one.
+    diffusivity: D, as a number, one per axis, a tensor, a function or per-cell array of those, a `Dispersion`,
+        or a dict by tracer. Boundary values are then held wherever the flow does not leave.
+    wells: a list of `Well`.
+    fractions: the names of tracers that have the same sum everywhere, and keep it.
     """
 
     mesh: Domain
@@ -38,6 +46,9 @@ class Problem:
     boundary: Any = "extrapolate"
     capacity: Any = None
     source: Any = None
+    diffusivity: Any = None
+    wells: Any = ()
+    fractions: Any = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Domain):
@@ -61,6 +72,17 @@ class Problem:
             vars(self)["capacity"] = cell_data(self.mesh, self.capacity, "capacity")
         for name in self._names:
             self._conditions(name)
+        vars(self).update(
+            diffusivity=self._checked_diffusivity(),
+            wells=self._checked_wells(),
+            fractions=self._checked_fractions(),
+        )
+        self._require_fractions_alike()
+        if self._is_consistent and not isinstance(self.equation, Advection):
+            raise DGLimitError(
+                "A capacity that depends on t needs Advection, since the fluxes of a nonlinear equation do not "
+                "say how it changes. Give a capacity without t."
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, tuple(_thawed(value) for value in vars(self).values())
@@ -72,6 +94,87 @@ class Problem:
     @property
     def _initial_by_tracer(self) -> Mapping[str, CellData]:
         return self.initial if isinstance(self.initial, Mapping) else {UNNAMED_TRACER: self.initial}
+
+    @property
+    def _is_consistent(self) -> bool:
+        return self._capacity_has_time or getattr(self.equation, "form", None) == "consistent"
+
+    @property
+    def _capacity_has_time(self) -> bool:
+        return callable(self.capacity) and PositionFunction(self.capacity, "The capacity").depends_on_time
+
+    @property
+    def _diffusivity_by_tracer(self) -> Mapping[str, Any]:
+        """Of those that diffuse."""
+        given = self.diffusivity
+        by_name = given if isinstance(given, Mapping) else dict.fromkeys(self._names, given)
+        found = {name: by_name.get(name) for name in self._names}
+        return {name: item for name, item in found.items() if item is not None and not are_same(item, 0.0)}
+
+    @property
+    def _well_names(self) -> list[str]:
+        return [well.name or f"well {number}" for number, well in enumerate(self.wells)]
+
+    def _require_velocity(self, what: str) -> None:
+        if isinstance(self.equation, KPP) or (
+            isinstance(self.equation, Flux) and self.equation.velocity is None
+        ):
+            raise DGLimitError(f"{what} needs an equation with a velocity, such as Flux(f, velocity=…).")
+
+    def _checked_diffusivity(self) -> Any:
+        def checked(given: Any) -> Any:
+            if isinstance(given, Dispersion):
+                self._require_velocity("Dispersion")
+            return None if given is None else checked_diffusivity(self.mesh, given)
+
+        if not isinstance(self.diffusivity, Mapping):
+            return checked(self.diffusivity)
+        return MappingProxyType(
+            {
+                known_name(name, self._names, "tracer in diffusivity"): checked(item)
+                for name, item in self.diffusivity.items()
+            }
+        )
+
+    def _checked_wells(self) -> tuple[Well, ...]:
+        given = () if self.wells is None else self.wells
+        wells = tuple(given) if isinstance(given, Iterable) else (given,)
+        for well in wells:
+            if not isinstance(well, Well):
+                raise DGLimitError(f"wells must be a list of Well(at, flow, …), but holds {well!r}.")
+            if len(well.at) != self.mesh.dim:
+                raise DGLimitError(
+                    f"The well at {well.at} has {len(well.at)} coordinate(s), but the mesh has {self.mesh.dim} "
+                    "dimension(s). Give one per axis."
+                )
+            if well.name in (*self.mesh.boundary_names, "default"):
+                raise DGLimitError(f"The well {well.name!r} has the name of a boundary. Give it another.")
+            for what, rates in ("value", well.value), ("load", well.load):
+                for name in rates if isinstance(rates, Mapping) else ():
+                    known_name(name, self._names, f"tracer in a well's {what}")
+            if well.flow != 0:
+                self._require_velocity("A well with a flow")
+        return wells
+
+    def _checked_fractions(self) -> tuple[str, ...]:
+        given = () if self.fractions is None else self.fractions
+        names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+        for name in names:
+            known_name(name, self._names, "tracer in fractions")
+        if len(names) == 1 or len(set(names)) < len(names):
+            raise DGLimitError(f"fractions must name two or more different tracers, not {given!r}.")
+        return names
+
+    def _require_fractions_alike(self) -> None:
+        if self.fractions and not isinstance(self.equation, Advection):
+            raise DGLimitError(
+                "A nonlinear flux does not keep the sum of tracers, so they cannot be fractions. Use Advection."
+            )
+        diffusivities = [self._diffusivity_by_tracer.get(name) for name in self.fractions]
+        if not all(are_same(item, diffusivities[0]) for item in diffusivities):
+            raise DGLimitError(
+                "Fractions keep their sum only if they have one diffusivity. Give them the same."
+            )
 
     def _by_tracer(self, data: Any, what: str) -> CellData | Mapping[str, CellData]:
         if not isinstance(data, Mapping):
@@ -104,21 +207,6 @@ class Problem:
         for name in value:
             known_name(name, self._names, "tracer in boundary")
         return value.get(tracer, "extrapolate")
-
-
-def cell_data(mesh: Domain, data: Any, what: str) -> CellData:
-    """A function as it is, a number as a float, and an array as a read-only copy in the mesh's shape."""
-    if callable(data):
-        return data  # type: ignore[no-any-return]
-    array = finite_array(data, what)
-    if array.ndim == 0:
-        return float(array)
-    if array.shape not in (mesh.shape, (mesh.n_cells,)):
-        raise DGLimitError(
-            f"{what} has shape {array.shape}, but the mesh's cells have shape {mesh.shape}. "
-            "Give one value per cell, indexed [x, y, z] on a grid."
-        )
-    return read_only(np.array(array.reshape(mesh.shape), order="C"))
 
 
 def _condition(value: Any, name: str) -> Condition:

@@ -1,17 +1,15 @@
 """A problem's capacity, on a part's cells."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import DGLimitError, Floats
+from .._base import DGLimitError, Floats, warn
 from .._formulas.position import PositionFunction
 from .._inputs.cell_quadrature import CellQuadrature
-from .._parallel.part import Part
 
 _SMOOTH = 0.1  # its standard deviation in a cell, over its mean
-_HALVINGS = 12
+_DRIFT = 0.01  # of the largest capacity
 
 
 class Capacity(NamedTuple):
@@ -28,9 +26,10 @@ def capacity_of(given: Any, quadrature: CellQuadrature, *, allows_land: bool) ->
     if (averages < 0 if allows_land else averages <= 0).any():
         cell = int(averages.argmin())
         remedy = (
-            ", or zero for land."
+            ", or zero for land and dry cells."
             if allows_land
-            else ": leave dry or solid cells out of the mesh, or use 'dc-split' on a grid."
+            else ": leave solid cells out of the mesh, use 'dc-split' on a grid, or form=\"consistent\" for cells "
+            "that can wet."
         )
         raise DGLimitError(
             f"The capacity is {averages[cell]:.6g} in {part.describe(cell)}. It must be positive{remedy}"
@@ -43,12 +42,19 @@ def capacity_of(given: Any, quadrature: CellQuadrature, *, allows_land: bool) ->
     return Capacity(averages, gradients)
 
 
-def small_capacity(averages: Floats, part: Part) -> float:
-    """About half the median, without land. Counting gives the same bits on any ranks."""
-    wet = averages[averages > 0]
-    lower, upper = part.range_of(wet)
-    half = part.team.sum(len(wet)) / 2
-    for _ in range(_HALVINGS):
-        middle = lower * math.sqrt(upper / lower)
-        lower, upper = (middle, upper) if part.team.sum(int(np.sum(wet < middle))) < half else (lower, middle)
-    return lower / 2
+def warn_of_drift(given: Any, present: Floats, quadrature: CellQuadrature, t: float) -> bool:
+    """If the run's capacity has left a function of t. Returns whether it has."""
+    part = quadrature.part
+    wanted = np.maximum(quadrature.averages_of(given, "The capacity", t), 0)
+    gaps, text = np.abs(present - wanted), ""
+    if part.size:
+        cell = int(gaps.argmax())
+        text = f"is {present[cell]:.6g} in {part.describe(cell)}, where the function gives {wanted[cell]:.6g}"
+    gap, text = part.team.least(-float(gaps.max(initial=0)), text)
+    has_drifted = -gap > _DRIFT * part.range_of(np.maximum(wanted, present))[1]
+    if has_drifted and part.team.rank == 0:
+        warn(
+            f"At t = {t:.9g} the capacity {text}. The run advances it by κ_t + div v = wells, and takes only its "
+            "start from the function. Make the velocity and the wells account for the change."
+        )
+    return has_drifted

@@ -99,7 +99,7 @@ class Clock:
             if model.part.team.rank == 0:
                 warn(
                     f"The step of dt = {given:.6g} from t = {self._core.passed_event:.9g} passes over a "
-                    "change in the velocity, the boundary values or the source. Leave dt out, or give max_dt."
+                    "change in the velocity, the boundary values, a source or a well. Leave dt out, or give max_dt."
                 )
         return stepper.steps - before
 
@@ -137,6 +137,10 @@ class Clock:
                 f"The source gives NaN or grows without bound in {place}, soon after t = {t:.9g}. Make it "
                 "finite for all values that the tracers reach."
             )
+        if kind == "indefinite":
+            raise DGLimitError(
+                f"The diffusivity has a negative eigenvalue in {place} at t = {t:.9g}. Make all 0 or more."
+            )
         names = " or ".join(dict.fromkeys(forcing.what[4:] for forcing in self._model.forcings))
         raise DGLimitError(f"The {names} gives NaN or an infinite value at t = {t:.9g}. Make it finite.")
 
@@ -161,7 +165,9 @@ class Clock:
         elif dt > 0.2 * self._core.courant * limits.automatic:
             cause = f"set by {limits.where}"
         else:
-            cause = "set by how fast the data change"
+            cause = "set by how fast the data change" + " or diffuse" * bool(
+                self._model.problem._diffusivity_by_tracer
+            )
         with np.errstate(all="ignore"):
             count = np.float64(t_end - t) / dt
         raise DGLimitError(

@@ -11,7 +11,7 @@ from .._base import DGLimitError, Floats
 from .._formulas.flux_table import entropy_of
 from .clock import Clock
 from .model import Model
-from .report import Report
+from .report import Report, added
 from .solution import TracerState
 from .steppers import to_gradients
 
@@ -22,19 +22,46 @@ class Totals(NamedTuple):
     entropy: float
 
 
+class Budget(NamedTuple):
+    """So far."""
+
+    outflow: float
+    outflows: dict[str, float]  # the same, by boundary and well
+    supplied: float
+
+
 class Ledger:
     def __init__(self, model: Model, clock: Clock) -> None:
         self._model = model
         self._clock = clock
         self.initial = [self._totals(model.averages(number)) for number in range(len(model.names))]
+        self._earlier = [Budget(0.0, {}, 0.0)] * len(model.names)  # than the stepper's count
+        named, count = dict(model.boundary.named), len(model.boundary.walls)
+        unnamed = np.setdiff1d(np.arange(count), np.concatenate([np.arange(0), *named.values()]))
+        if model.part.team.max(len(unnamed)):
+            named["default"] = unnamed
+        wells = np.array(model.problem._well_names)
+        self._places = named | {name: count + np.flatnonzero(wells == name) for name in wells.tolist()}
 
-    def budget(self, tracer: int) -> tuple[float, float]:
-        """The net outflow and the supply so far."""
-        outflow, supplied = self._model.stepper.get_budget(tracer)
-        return self._model.part.team.sum(outflow), self._model.part.team.sum(supplied)
+    def budget(self, tracer: int) -> Budget:
+        team, earlier = self._model.part.team, self._earlier[tracer]
+        outflows, supplied = self._model.stepper.get_budget(tracer)
+        own = [outflows.sum(), supplied, *(outflows[places].sum() for places in self._places.values())]
+        outflow, supplied, *named = team.broadcast(np.sum(team.gather(own), axis=0).tolist())
+        by_name = added([dict(zip(self._places, named, strict=True)), earlier.outflows])
+        return Budget(earlier.outflow + outflow, by_name, supplied)
+
+    def restart(self, tracer: int, initial: Totals, budget: Budget) -> None:
+        self.initial[tracer], self._earlier[tracer] = initial, budget
+        self._model.stepper.restart_budget(
+            tracer, budget.supplied if self._model.part.team.rank == 0 else 0.0
+        )
 
     def snapshot(self, convergence: tuple[bool, float] | None = None) -> dict[str, TracerState]:
         model, tracers = self._model, {}
+        model.warn_of_drift()
+        capacity = model.capacity
+        water = model.wet_cells(capacity)
         for number, name in enumerate(model.names):
             report = self._report(number, model.averages(number), convergence)  # first, to save memory
             averages, moments = model.state(number)
@@ -42,13 +69,13 @@ class Ledger:
             if model.scheme.name == "sc" and model.stepper.steps:  # the stepper limits before a stage
                 gradients = model.steppers.gradients(averages, gradients)
             tracers[name] = TracerState(
-                averages, gradients, report, second if model.scheme.degree == 2 else None, model.water
+                averages, gradients, report, second if model.scheme.degree == 2 else None, water, capacity
             )
         return tracers
 
     def _totals(self, averages: Floats) -> Totals:
         model = self._model
-        capacity = 1.0 if model.capacity is None else model.capacity
+        capacity = 1.0 if (present := model.capacity) is None else present
         try:
             entropy = entropy_of(model.scheme.entropy.eta, averages)
         except DGLimitError:  # the user's η need not be defined beyond the bounds
@@ -57,7 +84,7 @@ class Ledger:
 
     def _report(self, tracer: int, averages: Floats, convergence: tuple[bool, float] | None) -> Report:
         model, start, now = self._model, self.initial[tracer], self._totals(averages)
-        outflow, supplied = self.budget(tracer)
+        outflow, outflows, supplied = self.budget(tracer)
         scale = max(start.absolute_mass, now.absolute_mass, abs(outflow), abs(supplied)) or 1.0
         error = (now.mass - start.mass + outflow - supplied) / scale
         minimum, maximum = model.range_of(averages)
@@ -81,5 +108,6 @@ class Ledger:
             converged=convergence[0] if convergence else None,
             residual=convergence[1] if convergence else None,
             uncompiled=tuple(f"{f.what}: {f.uncompiled}" for f in model.forcings if f.uncompiled),
-            _advective=model.stepper.law.advective,
+            outflows=None if convergence else outflows,
+            _advective=model.stepper.law.advective and not model.is_consistent,
         )

@@ -15,7 +15,8 @@ from .._formulas.position import PositionFunction
 from .._inputs.boundary import Boundary
 from .._inputs.callbacks import callback
 from .._inputs.cell_quadrature import CellQuadrature
-from .._inputs.faces import Faces
+from .._inputs.diffusivity import add_diffusion
+from .._inputs.faces import Faces, Flags
 from .._inputs.flow import Site
 from .._inputs.flux import Range, TabulatedFlux, hull
 from .._inputs.forcing import Forcing
@@ -25,11 +26,13 @@ from .._inputs.mesh_faces import MeshFaces
 from .._inputs.source import Source, sources_of
 from .._inputs.source_points import SourcePoints
 from .._inputs.survey import Span
+from .._inputs.wells import Wells
 from .._parallel.grid_part import GridPart
 from .._parallel.mesh_part import MeshPart
 from .._parallel.part import Part
 from .._problem import Advection, CellData, GlobalBounds, Problem, Scheme
-from .capacity import Capacity, capacity_of, small_capacity
+from .capacity import Capacity, capacity_of, warn_of_drift
+from .fractions import check_sum, with_exact_sum
 from .limiters import finite_bounds, require_within_global_bounds
 from .steppers import Steppers, state_of, to_slopes
 
@@ -61,13 +64,19 @@ class Model:
         self.stepper = self.steppers.new(problem, scheme, integrator, threads)
         self.clock = _core.Clock(self.stepper)
         self.boundary = Boundary(problem, part, faces.boundary(), self.stepper, self.clock)
+        self.is_consistent = self.stepper.law.consistent = problem._is_consistent
         capacity = self._set_capacity()
-        self.capacity = None if capacity is None else capacity.averages
-        self.water = None  # unless there is land
-        if capacity is not None and part.range_of(capacity.averages)[0] == 0:
-            self.water = capacity.averages > 0
-        initial = self._set_initial_state()
-        self.data_ranges = [hull(*pair) for pair in zip(initial, self.boundary.ranges, strict=True)]
+        self.first_capacity = None if capacity is None else capacity.averages
+        self.water = (
+            None if self.is_consistent else self.wet_cells(self.first_capacity)
+        )  # unless there is land
+        wells = Wells(problem, part, self.clock, self.water) if problem.wells else None
+        for tracer in wells.loaded if wells else ():
+            self.stepper.mark_fed(tracer)
+        ranges = [self._set_initial_state(), self.boundary.ranges, *([wells.ranges] if wells else [])]
+        self.data_ranges = [hull(*found) for found in zip(*ranges, strict=True)]
+        if problem.fractions:
+            self._set_fractions(wells)
         if (largest := max(map(abs, hull(*self.data_ranges)))) > _LARGEST_VALUE:
             raise DGLimitError(
                 f"The initial or boundary data reach {largest:.3g}. Rescale them to below {_LARGEST_VALUE:g}."
@@ -78,9 +87,16 @@ class Model:
 
         self.flux: TabulatedFlux | None = None
         velocities = self._set_up_law()
-        takes_means = not (self.stepper.law.advective or scheme._sweeps)
+        takes_means = not (self.stepper.law.advective or scheme._sweeps or problem.wells)
         site = Site(
-            part, faces, self._quadrature, self.boundary, self.stepper.velocity_format, threads, takes_means
+            part,
+            faces,
+            self._quadrature,
+            self.boundary,
+            self.stepper.velocity_format,
+            threads,
+            takes_means,
+            self.is_consistent,
         )
         self.flow, *others = (make_flow(velocity, site) for velocity in velocities)
         self.clock.set_other_terms([flow.form(0.0) for flow in others])
@@ -99,15 +115,34 @@ class Model:
             self._followed.insert(0, (self.flow, self.clock.follow_flow))
         if self.source is not None:
             self._followed.append((self.source, self.clock.follow_source))
+        if wells is not None and wells.depends_on_time:
+            self._followed.append((wells, self.clock.follow_wells))
+        for number, diffusivity in enumerate(add_diffusion(problem, self._quadrature, self.clock)):
+            if diffusivity.depends_on_time:
+                self._followed.append((diffusivity, partial(self.clock.follow_diffusivity, number)))
         self.forcings = [forcing for forcing, _ in self._followed]
         self.depends_on_time = not self.flow.is_steady or any(f.depends_on_time for f in self.forcings)
 
         self._warned = False
+        self._may_drift = problem._capacity_has_time
         self.extent = part.domain._traits.extent
         self.clock.sharpening = 0.0 if scheme._sweeps else scheme.sharpen
         if isinstance(self.stepper, _core.RungeKutta) and scheme.name == "dc-m":
             self.stepper.gamma = scheme.gamma or 0.0
             self.clock.gamma_per_speed = 0.0 if scheme.gamma else _PAPER_GAMMA / self.extent
+
+    @property
+    def capacity(self) -> Floats | None:
+        """At present; None if it is one."""
+        if not self.is_consistent:
+            return self.first_capacity
+        averages = np.empty(self.part.size)
+        self.stepper.get_capacity(averages)
+        return averages
+
+    def wet_cells(self, capacity: Floats | None) -> Flags | None:
+        """None if all are."""
+        return capacity > 0 if capacity is not None and self.part.range_of(capacity)[0] == 0 else None
 
     def set_scales(self, scales: list[float]) -> None:
         """Say how much each tracer varies, so that regions where it all but vanishes can be skipped."""
@@ -174,9 +209,9 @@ class Model:
         rates = [np.empty(self.part.size) for _ in self.names]
         for tracer, values in enumerate(rates):
             self.clock.find_rates(t, tracer, values)
-        if self.capacity is None:
+        if (capacity := self.capacity) is None:
             return rates
-        return [values / np.where(self.capacity > 0, self.capacity, np.inf) for values in rates]
+        return [values / np.where(capacity > 0, capacity, np.inf) for values in rates]
 
     def time_to_react(self, t: float) -> float:
         """In which the sources, at their present rates, would change a tracer by the size of the largest."""
@@ -191,20 +226,35 @@ class Model:
         if self.flux is not None:
             self.clock.set_table(self.flux.load(self.stepper.law))
 
+    def warn_of_drift(self) -> None:
+        if self._may_drift and (capacity := self.capacity) is not None:
+            self._may_drift = not warn_of_drift(
+                self.problem.capacity, capacity, self._quadrature, self.stepper.t
+            )
+
     def warn_of_divergence(self) -> None:
         # A source may well balance the divergence, and a flux such as gravity's is meant to press on walls.
         meant = (
             self.stepper.law.advective
             or self.problem.source is not None
-            or (self.flux and self.flow.is_constant)
+            or (self.flux and self.flow.is_constant and not self.problem.wells)
         )
         if meant or self._warned or not self.clock.worst_divergence:
             return
         self._warned = True
         closed = ["walls"] * self.boundary.has_walls + ["coasts"] * (self.water is not None)
         walls = f", {' and '.join(closed)} included" if closed else ""
-        advective = ', or Advection(..., form="advective") to keep the bounds in place of the mass'
-        if self.part.team.rank == 0:
+        advective = (
+            ', or Advection(..., form="advective") to keep the bounds in place of the mass, or '
+            'form="consistent" to keep both and let the capacity change'
+        )
+        if self.part.team.rank == 0 and self.problem.wells:
+            warn(
+                f"The velocity does not match the wells: div v differs from their flow per volume by "
+                f"{self.clock.worst_divergence:.2g}{walls}, so the values can leave their bounds. Use face fluxes "
+                f"that carry each well's flow out of its cell{'' if self.flux else advective}."
+            )
+        elif self.part.team.rank == 0:
             warn(
                 f"The velocity is not divergence-free here (|div v| reaches {self.clock.worst_divergence:.2g}"
                 f"{walls}), so the values can leave their bounds. Use a StreamFunction or divergence-free "
@@ -215,7 +265,7 @@ class Model:
         """Returns the velocity of each term."""
         equation, part = self.problem.equation, self.part
         if isinstance(equation, Advection):
-            self.stepper.law.advective = equation.form == "advective"
+            self.stepper.law.advective = equation.form == "advective" or self.is_consistent
             return [equation.velocity]
         data = hull(*self.data_ranges, equation._natural_range or self.data_ranges[0])
         terms = equation._terms(part.dim, sum(data) / 2)
@@ -244,15 +294,40 @@ class Model:
         return self.flux.load(self.stepper.law)
 
     def _set_capacity(self) -> Capacity | None:
-        if self.problem.capacity is None:
+        given, changes = self.problem.capacity, self.is_consistent
+        if given is None and not changes:
             return None
-        capacity = capacity_of(self.problem.capacity, self._quadrature, allows_land=self.scheme._sweeps)
+        capacity = capacity_of(
+            1.0 if given is None else given, self._quadrature, allows_land=self.scheme._sweeps or changes
+        )
+        if changes:  # only its averages are advanced
+            capacity.gradients[:] = 0
         slopes = to_slopes(self.part, capacity.gradients.copy())
         with self.part.team.exchanging():
             self.stepper.set_capacity(capacity.averages, slopes)
-        if isinstance(self.stepper, _core.SplitStepper):
-            self.stepper.set_small_capacity(small_capacity(capacity.averages, self.part))
+        if changes:
+            self.clock.let_capacity_change()
         return capacity
+
+    def _set_fractions(self, wells: Wells | None) -> None:
+        names, data = self.problem.fractions, self.problem._initial_by_tracer
+        numbers = [self.names.index(name) for name in names]
+        self.stepper.set_fractions(numbers)
+        states = [self.state(number) for number in numbers]
+        averages = with_exact_sum(
+            np.array([own for own, _ in states]), [data[name] for name in names], self._quadrature
+        )
+        for number, own, (_, moments) in zip(numbers, averages, states, strict=True):
+            self.set_state(number, own, moments)
+            self.data_ranges[number] = hull(self.data_ranges[number], self.range_of(own))
+        wet = self.wet_cells(self.first_capacity)
+        check_sum(
+            names,
+            averages.sum(axis=0)[slice(None) if wet is None else wet],
+            [self.boundary.tracers[number] for number in numbers],
+            wells.injected[:, numbers].sum(axis=1) if wells else np.empty(0),
+            self._quadrature,
+        )
 
     def _set_initial_state(self) -> list[Range]:
         """Returns each tracer's range."""
@@ -276,7 +351,7 @@ class Model:
             averages = self._quadrature.averages_of(data, what)
             found = self.range_of(averages)
             moments = self.steppers.gradients(averages, limit=self.scheme.name != "p1")
-            if self.water is not None:
-                moments[self.steppers.local_ranges(self.water.astype(np.float64))[0] == 0] = 0
+            if (wet := self.wet_cells(self.first_capacity)) is not None:
+                moments[self.steppers.local_ranges(wet.astype(np.float64))[0] == 0] = 0
         self.set_state(number, averages, to_slopes(part, moments))
         return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 SWEEPS = "sweeps"  # in place of an integrator
+_MOST_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Report:
     maximum: float
     initial_mass: float
     mass: float
-    outflow: float | None  # through the boundary, less the inflow
+    outflow: float | None  # through the boundary and the wells, less the inflow
     supplied: float | None  # by the source
     mass_error: float | None
     entropy_change: float  # of the integral of η(cell average)
@@ -36,6 +37,7 @@ class Report:
     _advective: bool = field(default=False, repr=False)
     _tracers: int = field(default=1, repr=False)
     uncompiled: tuple[str, ...] = ()  # the functions that NumPy has had to evaluate as the run went, and why
+    outflows: dict[str, float] | None = field(default=None, hash=False)  # `outflow`, by boundary and well
 
     def __str__(self) -> str:
         threads = f"{self.threads} thread{'s' * (self.threads > 1)}"
@@ -54,6 +56,8 @@ class Report:
             rows["steps"] += f" to t = {self.t:.9g}"
             rows["mass"] += f" (at the start {self.initial_mass:.12g}, net outflow {self.outflow:.6g}"
             rows["mass"] += f", from the source {self.supplied:.6g})" if self.supplied else ")"
+            if flows := [f"{name} {mass:.6g}" for name, mass in (self.outflows or {}).items() if mass]:
+                rows["outflows"] = ", ".join(flows[:_MOST_SHOWN]) + ", …" * (len(flows) > _MOST_SHOWN)
             advective = "; the advective form keeps the mass only if div v = 0" if self._advective else ""
             rows["balance"] = f"{self.mass_error:.1e} (relative{advective})"
             rows["entropy"] = f"changed by {self.entropy_change:.6g}"
@@ -64,6 +68,10 @@ class Report:
         return "\n".join(f"{label:<11}{text}" for label, text in rows.items())
 
 
+def added(outflows: list[dict[str, float]]) -> dict[str, float]:
+    return {name: sum(other.get(name, 0.0) for other in outflows) for own in outflows for name in own}
+
+
 def combined(reports: list[Report]) -> Report:
     """One report for all the tracers of a run."""
     first = reports[0]
@@ -71,6 +79,8 @@ def combined(reports: list[Report]) -> Report:
     for key in ("initial_mass", "mass", "outflow", "supplied", "entropy_change"):
         if merged[key] is not None:
             merged[key] = sum(getattr(report, key) for report in reports)
+    if first.outflows is not None:
+        merged["outflows"] = added([report.outflows or {} for report in reports])
     merged["minimum"] = min(report.minimum for report in reports)
     merged["maximum"] = max(report.maximum for report in reports)
     merged["mass_error"] = max((report.mass_error for report in reports), key=lambda error: abs(error or 0))

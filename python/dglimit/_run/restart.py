@@ -13,7 +13,7 @@ from .._inputs.flux import Range, hull
 from .._io.checkpoint import read_checkpoint, write_checkpoint
 from .._problem import GlobalBounds
 from .clock import Clock
-from .ledger import Ledger, Totals
+from .ledger import Budget, Ledger, Totals
 from .model import Model
 
 
@@ -24,6 +24,8 @@ def save(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         "steps": model.stepper.steps,
         "seconds": clock.seconds,
         "last_dt": model.clock.last_step,
+        "diffusion_dt": model.clock.diffusion_step,
+        "shallow_capacity": model.clock.shallow_capacity,
         "flux_range": model.flux and list(model.flux.range),
         "tracers": [
             _describe(name, ledger.initial[i], ledger.budget(i))
@@ -38,6 +40,8 @@ def save(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         for name, values in zip(_names(number), state, strict=True):
             if values.shape[1:] != (0,):
                 arrays[name] = part.stream(values)
+    if model.is_consistent and (capacity := model.capacity) is not None:
+        arrays["capacity"] = part.stream(capacity)
     if part.team.rank == 0:
         write_checkpoint(path, header, arrays)
         return
@@ -61,6 +65,10 @@ def load(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         }
         scales = {entry["name"]: _non_negative(entry["scale"]) for entry in header["tracers"]}
         ranges = {entry["name"]: _read_range(entry) for entry in header["tracers"]}
+        diffusion_dt, shallow = (
+            _non_negative(header.get(key, 0)) for key in ("diffusion_dt", "shallow_capacity")
+        )
+        capacity = _read_capacity(path, arrays, model)
         if steps >= 2**62:
             raise ValueError("too many steps")
         part.team.check()
@@ -73,12 +81,15 @@ def load(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         ) from None
 
     for number, name in enumerate(model.names):
-        averages, moments, ledger.initial[number], budget = tracers[name]
+        averages, moments, initial, budget = tracers[name]
         model.set_state(number, averages, moments)
         ranges[name] = ranges[name] or hull(model.data_ranges[number], model.range_of(averages))
-        model.stepper.set_budget(number, *(budget if part.team.rank == 0 else (0.0, 0.0)))
+        ledger.restart(number, initial, budget)
         if model.flux is not None and header["flux_range"] is None:
             model.flux.cover(model.range_of(averages))
+    if capacity is not None:
+        model.stepper.change_capacity(capacity)
+    model.clock.diffusion_step, model.clock.shallow_capacity = diffusion_dt, shallow
     model.clock.forget_reactions()
     model.set_scales([scales[name] for name in model.names])
     model.set_ranges([found for name in model.names if (found := ranges[name])])
@@ -106,20 +117,21 @@ def _read_range(entry: dict[str, Any]) -> Range | None:
     return lo, hi
 
 
-def _describe(name: str, initial: Totals, budget: tuple[float, float]) -> dict[str, Any]:
+def _describe(name: str, initial: Totals, budget: Budget) -> dict[str, Any]:
     return {
         "name": name,
         "initial_mass": initial.mass,
         "initial_absolute_mass": initial.absolute_mass,
         "initial_entropy": initial.entropy if np.isfinite(initial.entropy) else None,
-        "outflow": budget[0],
-        "supplied": budget[1],
+        "outflow": budget.outflow,
+        "outflows": budget.outflows,
+        "supplied": budget.supplied,
     }
 
 
 def _read_tracer(
     entry: dict[str, Any], number: int, arrays: dict[str, Floats], model: Model
-) -> tuple[Floats, Floats, Totals, tuple[float, float]]:
+) -> tuple[Floats, Floats, Totals, Budget]:
     part, cells = model.part, model.part.domain.n_cells
     shapes = [(cells,), (cells, part.dim), (cells, second_moments.count(part.dim))]
     names = _names(number)[: 2 + part.team.broadcast(_names(number)[2] in arrays)]
@@ -130,7 +142,28 @@ def _read_tracer(
         raise ValueError("values that are not finite")
     entropy = np.nan if entry["initial_entropy"] is None else float(entry["initial_entropy"])
     totals = Totals(float(entry["initial_mass"]), float(entry["initial_absolute_mass"]), entropy)
-    return averages, np.hstack(moments), totals, (float(entry["outflow"]), float(entry["supplied"]))
+    outflow = float(entry["outflow"])
+    named = dict(entry.get("outflows", {"before the restart": outflow} if outflow else {}))
+    budget = Budget(outflow, {name: float(mass) for name, mass in named.items()}, float(entry["supplied"]))
+    return averages, np.hstack(moments), totals, budget
+
+
+def _read_capacity(path: PathLike, arrays: dict[str, Floats], model: Model) -> Floats | None:
+    """If it changes."""
+    part = model.part
+    if not part.team.broadcast("capacity" in arrays):
+        return model.first_capacity if model.is_consistent else None
+    if not model.is_consistent:
+        raise DGLimitError(
+            f"The checkpoint {path} holds a capacity that has changed, but this problem's cannot. Build the solver "
+            'with form="consistent".'
+        )
+    if part.team.rank == 0 and arrays["capacity"].shape != (part.domain.n_cells,):
+        raise ValueError("a capacity of the wrong shape")
+    capacity = part.scatter(arrays.get("capacity", np.empty(0)))
+    if not (np.isfinite(capacity) & (capacity >= 0)).all():
+        raise ValueError("a capacity that is negative or not finite")
+    return capacity
 
 
 def _non_negative(value: object) -> float:

@@ -30,17 +30,19 @@ class TracerState(NamedTuple):
     gradients: Floats  # (n, d)
     report: Report
     second: Floats | None = None  # at degree 2, the second moments
-    water: Flags | None = None  # if there is land
+    water: Flags | None = None  # if there is land, or a dry cell
+    capacity: Floats | None = None  # unless it is one
 
 
 def _gathered(tracer: TracerState, part: Part) -> TracerState:
-    averages, gradients, report, second, water = tracer
+    averages, gradients, report, second, water, capacity = tracer
     return TracerState(
         part.gather(averages),
         part.gather(gradients),
         report,
         None if second is None else part.gather(second),
         None if water is None else part.gather(water.astype(np.float64)) > 0,
+        None if capacity is None else part.gather(capacity),
     )
 
 
@@ -101,6 +103,13 @@ class Solution:
     def gradients(self) -> Floats:
         """The mean gradient in each cell, with the axis last, read-only."""
         return read_only(self._only().gradients.reshape(*self._shape, self.mesh.dim))
+
+    @property
+    def capacity(self) -> Floats:
+        """The mean of κ in each cell at this time, read-only."""
+        tracer = self._tracers[self.names[0]]
+        values = np.ones_like(tracer.averages) if tracer.capacity is None else tracer.capacity
+        return read_only(values.reshape(self._shape))
 
     @property
     def mass(self) -> float:
@@ -220,7 +229,7 @@ class Solution:
 
     def _values_in(self, cells: Integers, offsets: Floats) -> Floats:
         """At offsets from the owned cells' centroids, with the axis last."""
-        averages, gradients, _, second, _ = self._only()
+        averages, gradients, _, second, *_ = self._only()
         values: Floats = averages[cells] + np.sum(gradients[cells] * offsets, axis=-1)
         if second is None or not cells.size:
             return values
@@ -233,7 +242,7 @@ class Solution:
         )
 
     def _bounded(self, tracer: TracerState, steppers: Steppers) -> TracerState:
-        averages, gradients, _, second, _ = tracer
+        averages, gradients, _, second, *_ = tracer
         if second is None:
             return tracer._replace(gradients=steppers.gradients(averages, gradients))
         lower, upper = steppers.local_ranges(averages)

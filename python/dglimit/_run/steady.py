@@ -16,6 +16,7 @@ from .progress import Progress
 _STEPS_BETWEEN_REVIEWS = 16
 # A cell in almost still water would otherwise take steps so long that its neighbours cannot follow.
 _LONGEST_CROSSING = 0.1  # of the time that the fastest wave takes to cross the domain
+_STIFFNESS = (16.0, 1e4)  # the range for that of a step's diffusion, which should reach across the domain
 
 
 def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool, float]:
@@ -28,15 +29,20 @@ def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool,
         raise DGLimitError(
             "'dc-split' has no steady state, since its axes take turns. Use 'dc-m', or run to a given time."
         )
+    if model.is_consistent:
+        raise DGLimitError(
+            'A steady state needs a capacity that stays as it is. Use form="conservative" or "advective", and a '
+            "capacity without t."
+        )
     if model.depends_on_time:
         raise DGLimitError(
-            "A steady state needs a velocity, boundary values and a source that do not depend on t. "
+            "A steady state needs a velocity, boundary values, a source, wells and a diffusivity that do not depend on t. "
             "Use solve."
         )
     volume = model.part.integral(1.0)
     residual, first, settled, ranges = math.inf, 0.0, 0, model.data_ranges
     with clock.running(), Progress(model.part.team, "steady state") as progress:
-        can_grow = model.problem.source is not None or model.clock.range_can_grow()
+        can_grow = model.problem.source is not None or model.problem.wells or model.clock.range_can_grow()
         for step in range(max_steps):
             is_due = step % _STEPS_BETWEEN_REVIEWS == 0 or settled > 0
             if step == 0 or (can_grow and (is_due or _outgrows_tables(model))):
@@ -85,6 +91,9 @@ def _review(model: Model) -> list[Range]:
             steps = np.minimum(steps, 0.5 * model.flux.width / np.abs(model.source_rates(0.0)).max(axis=0))
     if not speed and math.isfinite(time := model.time_to_react(0.0)):
         steps = np.minimum(steps, time)
+    cells_across = model.part.domain.n_cells ** (1 / model.part.dim)
+    with model.part.team.exchanging():
+        model.clock.fit_to_diffusion(min(max(cells_across**2 / 4, _STIFFNESS[0]), _STIFFNESS[1]), steps)
     assert isinstance(model.stepper, _core.RungeKutta)
     model.stepper.set_local_steps(np.where(np.isfinite(steps), steps, capacity))
     return ranges

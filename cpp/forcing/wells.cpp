@@ -1,0 +1,63 @@
+#include "forcing/wells.hpp"
+
+#include <cmath>
+
+namespace dglimit {
+
+Wells::Wells(Stepper& stepper, std::span<const Slot> cells, std::vector<double> table,
+             std::vector<Slot> changing)
+    : stepper_(stepper), table_(std::move(table)), changing_(std::move(changing)) {
+  require_size(table_, std::ssize(cells) * (1 + (2 * Index{stepper.n_tracers()})));
+  stepper.set_wells(cells);
+}
+
+void Wells::follow(Forcing<WellForm> forcing) {
+  forcing_ = std::move(forcing);
+  recent_.forget();
+}
+
+const std::vector<double>& Wells::at(double t) {
+  return recent_.at(changing_.empty() ? 0 : t, [&](std::vector<double>& table) {
+    table = table_;
+    if (changing_.empty()) return;
+    const std::vector<double> numbers = forcing_.at(t).second;
+    require_size(numbers, std::ssize(changing_));
+    require_finite(stepper_.halo(), all_finite(numbers), t);
+    for (std::size_t i = 0; i < numbers.size(); ++i) table.at(changing_[i]) = numbers[i];
+  });
+}
+
+void Wells::load(double t) {
+  const std::vector<double>& table = at(t);
+  const Index n = stepper_.n_tracers();
+  for (WellCell& cell : stepper_.well_cells) {
+    for (Well& well : cell.wells) {
+      const double* row = &table[well.number * (1 + (2 * n))];
+      well.flow = row[0];
+      std::copy_n(row + 1, n, well.values.begin());
+      std::copy_n(row + 1 + n, n, well.loads.begin());
+    }
+  }
+}
+
+StepLimits Wells::limits(double shallow, std::span<double> local) const {
+  StepLimits limits;
+  for (const WellCell& cell : stepper_.well_cells) {
+    const double capacity = stepper_.capacity_at(cell.slot);
+    if (capacity < shallow) continue;
+    const StepLimits own = stepper_.cell_limits(cell.cell, capacity, cell.pumping());
+    if (!local.empty()) local[cell.cell] = std::min(local[cell.cell], own.automatic);
+    limits = tighter(limits, own);
+  }
+  return limits;
+}
+
+double Wells::imbalance(std::vector<double> divergences) const {
+  for (const WellCell& cell : stepper_.well_cells)
+    divergences[cell.cell] -= cell.pumping().net() / cell.volume;
+  double largest = 0;
+  for (const double divergence : divergences) largest = std::max(largest, std::abs(divergence));
+  return -stepper_.halo().least<1>({-largest})[0];
+}
+
+}  // namespace dglimit

@@ -1,0 +1,143 @@
+"""A problem's diffusivities, as tensors at the cells' centroids."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._base import DGLimitError, Floats
+from .._formulas.graph import Node
+from .._formulas.position import Coordinates, PositionFunction
+from .._formulas.program import clockwork_of, formula_of, row, scalars_of
+from .._problem import Dispersion, Problem, cell_data
+from .._problem.diffusivity import are_same, matrix_of, require_lengths
+from .cell_quadrature import CellQuadrature
+from .forcing import Forcing
+
+_ASYMMETRY = 1e-10  # of a tensor's size; this much may be round-off
+
+
+class Diffusivity(Forcing[_core.DiffusivityForm]):
+    """One that some tracers share. Its outputs are the entries of the lower triangle."""
+
+    def __init__(self, given: Any, quadrature: CellQuadrature, what: str) -> None:
+        self._quadrature = quadrature
+        self._dispersion = given if isinstance(given, Dispersion) else None
+        self._given = given.molecular if self._dispersion else given
+        self._function = PositionFunction(self._given, what) if callable(self._given) else None
+        super().__init__(what, quadrature.part, self._function is not None and self._function.depends_on_time)
+
+    def at_start(self) -> tuple[Floats, Floats]:
+        """The tensors and any dispersivities, each with a row for every cell or one for all."""
+        lengths = []
+        for name in ("longitudinal", "transverse") if self._dispersion else ():
+            lengths.append(self._by_cell(getattr(self._dispersion, name), f"The {name} dispersivity"))
+            require_lengths(lengths[-1], name)
+        return self._tensors(0.0), _rows(lengths) if lengths else np.empty(0)
+
+    def outputs(self, x: Sequence[Any], t: Any, tracers: Sequence[Any]) -> Sequence[Any]:
+        assert self._function is not None
+        return _lower_triangle(matrix_of(self._function.call(x, t), len(x), [x[0].shape]))
+
+    def values(self, x: Coordinates, t: float, tracers: Sequence[Floats] = ()) -> list[Floats]:
+        return _lower_triangle(self._matrix_at(x, t))
+
+    @property
+    def points(self) -> list[Floats]:
+        return self._quadrature.centroids
+
+    def everywhere(self, t: float) -> list[Floats]:
+        return list(self._tensors(t).T)
+
+    def compile(self, outputs: list[Node], dials: int) -> _core.DiffusivityForm:
+        scalars = scalars_of(outputs)
+        entries = [
+            formula_of(entry, scalars, self.part.size) for entry in self.bound(outputs, scalars, self.points)
+        ]
+        return _core.DiffusivityForm(entries, clockwork_of(scalars, dials))
+
+    def through_numpy(self, t: float) -> tuple[_core.DiffusivityForm, list[float]]:
+        size = self.part.size
+        return _core.DiffusivityForm(
+            [formula_of(row(entry, size), [], size) for entry in self.everywhere(t)], None
+        ), []
+
+    def _matrix_at(self, x: Coordinates, t: float) -> list[list[Floats]]:
+        assert self._function is not None
+        result = self._function.raw(x, t) if len(x[0]) else 0.0
+        return [
+            [self._function.checked(entry, x, t) for entry in line]
+            for line in matrix_of(result, len(x), [x[0].shape])
+        ]
+
+    def _by_cell(self, data: Any, what: str) -> Floats:
+        data = cell_data(self.part.domain, data, what)
+        if not callable(data):
+            return np.array([data]) if isinstance(data, float) else self.part.own(data)
+        function = PositionFunction(data, what)
+        if function.depends_on_time:
+            raise DGLimitError(
+                f"{what} has a part that depends on t, which only a whole diffusivity can. Give one function that "
+                "returns all of its entries."
+            )
+        return function(self.points) if self.part.size else np.empty(0)
+
+    def _tensors(self, t: float) -> Floats:
+        dim, domain = self.part.dim, self.part.domain
+        if self._function is None:
+            given = matrix_of(self._given, dim, [domain.shape, (domain.n_cells,)])
+            matrix = [[self._by_cell(entry, self.what) for entry in line] for line in given]
+        else:
+            matrix = self._matrix_at(self.points, t)
+        whole = _rows([entry for line in matrix for entry in line]).reshape(-1, dim, dim)
+        tensors = _rows(_lower_triangle(matrix))
+
+        def refusal(cell: int, fault: str, remedy: str) -> DGLimitError:
+            where = f" in {self.part.describe(cell)}" if len(whole) > 1 or self._function else ""
+            when = f" at t = {t:.9g}" if t else ""
+            is_scalar = np.array_equal(whole[cell], whole[cell, 0, 0] * np.eye(dim))
+            shown = f"{whole[cell, 0, 0]:.6g}" if is_scalar else str(whole[cell].tolist())
+            return DGLimitError(f"{self.what} is {fault}{where}{when}: {shown}. {remedy}")
+
+        skew = np.abs(whole - whole.swapaxes(1, 2)).max(axis=(1, 2)) > _ASYMMETRY * np.abs(whole).max(
+            axis=(1, 2)
+        )
+        if skew.any():
+            raise refusal(int(skew.argmax()), "not symmetric", "Give its skew part as a velocity.")
+        if (cell := _core.first_indefinite(tensors, dim)) >= 0:
+            if whole[cell].diagonal().min() < 0:
+                raise refusal(cell, "negative", "It must be 0 or more.")
+            raise refusal(cell, "indefinite", "No eigenvalue may be negative, which needs Dxy² ≤ Dxx Dyy.")
+        return tensors
+
+
+def _lower_triangle(matrix: list[list[Any]]) -> list[Any]:
+    return [matrix[a][b] for a in range(len(matrix)) for b in range(a + 1)]
+
+
+def _rows(columns: list[Floats]) -> Floats:
+    return np.stack(np.broadcast_arrays(*columns), axis=1)
+
+
+def add_diffusion(problem: Problem, quadrature: CellQuadrature, clock: _core.Clock) -> list[Diffusivity]:
+    """Returns the different diffusivities, in the clock's order."""
+    by_tracer = problem._diffusivity_by_tracer
+    firsts = [
+        next(name for name in by_tracer if are_same(by_tracer[name], given)) for given in by_tracer.values()
+    ]
+    owners = list(dict.fromkeys(firsts))
+    is_named = len(owners) > 1 or len(by_tracer) < len(problem._names)
+    found = [
+        Diffusivity(by_tracer[name], quadrature, "The diffusivity" + f" of {name!r}" * is_named)
+        for name in owners
+    ]
+    if found:
+        clock.add_diffusion(
+            [problem._names.index(name) for name in by_tracer],
+            [owners.index(name) for name in firsts],
+            [diffusivity.at_start() for diffusivity in found],
+        )
+    return found
