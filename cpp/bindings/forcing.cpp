@@ -126,10 +126,14 @@ void bind_further_terms(py::class_<Clock>& clocks) {
              clock.diffusion->diffusivities.at(kind).forcing = forcing_of<DiffusivityForm>(given);
            })
       .def_property(
-          "diffusion_step",
-          [](const Clock& clock) { return clock.diffusion ? clock.diffusion->diffuser.resolving_step : 0; },
-          [](Clock& clock, double dt) {
-            if (clock.diffusion) clock.diffusion->diffuser.resolving_step = dt;
+          "diffusion_pace",
+          [](const Clock& clock) {
+            const Diffuser::Pace pace = clock.diffusion ? clock.diffusion->diffuser.pace : Diffuser::Pace{};
+            return std::tuple(pace.resolving, pace.after_jump, pace.has_looked);
+          },
+          [](Clock& clock, std::tuple<double, double, bool> pace) {
+            if (clock.diffusion)
+              clock.diffusion->diffuser.pace = {std::get<0>(pace), std::get<1>(pace), std::get<2>(pace)};
           })
       .def("fit_to_diffusion", &Clock::fit_to_diffusion, WithoutGil());
 }

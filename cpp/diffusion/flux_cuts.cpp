@@ -10,8 +10,16 @@ namespace dglimit {
 namespace {
 
 constexpr double round_off = 2 * std::numeric_limits<double>::epsilon();
-// After these, each round cuts more than is needed, so that a lack cannot circle for long.
-constexpr int patient_rounds = 200;
+// Cutting just what a cell lacks takes five times the work, since each cut upstream makes it lack again.
+constexpr double least_haste = 2;
+// After these, each round cuts yet more, so that a lack cannot circle for long.
+constexpr int patient_rounds = 100;
+
+// From the shares of the cell that it leaves, and of the one beyond.
+double cut_of(double outflow, double own, double other) {
+  const double leaving = std::max(outflow, 0.0) * std::max({own, -other, 0.0});
+  return leaving + (std::min(outflow, 0.0) * std::max({-own, other, 0.0}));
+}
 
 }  // namespace
 
@@ -20,11 +28,17 @@ TracerRange Diffused::tolerated() const {
           bounds.highest + negligible + (round_off * std::abs(bounds.highest))};
 }
 
-void FluxCutter::find_outflows(const Diffused& tracer, Index cell, std::span<double> by_side) const {
-  tracer.conduction->find_outflows(*tracer.w, cell, by_side);
-  const double* added = &tracer.cuts->by_side[sides_.first(cell)];
-  for (std::size_t n = 0; n < sides_.across(cell).size(); ++n)
-    by_side[n] = (tracer.length * by_side[n]) + added[n];
+std::span<double> FluxCutter::outflows_of(const Diffused& tracer, Index cell) const {
+  Cuts& cuts = *tracer.cuts;
+  const Index first = sides_.first(cell);
+  const auto own = std::span(cuts.outflows).subspan(first, sides_.across(cell).size());
+  if ((cuts.flags[cell] & Cuts::has_outflows) != 0) [[likely]]
+    return own;
+  if (std::exchange(cuts.flags[cell], Cuts::is_listed | Cuts::has_outflows) == 0)
+    cuts.cells.push_back(static_cast<Slot>(cell));
+  tracer.conduction->find_outflows(*tracer.w, cell, own);
+  for (Index n = 0; n < std::ssize(own); ++n) own[n] = (tracer.length * own[n]) + cuts.added[first + n];
+  return own;
 }
 
 void FluxCutter::add_outflow(const Diffused& tracer, Index cell, Index side, double mass) const {
@@ -34,65 +48,68 @@ void FluxCutter::add_outflow(const Diffused& tracer, Index cell, Index side, dou
     tracer.outflows[ghost] += mass;
 }
 
-double FluxCutter::share_to_cut(const Diffused& tracer, Index cell, bool is_fraction) {
+double FluxCutter::share_to_cut(const Diffused& tracer, Index cell, bool is_fraction) const {
   const Slot slot = layout_.slots[cell];
   const double value = tracer.state(slot, 0);
   const double sign = value < tracer.bounds.lowest ? 1 : -1;
   const double lack =
       sign * ((sign > 0 ? tracer.bounds.lowest : tracer.bounds.highest) - value) / per_mass(slot);
-  find_outflows(tracer, cell, outflows_);
   double total = 0;
-  for (std::size_t n = 0; n < sides_.across(cell).size(); ++n) total += std::max(sign * outflows_[n], 0.0);
-  // A flux that has been cut to nothing keeps the round-off of the cut. Making fluxes cancel rounds them too.
-  double cut = 0;
-  for (std::size_t n = 0; n < sides_.across(cell).size(); ++n)
-    cut += std::abs(tracer.cuts->by_side[sides_.first(cell) + n]);
-  const bool can_cut = total > round_off * cut && lack > round_off * (cut + (is_fraction ? total : 0));
-  return can_cut ? sign * lack / total : 0;
+  for (const double outflow : outflows_of(tracer, cell)) total += std::max(sign * outflow, 0.0);
+  // Making fluxes cancel rounds them.
+  return total > 0 && lack > (is_fraction ? round_off * total : 0) ? sign * lack / total : 0;
 }
 
 // Both cells at a face find the same cut for it.
-void FluxCutter::cut_sides(std::span<const Diffused> tracers, Index cell) {
-  const Index most = sides_.most();
-  for (Index k = 0; k < std::ssize(tracers); ++k) {
-    find_outflows(tracers[k], cell, std::span(outflows_).subspan(k * most, most));
-    if (std::exchange(tracers[k].cuts->is_listed[cell], 1) == 0)
-      tracers[k].cuts->cells.push_back(static_cast<Slot>(cell));
+void FluxCutter::cut_sides(const Diffused& tracer, Index cell) const {
+  const std::span<double> outflows = outflows_of(tracer, cell);
+  const double* shares = tracer.cuts->shares.view.data;
+  const double own = shares[layout_.slots[cell]];
+  double* added = &tracer.cuts->added[sides_.first(cell)];
+  double total = 0;
+  for (Index side = 0; const Slot across : sides_.across(cell)) {
+    const double cut = cut_of(outflows[side], own, shares[across]);
+    outflows[side] -= cut;
+    added[side++] -= cut;
+    total += cut;
+    if (const Index ghost = sides_.ghost_in(across); ghost >= 0) tracer.outflows[ghost] -= cut;
   }
+  tracer.state(layout_.slots[cell], 0) += total * per_mass(layout_.slots[cell]);
+}
+
+void FluxCutter::cut_sides(std::span<const Diffused> tracers, Index cell) {
   for (Index side = 0; side < std::ssize(sides_.across(cell)); ++side) {
-    const auto cut_of = [&](Index k) {
-      const View shares = tracers[k].cuts->shares.view;
-      const double outflow = outflows_[(k * most) + side], sign = outflow > 0 ? 1 : -1;
-      return outflow * std::max({sign * shares(layout_.slots[cell], 0),
-                                 -sign * shares(sides_.across(cell)[side], 0), 0.0});
-    };
     bool is_cut = false;
-    for (Index k = 0; k < std::ssize(tracers); ++k) {
-      is_cut = is_cut || cut_of(k) != 0;
-      kept_[k] = outflows_[(k * most) + side] - cut_of(k);
+    for (std::size_t k = 0; k < tracers.size(); ++k) {
+      const View shares = tracers[k].cuts->shares.view;
+      const double outflow = outflows_of(tracers[k], cell)[side];
+      kept_[k] =
+          outflow - cut_of(outflow, shares(layout_.slots[cell], 0), shares(sides_.across(cell)[side], 0));
+      is_cut = is_cut || kept_[k] != outflow;
     }
-    if (is_cut && tracers.size() > 1) make_cancel(kept_);
-    for (Index k = 0; is_cut && k < std::ssize(tracers); ++k) {
-      const double change = tracers.size() > 1 ? kept_[k] - outflows_[(k * most) + side] : -cut_of(k);
-      tracers[k].cuts->by_side[sides_.first(cell) + side] += change;
+    if (!is_cut) continue;
+    make_cancel(kept_);
+    for (std::size_t k = 0; k < tracers.size(); ++k) {
+      const double change = kept_[k] - std::exchange(outflows_of(tracers[k], cell)[side], kept_[k]);
+      tracers[k].cuts->added[sides_.first(cell) + side] += change;
       add_outflow(tracers[k], cell, side, change);
     }
   }
 }
 
 void FluxCutter::limit(std::span<const Diffused> tracers) {
-  outflows_.resize(tracers.size() * sides_.most());
   kept_.resize(tracers.size());
   std::vector<View> shares;
   for (const Diffused& tracer : tracers) {
-    tracer.cuts->by_side.resize(sides_.count());
-    tracer.cuts->is_listed.resize(layout_.slots.size());
+    tracer.cuts->added.resize(sides_.count());
+    tracer.cuts->outflows.resize(sides_.count());
+    tracer.cuts->flags.resize(layout_.slots.size());
     if (!tracer.cuts->shares.view) tracer.cuts->shares = layout_.allocate(1);
     shares.push_back(tracer.cuts->shares.view);
   }
   std::vector<Slot> suspects, cutting;
   for (int round = 0;; ++round) {
-    const double haste = std::exp2(std::max(round - patient_rounds, 0) / 4.0);
+    const double haste = least_haste * std::exp2(std::max(round - patient_rounds, 0) / 4.0);
     cutting.clear();
     for (const Diffused& tracer : tracers) {
       const TracerRange tolerated = tracer.tolerated();
@@ -112,7 +129,8 @@ void FluxCutter::limit(std::span<const Diffused> tracers) {
     suspects = sides_.around(cutting, [&](Slot slot) {
       return std::ranges::any_of(shares, [slot](const View& field) { return field(slot, 0) != 0; });
     });
-    for (const Slot cell : suspects) cut_sides(tracers, cell);
+    for (const Slot cell : suspects)
+      tracers.size() == 1 ? cut_sides(tracers[0], cell) : cut_sides(tracers, cell);
     for (const View& field : shares) {
       for (const Slot cell : cutting) field(layout_.slots[cell], 0) = 0;
     }
@@ -122,8 +140,9 @@ void FluxCutter::limit(std::span<const Diffused> tracers) {
 void FluxCutter::reverse(const Diffused& tracer) const {
   Cuts& cuts = *tracer.cuts;
   for (const Slot cell : cuts.cells) {
+    cuts.flags[cell] = Cuts::is_listed;
     for (Index side = 0; side < std::ssize(sides_.across(cell)); ++side) {
-      double& added = cuts.by_side[sides_.first(cell) + side];
+      double& added = cuts.added[sides_.first(cell) + side];
       add_outflow(tracer, cell, side, added = -added);
     }
   }
@@ -131,8 +150,8 @@ void FluxCutter::reverse(const Diffused& tracer) const {
 
 void FluxCutter::forget(Cuts& cuts, const Sides& sides) {
   for (const Slot cell : cuts.cells) {
-    std::fill_n(&cuts.by_side[sides.first(cell)], sides.across(cell).size(), 0.0);
-    cuts.is_listed[cell] = 0;
+    std::fill_n(&cuts.added[sides.first(cell)], sides.across(cell).size(), 0.0);
+    cuts.flags[cell] = 0;
   }
   cuts.cells.clear();
 }

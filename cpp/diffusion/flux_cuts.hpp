@@ -1,7 +1,7 @@
 // The limiter of diffusion. No linear scheme of second order keeps the bounds for every tensor, and neither
-// does a long stabilised step. So where a cell has fallen below its bounds, its outflows are cut by just what
-// it lacks, and where it has risen above them, its inflows. That can pass the lack on to a neighbour, so it
-// is repeated. It ends, since fluxes only shrink and a cell without any is in bounds.
+// does a long stabilised step. So where a cell has fallen below its bounds, its outflows are cut by twice
+// what it lacks, and where it has risen above them, its inflows. That can pass the lack on to a neighbour, so
+// it is repeated. It ends, since fluxes only shrink and a cell without any is in bounds.
 #pragma once
 
 #include "diffusion/conduction.hpp"
@@ -11,9 +11,11 @@ namespace dglimit {
 
 // What has been added to the outflows of one tracer.
 struct Cuts {
-  std::vector<double> by_side;
-  std::vector<Slot> cells;  // that have any
-  std::vector<std::uint8_t> is_listed;
+  enum Flag : std::uint8_t { is_listed = 1, has_outflows = 2 };
+
+  std::vector<double> added, outflows;  // by side; the latter with the former
+  std::vector<std::uint8_t> flags;      // by cell
+  std::vector<Slot> cells;              // that have any flag
   Field shares;  // of a round: the part to cut of a cell's outflows, or if negative of its inflows
 };
 
@@ -46,16 +48,17 @@ class FluxCutter {
 
  private:
   double per_mass(Slot slot) const { return per_mass_(slot, 0) * (ratio_ ? ratio_(slot, 0) : 1); }
-  void find_outflows(const Diffused& tracer, Index cell, std::span<double> by_side) const;
+  std::span<double> outflows_of(const Diffused& tracer, Index cell) const;
   void add_outflow(const Diffused& tracer, Index cell, Index side, double mass) const;
-  double share_to_cut(const Diffused& tracer, Index cell, bool is_fraction);
+  double share_to_cut(const Diffused& tracer, Index cell, bool is_fraction) const;
+  void cut_sides(const Diffused& tracer, Index cell) const;
   void cut_sides(std::span<const Diffused> tracers, Index cell);
 
   const Layout& layout_;
   const Sides& sides_;
   Halo& halo_;
   View per_mass_, ratio_;
-  std::vector<double> outflows_, kept_;  // [tracer][side], and by tracer
+  std::vector<double> kept_;  // by tracer
 };
 
 }  // namespace dglimit

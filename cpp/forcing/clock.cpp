@@ -139,6 +139,8 @@ bool Clock::take_step(double dt) {
         reacts ? react_and_transport(dt, joins_halves) : stepper_.advance(piece_.end, dt, 1);
     if (diffusion && storage) diffusion->note_capacity();
     if (diffusion && is_finite) diffusion->diffuser.finish(dt);
+    if (diffusion && !inflows.empty() && piece_.ends_with_jump && stepper_.t >= piece_.end)
+      diffusion->diffuser.pace.has_looked = false;
     return is_finite;
   } catch (...) {
     if (saved) stepper_.restore(*saved);

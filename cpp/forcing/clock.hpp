@@ -81,6 +81,7 @@ class Clock {
   // A stretch of time over which the data has no jump. It is taken at times from `first` to `last`.
   struct Piece {
     double first = 0, last = Watch::never, end = Watch::never;
+    bool ends_with_jump = false;
     double clamped(double t) const { return std::max(first, std::min(t, last)); }
   };
 
@@ -91,6 +92,7 @@ class Clock {
   void load_flow(double t);  // and the wells
   StepLimits limits_at(double t);
   double flow_step();
+  void review_diffusion();
   double fit_to_shallows(double dt, double given);
   void update_diffusion(double t, double dt);
   void lead_by_diffusion(double dt);

@@ -53,10 +53,15 @@ StepLimits Clock::own_limits(double t, std::span<double> local) {
 }
 
 double Clock::usual_step() {
-  const double dt = flow_step();
-  if (!diffusion) return dt;
-  if (std::exchange(starts_span_, false)) update_diffusion(piece_.clamped(stepper_.t), 0);
-  return std::min(dt, courant * diffusion->diffuser.longest_step());
+  review_diffusion();
+  return std::min(flow_step(), diffusion ? courant * diffusion->diffuser.longest_step() : Watch::never);
+}
+
+void Clock::review_diffusion() {
+  if (!diffusion || (diffusion->diffuser.pace.has_looked && !starts_span_)) return;
+  update_diffusion(piece_.clamped(stepper_.t), 0);
+  diffusion->diffuser.look_for_jump();
+  starts_span_ = false;
 }
 
 double Clock::flow_step() {
@@ -81,6 +86,7 @@ double Clock::choose_step(double stop, double given) {
     shallows_->reopen();
     storage->review();
   }
+  review_diffusion();
   const double usual = given > 0 ? given : usual_step();
   // Diffusion's first steps are short, and say nothing of how many there will be.
   const bool may_grow = given == 0 && diffusion;
@@ -105,11 +111,14 @@ double Clock::resolving_step(double dt, double given) {
     const Watch::Outlook outlook = watch.look_ahead(std::min(dt / factor, piece_.end - t), given == 0);
     dt = std::min(dt, factor * outlook.step);
     piece_.last = std::min(piece_.last, outlook.last);
+    piece_.ends_with_jump = piece_.ends_with_jump || outlook.jump <= piece_.end;
     piece_.end = std::min(piece_.end, outlook.jump);
   }
   const auto passes = [&](Watch& watch) { return watch.passes_over_event(std::min(t + dt, piece_.last)); };
   const bool misses = given > 0 && !passed_event && std::ranges::any_of(watches_, passes);
-  const auto agreed = stepper_.halo().least<4>({dt, piece_.last, piece_.end, misses ? 0.0 : 1.0});
+  const auto agreed = stepper_.halo().least<5>(
+      {dt, piece_.last, piece_.end, misses ? 0.0 : 1.0, piece_.ends_with_jump ? 0.0 : 1.0});
+  piece_.ends_with_jump = agreed[4] == 0;
   piece_.last = agreed[1];
   piece_.end = agreed[2];
   if (agreed[3] == 0) passed_event = t;

@@ -8,8 +8,13 @@ namespace {
 
 // A step's error in time is about its error in space if the share of the range by which the averages change,
 // times the step's stiffness, is this. A front then spreads by about a cell.
-constexpr double resolved = 8;
-constexpr double least_stiffness = 4;  // that any step may have
+constexpr double resolved = 4;
+constexpr double least_stiffness = 2;  // that any step may have, but for the following
+// Where a boundary's value jumps, its flux falls as 1/√t. Steps then start this stiff for each axis, and grow
+// by twice as much, so that the front spreads by half a cell in each. Later they grow by a share.
+constexpr double first_stiffness = 0.25, least_growth = 1.005;
+constexpr double least_jump = 0.1;  // of the range
+constexpr double leeway = 1.5;      // a step this much longer than the last one advised is still tried whole
 constexpr double most_unresolved = 4;  // beyond this many times `resolved`, it is taken in sub-steps
 
 }  // namespace
@@ -40,7 +45,29 @@ double Diffuser::stiffness() const {
 }
 
 double Diffuser::longest_step() const {
-  return std::min(std::max(resolving_step, least_stiffness / stiffness()), most_stiffness / stiffness());
+  return std::min({std::max(pace.resolving, least_stiffness / stiffness()), pace.after_jump,
+                   most_stiffness / stiffness()});
+}
+
+void Diffuser::look_for_jump() {
+  if (std::exchange(pace.has_looked, true)) return;
+  note_data(true);
+  for (Tracer& tracer : tracers) {
+    const View state = stepper_.state(tracer.number);
+    start_from(tracer, state);
+    double jump = 0;
+    for (std::size_t g = 0; g < tracer.held.size(); ++g)
+      jump = std::max(
+          jump, tracer.held[g] * std::abs(tracer.data[g] - state(stepper_.layout().ghosts[g].inner, 0)));
+    if (-stepper_.halo().least<1>({-jump})[0] > least_jump * size_of(tracer))
+      pace.after_jump = std::min(first_stiffness * stepper_.layout().dim / stiffness(), unbounded);
+  }
+}
+
+// What has all but died away need not be followed.
+double Diffuser::size_of(const Tracer& tracer) const {
+  return std::max({tracer.range.highest - tracer.range.lowest, 1e15 * stepper_.negligible(tracer.number),
+                   1e-9 * std::abs(tracer.range.highest)});
 }
 
 std::vector<View> Diffuser::states(std::span<const TracerFields> fields) const {
@@ -144,23 +171,26 @@ void Diffuser::add_sub_step(Tracer& tracer, double dt, double share, double done
 
 // Leaves each tracer's mean change over the step in its first scratch field. All take the same sub-steps,
 // which keeps the sum of fractions.
-void Diffuser::find_changes(double dt) {
+void Diffuser::find_changes(double dt, bool ages) {
+  const auto later = [&](double step, double length) {
+    const double growth =
+        std::max(2 * first_stiffness * stepper_.layout().dim / stiffness(), (least_growth - 1) * step);
+    return std::min(step + (growth * std::min(length / step, 1.0)), unbounded);
+  };
   for (double done = 0; done < 1;) {
-    const double share =
-        std::min(1 - done, std::min(2 * longest_step(), most_stiffness / stiffness()) / dt * (1 + 1e-9));
+    const double share = std::min(1 - done, leeway * longest_step() / dt);
     double unresolved = 0;
     for (Tracer& tracer : tracers) {
       const TracerRange change = stepper_.over_all_processes(find_change(tracer, dt, share));
       const double spread = change.highest - change.lowest;
-      // What has all but died away need not be followed.
-      const double size =
-          std::max({tracer.range.highest - tracer.range.lowest, spread,
-                    1e15 * stepper_.negligible(tracer.number), 1e-9 * std::abs(tracer.range.highest)});
+      const double size = std::max(size_of(tracer), spread);
       if (spread > 0)
         unresolved = std::max(unresolved, 2 * spread / size * share * dt * tracer.stiffness / resolved);
     }
-    resolving_step = std::min(2 * longest_step(), share * dt / std::sqrt(unresolved));
+    pace.resolving = std::min({2 * std::max(pace.resolving, least_stiffness / stiffness()),
+                               share * dt / std::sqrt(unresolved), unbounded});
     if (unresolved > most_unresolved) continue;
+    if (ages) pace.after_jump = later(pace.after_jump, share * dt);
     if (share == 1) return;
     for (Tracer& tracer : tracers) add_sub_step(tracer, dt, share, done);
     done = share == 1 - done ? 1 : done + share;
@@ -190,6 +220,13 @@ Diffused Diffuser::applied(Tracer& tracer, const Application& application) {
                     &tracer.cuts,
                     outflows};
   diffused.bounds.add({least[0], -least[1]});
+  // So that the round-off that is tolerated cannot add up from step to step.
+  const TracerRange data = stepper_.data_range(tracer.number);
+  const double slack = 1e-13 * std::max(-diffused.bounds.lowest, diffused.bounds.highest);
+  if (diffused.bounds.lowest > data.lowest - slack)
+    diffused.bounds.lowest = std::max(diffused.bounds.lowest, data.lowest);
+  if (diffused.bounds.highest < data.highest + slack)
+    diffused.bounds.highest = std::min(diffused.bounds.highest, data.highest);
   tracer.may_be_out =
       tracer.may_be_out || least[2] < diffused.tolerated().lowest || -least[3] > diffused.tolerated().highest;
   return diffused;
@@ -270,7 +307,7 @@ void Diffuser::lead(double dt) {
       start_from(tracers[i], present[i]);
       find_increment(tracers[i], dt, {}, {});
     }
-    find_changes(dt);
+    find_changes(dt, false);
     for (Tracer& tracer : tracers) {
       add_up(tracer, tracer.start.view, {tracer.start.view, 1}, {tracer.scratch[0].view, 1});
       keep_mean(tracer);
@@ -284,7 +321,7 @@ void Diffuser::finish(double dt) {
   const std::vector<View> present = states();
   for (std::size_t i = 0; i < tracers.size(); ++i)
     find_increment(tracers[i], dt, present[i], tracers[i].increment.view);
-  find_changes(dt);
+  find_changes(dt, true);
   apply_changes(dt, present);
 }
 

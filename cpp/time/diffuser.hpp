@@ -38,15 +38,24 @@ class Diffuser {
     TracerRange range;        // of `start` and the data
   };
 
+  // What earlier steps say of the next.
+  struct Pace {
+    double resolving = 0;           // the step whose error in time has been about that in space
+    double after_jump = unbounded;  // of a boundary's value
+    bool has_looked = false;        // for one, since the data last jumped
+  };
+
   Diffuser(Stepper& stepper, std::span<const int> numbers);
 
   std::vector<Tracer> tracers;
   View per_mass;
-  View to_start, to_end;      // optional: the factors on `per_mass` at a step's ends
-  double resolving_step = 0;  // in which the error in time has been about that in space
+  View to_start, to_end;  // optional: the factors on `per_mass` at a step's ends
+  Pace pace;
 
   double stiffness() const;
   double longest_step() const;
+  // In the boundary data that the stepper holds.
+  void look_for_jump();
   // So that a run does not depend on what came before a restart.
   void forget_last_step() { has_means_ = false; }
 
@@ -72,7 +81,8 @@ class Diffuser {
   void set_range(Tracer& tracer, TracerRange own) const;
   void find_increment(Tracer& tracer, double dt, View state, View led);
   TracerRange find_change(Tracer& tracer, double dt, double share);
-  void find_changes(double dt);
+  void find_changes(double dt, bool ages);
+  double size_of(const Tracer& tracer) const;
   void add_sub_step(Tracer& tracer, double dt, double share, double done);
   void apply_means(double length, std::span<const View> states, View ratio, bool starts_step);
   void start_from(Tracer& tracer, View state);

@@ -52,6 +52,7 @@ class SplitStepper final : public Stepper {
   void finish_sweeps(int number, double dt);
   bool is_diluted() const { return diverges && !law.advective && !law.nonlinear; }
   void advance_capacity(double dt);
+  double value_after_mixing(const WellCell& cell, int number, double dt, double mass) const;
   void mix_with_wells(double dt, bool at_start);
   void pump_before(int number, double dt);
   void pump_after(int number, double dt);

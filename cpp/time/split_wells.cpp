@@ -6,6 +6,15 @@
 
 namespace dglimit {
 
+// The first half withdraws the value that it leaves behind, and the second the value that it finds, which
+// makes the two second order. `mass` is the cell's after the first.
+double SplitStepper::value_after_mixing(const WellCell& cell, int number, double dt, double mass) const {
+  double content = capacity_at(cell.slot) * cell.volume * state(number)(cell.slot, 0);
+  for (const Well& well : cell.wells)
+    content += dt * ((std::max(well.flow, 0.0) * well.values[number]) + well.loads[number]);
+  return content / (mass + (dt * cell.pumping().withdrawn));
+}
+
 // For the advective and consistent forms.
 void SplitStepper::mix_with_wells(double dt, bool at_start) {
   for (const WellCell& cell : well_cells) {
@@ -14,8 +23,10 @@ void SplitStepper::mix_with_wells(double dt, bool at_start) {
     const double capacity = capacity_at(cell.slot) + added;
     for (int number = 0; capacity > 0 && number < n_tracers(); ++number) {
       double& average = state(number)(cell.slot, 0);
-      average +=
-          dt * gain_from_wells(cell, number, average, dt, budget(number).outflows) / (capacity * cell.volume);
+      const double mass = capacity * cell.volume;
+      const double value = at_start && pumping.flows() ? value_after_mixing(cell, number, dt, mass) : average;
+      const double gain = gain_from_wells(cell, number, value, dt, budget(number).outflows);
+      average += dt * (gain + (pumping.net() * (value - average))) / mass;
       if (pumping.flows()) level(state(number), cell.slot);
     }
     if (law.consistent) change_capacity(cell.slot, capacity);
@@ -32,12 +43,13 @@ void SplitStepper::pump_before(int number, double dt) {
     const double mass = capacity_at(cell.slot) * cell.volume;
     if (mass == 0) continue;
     double& average = state(number)(cell.slot, 0);
-    double gain =
-        gain_from_wells(cell, number, average, law.nonlinear ? dt : dt / 2, budget(number).outflows);
+    const double outflow = diverges ? net_outflow(*masses_.grid, *law.terms[0].velocity, cell.slot) : 0;
+    const double value =
+        law.nonlinear ? average : value_after_mixing(cell, number, dt / 2, mass + (dt / 2 * outflow));
+    double gain = gain_from_wells(cell, number, value, law.nonlinear ? dt : dt / 2, budget(number).outflows);
     if (law.nonlinear) {
-      const double outflow = net_outflow(*masses_.grid, *law.terms[0].velocity, cell.slot);
       const double share = cell.pumping().net() / outflow;
-      if (diverges && share > 0 && share < 2) {
+      if (share > 0 && share < 2) {
         double loads = 0;
         for (const Well& well : cell.wells) loads += well.loads[number];
         work.carried.emplace_back(cell.slot, ensure(work.well_fluxes, 1)(cell.slot, 0));

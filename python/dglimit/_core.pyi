@@ -240,7 +240,7 @@ class Clock:
     gamma_per_speed: float
     sharpening: float
     last_step: float
-    diffusion_step: float
+    diffusion_pace: tuple[float, float, bool]
     shallow_capacity: float
     def __init__(self, stepper: Stepper, /) -> None: ...
     @property

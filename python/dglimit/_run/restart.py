@@ -16,6 +16,8 @@ from .clock import Clock
 from .ledger import Budget, Ledger, Totals
 from .model import Model
 
+_FIRST_PACE = (0.0, 1e200, False)  # of diffusion, before any step
+
 
 def save(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
     header = {
@@ -24,7 +26,7 @@ def save(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         "steps": model.stepper.steps,
         "seconds": clock.seconds,
         "last_dt": model.clock.last_step,
-        "diffusion_dt": model.clock.diffusion_step,
+        "diffusion_pace": list(model.clock.diffusion_pace),
         "shallow_capacity": model.clock.shallow_capacity,
         "flux_range": model.flux and list(model.flux.range),
         "tracers": [
@@ -65,9 +67,9 @@ def load(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
         }
         scales = {entry["name"]: _non_negative(entry["scale"]) for entry in header["tracers"]}
         ranges = {entry["name"]: _read_range(entry) for entry in header["tracers"]}
-        diffusion_dt, shallow = (
-            _non_negative(header.get(key, 0)) for key in ("diffusion_dt", "shallow_capacity")
-        )
+        shallow = _non_negative(header.get("shallow_capacity", 0))
+        resolving, after_jump, has_looked = header.get("diffusion_pace", _FIRST_PACE)
+        pace = _non_negative(resolving), _non_negative(after_jump) or _FIRST_PACE[1], bool(has_looked)
         capacity = _read_capacity(path, arrays, model)
         if steps >= 2**62:
             raise ValueError("too many steps")
@@ -89,7 +91,7 @@ def load(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
             model.flux.cover(model.range_of(averages))
     if capacity is not None:
         model.stepper.change_capacity(capacity)
-    model.clock.diffusion_step, model.clock.shallow_capacity = diffusion_dt, shallow
+    model.clock.diffusion_pace, model.clock.shallow_capacity = pace, shallow
     model.clock.forget_reactions()
     model.set_scales([scales[name] for name in model.names])
     model.set_ranges([found for name in model.names if (found := ranges[name])])
