@@ -8,7 +8,7 @@ import json
 import time
 from pathlib import Path
 
-from . import figure, forcing, machine, parallel, resources, stages, sweeps, time_to_error, tracers
+from . import figure, forcing, machine, parallel, resources, stages, sweeps, terms, time_to_error, tracers
 from .options import Options
 from .results import Table, markdown
 
@@ -24,6 +24,8 @@ PARTS = {
     "forcing": forcing.on_a_grid,
     "forcing-mesh": forcing.on_triangles,
     "settling": forcing.settling,
+    "terms": terms.on_a_grid,
+    "terms-mesh": terms.on_triangles,
     "threads": parallel.threads,
     "mpi": parallel.mpi,
     "memory": resources.memory,
@@ -34,6 +36,7 @@ PARTS = {
     "kpp": time_to_error.kpp,
     "swirl": time_to_error.swirl,
     "deformation": time_to_error.deformation,
+    "plume": terms.against_fipy,
     "dc-bodies": time_to_error.dc_bodies,
     "dc-sharpened": time_to_error.dc_sharpened,
     "dc-bump": time_to_error.dc_bump,

@@ -3,8 +3,8 @@
 import numpy as np
 
 
-def potential_flow(mesh, conductivity, inflow, fixed, potential):
-    """Divergence-free face fluxes of -conductivity * grad(p).
+def potential_flow(mesh, conductivity, inflow=0.0, fixed=False, potential=0.0, supply=0.0):
+    """Face fluxes of -conductivity * grad(p), whose net outflow from each cell is its `supply`.
 
     `inflow` is the flux into the domain at each boundary face. The boundary faces marked `fixed` have
     p = `potential` instead.
@@ -29,10 +29,14 @@ def potential_flow(mesh, conductivity, inflow, fixed, potential):
     def divergence(fluxes):
         return gather(left, fluxes) - gather(right, fluxes)
 
+    def imbalance(fluxes):
+        lacking = supply - divergence(fluxes)
+        return lacking if np.any(fixed) else lacking - lacking.mean()
+
     diagonal = gather(left, weight) + gather(right, weight)
     fluxes = flux(np.zeros(mesh.n_cells), potential) + np.where(left < 0, inflow, -inflow)
     for _ in range(2):  # the second pass removes the rounding errors of the first
-        fluxes += flux(conjugate_gradients(lambda p: divergence(flux(p)), -divergence(fluxes), diagonal))
+        fluxes += flux(conjugate_gradients(lambda p: divergence(flux(p)), imbalance(fluxes), diagonal))
     return fluxes
 
 

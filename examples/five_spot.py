@@ -1,4 +1,4 @@
-"""A quarter five-spot water flood: water enters at one corner, and pushes oil to the opposite one.
+"""A quarter five-spot water flood: water from a well in one corner pushes oil to a well in the opposite one.
 
 python five_spot.py [a 2D array of permeabilities, indexed [x, y], in a .npy or text file]
 
@@ -31,15 +31,15 @@ if permeability.ndim != 2 or not (np.isfinite(permeability) & (permeability > 0)
     sys.exit("The permeabilities must be a 2D array of positive numbers.")
 
 grid = dg.Grid(permeability.shape)
-on_boundary = (grid.face_cells < 0).any(axis=1)
-cell = grid.face_cells.max(axis=1)
-injector, producer = on_boundary & (cell == 0), on_boundary & (cell == grid.n_cells - 1)
-inflow = POROSITY * injector / injector.sum()  # one pore volume in unit time
+RATE = POROSITY  # one pore volume in unit time
+wells = [dg.Well((0, 0), RATE, value=1.0, name="injector"), dg.Well((1, 1), -RATE, name="producer")]
+pumped = np.zeros(grid.n_cells)
+pumped[[0, -1]] = RATE, -RATE
 
 
 def darcy_fluxes(water):
     mobility = water**2 / VISCOSITY_RATIO + (1 - water) ** 2
-    return potential_flow(grid, permeability * mobility, inflow, fixed=producer, potential=0.0)
+    return potential_flow(grid, permeability * mobility, supply=pumped)
 
 
 flux = dg.FaceFlux(darcy_fluxes(0.0))
@@ -47,8 +47,9 @@ problem = dg.Problem(
     grid,
     dg.BuckleyLeverett(VISCOSITY_RATIO, velocity=flux),
     initial=0.0,
-    boundary={"xmin": 1.0, "ymin": 1.0, "default": "extrapolate"},
+    boundary="wall",
     capacity=POROSITY,
+    wells=wells,
 )
 solver = dg.Solver(problem)
 pictures = {}
@@ -58,6 +59,9 @@ for step in range(1, 13):
     flux.update(darcy_fluxes(water.averages))
     if step % 4 == 0:
         pictures[f"{solver.t:.1f} pore volumes"] = water
-        print(f"Injected {solver.t:.1f} pore volumes, recovered {water.mass / POROSITY:.1%} of the oil")
+        produced = water.report.outflows["producer"] / POROSITY
+        print(
+            f"Injected {solver.t:.1f} pore volumes; produced {solver.t - produced:.3f} of oil and {produced:.3f} of water"
+        )
 
 dg.plot.compare(pictures, "five_spot.png", title="Water saturation")

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+pytest.register_assert_rewrite("terms.flows")
 
 
 @pytest.fixture

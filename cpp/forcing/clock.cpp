@@ -215,7 +215,7 @@ std::vector<double> Clock::relax() {
     if (diffusion) diffusion->diffuser.finish_stage(length, fields);
   };
   prepare(stepper_.t);
-  return stages_->relax(1);
+  return stages_->relax(1, diffusion != nullptr);
 }
 
 void Clock::fit_to_diffusion(double stiffness, std::span<double> local) {

@@ -6,7 +6,14 @@ namespace dglimit {
 namespace {
 
 constexpr double shallow_share = 0.1;  // of the median capacity
+constexpr double film_share = 0.1;     // of that mark
 constexpr double most_waste = 4;       // about twice the cost of exact limits, in steps
+
+// What a cell counts as having. One that is all but dry counts as a usual cell.
+double counted(double capacity, double shallow) {
+  const double at_least = capacity > shallow ? capacity : shallow;
+  return capacity < film_share * shallow ? shallow * (1 / shallow_share) : at_least;
+}
 
 }  // namespace
 
@@ -20,7 +27,7 @@ void Storage::refresh() {
   shallow = std::max(shallow, shallow_share * stepper_.median_capacity());
   const View limiting = stepper_.limiting_capacity.view;
   for (const Slot slot : stepper_.layout().slots) {
-    limiting(slot, 0) = std::max(stepper_.capacity_at(slot), shallow);
+    limiting(slot, 0) = counted(stepper_.capacity_at(slot), shallow);
     inverse_.view(slot, 0) = 1 / limiting(slot, 0);
   }
   for (const WellCell& cell : stepper_.well_cells) limiting(cell.slot, 0) = unbounded;
@@ -38,7 +45,7 @@ void Storage::review() {
     double least_ratio = unbounded, most_ratio = 0, least_capacity = unbounded;
 #pragma omp simd reduction(min : least_ratio, least_capacity) reduction(max : most_ratio)
     for (Index slot = begin; slot < end; ++slot) {
-      const double ratio = (capacity[slot] > floor ? capacity[slot] : floor) * inverse[slot];
+      const double ratio = counted(capacity[slot], floor) * inverse[slot];
       const double absent = inverse[slot] > 0 ? 0 : unbounded;
       least_ratio = ratio + absent < least_ratio ? ratio + absent : least_ratio;
       most_ratio = ratio > most_ratio ? ratio : most_ratio;

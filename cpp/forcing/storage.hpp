@@ -10,7 +10,7 @@ class Storage {
  public:
   Storage(Stepper& stepper, Flow& flow);
 
-  // A cell with less counts as having this much, so that it cannot set the step. It never falls.
+  // A cell with less counts as having this much or more, so that it cannot set the step. It never falls.
   double shallow = 0;
   bool has_shallows = false;  // on any process
 

@@ -52,8 +52,14 @@ std::vector<double> RungeKutta::stage_times() const {
   return times;
 }
 
-std::vector<double> RungeKutta::relax(double dt) {
+std::vector<double> RungeKutta::relax(double dt, bool as_a_whole) {
+  std::vector<Field> before;
+  for (int tracer = 0; as_a_whole && tracer < n_tracers(); ++tracer)
+    before.push_back(cell_field([&, u = state(tracer)](Index cell) { return u(layout_->slots[cell], 0); }));
   step(dt, true);
+  for (std::size_t i = 0; i < before.size(); ++i)
+    work_[i].change =
+        integrator_->stages[0].fraction * change_of_averages(before[i].view, tracers_[i].state.view);
   ++steps;
   std::vector<double> changes;
   changes.reserve(tracers_.size());

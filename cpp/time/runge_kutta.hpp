@@ -43,8 +43,9 @@ class RungeKutta final : public Stepper {
   // Of the first tracer's averages, over the cells that share a corner with each.
   void find_local_ranges(std::span<double> lower, std::span<double> upper);
 
-  // Takes one step, and returns the L1 norm of its first stage's change to the averages, per tracer.
-  std::vector<double> relax(double dt);
+  // Takes one step, and returns the L1 norm of its first stage's change to the averages, per tracer. If
+  // `as_a_whole`, it is a stage's share of the whole step's: stages that are split can settle into a cycle.
+  std::vector<double> relax(double dt, bool as_a_whole = false);
 
  private:
   // A tracer, with the fields that its stages need. One that is fed rests nowhere.

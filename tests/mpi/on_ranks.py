@@ -89,6 +89,60 @@ def grids():
     agree(moving(dg.Grid.from_edges(edges, edges, periodic=(False, True))), 0.1)
 
 
+def terms():
+    """Diffusion, wells, fractions, and a capacity that runs dry."""
+    parts = {
+        "a": lambda *x: 1.0 * (corner(*x) > 0.5),
+        "b": lambda *x: 0.3 * (x[0] < 0.3) * (corner(*x) < 0.5),
+    }
+    parts["c"] = lambda *x: 1 - parts["a"](*x) - parts["b"](*x)
+    draining = dg.Advection(lambda *x: [np.sin(2 * np.pi * x[0]) / 2, 0.2, 0.1][: len(x)], "consistent")
+    grids = [dg.Grid((14, 12), periodic=(True, False)), dg.Grid((7, 6, 6)), dg.Grid(3)]
+    runs = [
+        (domain, "dc")
+        for domain in (
+            *grids,
+            perturbed_mesh("mixed2d", 9, periodic=(True, False)),
+            perturbed_mesh("tetra", 3),
+        )
+    ]
+    for domain, scheme in runs + [(grid, "dc-split") for grid in grids]:
+        wells = [dg.Well([0.5] * domain.dim, lambda t: 0.1 * t, {"a": 1}), dg.Well([0.1] * domain.dim, -0.1)]
+        options = {"diffusivity": dg.Dispersion(0.2, 0.001), "fractions": tuple(parts)}
+        for problem in (
+            dg.Problem(domain, drift(domain), parts, parts, **options),
+            dg.Problem(domain, draining, parts, parts, wells=wells, **options),
+        ):
+            shared, serial = (dg.solve(problem, 0.5, scheme, comm=comm) for comm in (COMM, None))
+            assert shared.report.steps == serial.report.steps
+            close(shared.capacity, serial.capacity[shared.owned])
+            for name in parts:
+                close(shared[name].averages, serial[name].averages[shared.owned])
+                assert shared[name].report.outflows == pytest.approx(serial[name].report.outflows, abs=1e-12)
+        solver, path = dg.Solver(problem, scheme, comm=COMM), "terms.ckpt"
+        solver.advance(0.4)
+        solver.checkpoint(path)
+        alone = dg.Solver(problem, scheme)
+        alone.restore(path)
+        close(solver.solution.capacity, alone.solution.capacity[solver.solution.owned])
+        solver.restore(path)
+        assert solver.solution.report.outflows == alone.solution.report.outflows
+    for domain in samples():
+        problem = dg.Problem(
+            domain, drift(domain), 0.0, corner, diffusivity=0.05, wells=[dg.Well((0.5, 0.5), load=1)]
+        )
+        shared, serial = dg.solve_steady(problem, comm=COMM), dg.solve_steady(problem)
+        close(shared.averages, serial.averages[shared.owned])
+    with pytest.raises(dg.DGLimitError, match="outside the mesh"):
+        dg.Solver(dg.Problem(domain, drift(domain), 0.0, wells=[dg.Well((0.5, 2))]), comm=COMM)
+    with pytest.raises(dg.DGLimitError, match="negative"):
+        dg.solve(
+            dg.Problem(domain, drift(domain), corner, diffusivity=lambda x, y, t: 0.01 * (1.2 - x * y - t)),
+            1.0,
+            comm=COMM,
+        )
+
+
 def sweeps():
     def curling(*x):
         return [np.sin(2 * np.pi * x[k - 1]) + 0.4 for k in range(len(x))] if len(x) > 1 else [1.0]

@@ -127,7 +127,7 @@ def test_a_beach_dries_and_wets(kind, scheme, diffusivity):
 
 
 @pytest.mark.parametrize("scheme", ["dc", "dc-split"])
-def test_a_dry_cell_keeps_its_tracer_and_does_not_set_the_step(scheme):
+def test_a_dry_cell_keeps_its_tracer_and_takes_no_part(scheme):
     """The flow goes on pulling at the left half after it has drained."""
     problem = dg.Problem(
         dg.Grid(100),
@@ -142,17 +142,17 @@ def test_a_dry_cell_keeps_its_tracer_and_does_not_set_the_step(scheme):
     solver.advance(1.7)
     assert np.array_equal(solver.solution.averages[:50], drained.averages[:50])
     assert solver.solution.report.supplied == 0
-    assert solver.solution.report.steps < 3 * 1.7 * 0.5 * 100
     assert_sound(solver.solution)
 
 
 @pytest.mark.parametrize("scheme", ["dc", "dc-split"])
-def test_water_passes_through_dry_cells_within_a_step(scheme):
+def test_water_passes_through_dry_cells_and_they_do_not_set_the_step(scheme):
     grid = dg.Grid(60)
     capacity = np.where(abs(grid.centroids.ravel() - 0.5) < 0.1, 0.0, 1.0)
     u = dg.solve(dg.Problem(grid, dg.Advection(1.0, "consistent"), 0.0, 1.0, capacity), 0.6, scheme)
     assert np.abs(u.capacity - capacity).max() < 1e-13
     assert u.error(lambda x: x < 0.8) < 0.03
+    assert u.report.steps <= dg.solve(dg.Problem(grid, dg.Advection(1.0), 0.0), 0.6, scheme).report.steps + 1
     assert_sound(u)
 
 

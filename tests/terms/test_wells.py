@@ -96,12 +96,12 @@ def test_a_water_flood_between_wells_breaks_through_as_buckley_and_leverett_say(
 
 @pytest.mark.parametrize("scheme", ["dc", "dc-split"])
 def test_a_stirred_tank_fills_and_flushes_at_second_order(scheme):
-    """V′ = 2 − 1 and (V u)′ = 2 − u, from V = 1 and u = 0."""
-    wells = [dg.Well(0.5, 2.0, 1.0), dg.Well(0.5, -1.0)]
+    """V′ = 3 − 1 and (V u)′ = 3 − u, from V = 1 and u = 0."""
+    wells = [dg.Well(0.5, 3.0, 1.0), dg.Well(0.5, -1.0)]
     problem = dg.Problem(dg.Grid(1), dg.Advection(0.0, "consistent"), 0.0, wells=wells)
     runs = [dg.solve(problem, 1.0, scheme, dt=dt) for dt in (0.1, 0.05, 0.025)]
-    assert runs[0].capacity == pytest.approx(2.0, rel=1e-14)
-    assert orders([run.error(0.75) for run in runs]).min() > 1.9
+    assert runs[0].capacity == pytest.approx(3.0, rel=1e-14)
+    assert orders([run.error(1 - 3**-1.5) for run in runs]).min() > 1.9
     wells[0] = dg.Well(0.5, 1.0, 1.0)  # which keeps its volume
     problem = dg.Problem(dg.Grid(1), dg.Advection(0.0), 0.0, wells=wells)
     assert orders([dg.solve(problem, 1.0, scheme, dt=dt).error(1 - 1 / np.e) for dt in (0.1, 0.05)]) > 1.9

@@ -85,6 +85,8 @@ def load(path: PathLike, model: Model, clock: Clock, ledger: Ledger) -> None:
     for number, name in enumerate(model.names):
         averages, moments, initial, budget = tracers[name]
         model.set_state(number, averages, moments)
+        if not model.scheme._sweeps:  # the stages leave it as it was at the start
+            ranges[name] = model.data_ranges[number]
         ranges[name] = ranges[name] or hull(model.data_ranges[number], model.range_of(averages))
         ledger.restart(number, initial, budget)
         if model.flux is not None and header["flux_range"] is None:
