@@ -50,7 +50,8 @@ class Combinations final : public Rates {
     const Weighted first = or_w(given.first), second = or_w(given.second);
     return over_runs([&](Index run) {
              const RunningRange range;
-             const auto visit = [&range, first, second, values = w.values.data, out = given.out.data,
+             const auto visit = [&range, first, second, base = given.base.data, values = w.values.data,
+                                 out = given.out.data,
                                  weights = Reals<4>{splat(given.of_rate), splat(given.of_itself),
                                                     splat(first.weight), splat(second.weight)}](
                                     Index slot, Real rate, Mask takes_part) DGLIMIT_INLINE_LAMBDA {
@@ -58,7 +59,7 @@ class Combinations final : public Rates {
                                                weights[3] * load_averages<contiguous>(second.values, slot));
                const Real total =
                    multiply_add(weights[0], rate, multiply_add(weights[1], load(values + slot), terms));
-               store(out + slot, total);
+               store(out + slot, base != nullptr ? load(base + slot) + total : total);
                range.add(total, takes_part);
              };
              if (given.of_rate == 0) {

@@ -33,6 +33,7 @@ struct Combination {
   double of_rate = 0, of_itself = 0;
   Weighted first, second;
   View out;
+  View base{};  // optional: is added last, and does not count in the range
 };
 
 // state += length·ratio·Lw. The optional fields get the averages before and after.
@@ -55,6 +56,8 @@ class Conduction {
   // No eigenvalue of −L exceeds the largest of these, times the largest `coupling` of any process.
   std::vector<double> stiffness;  // by cell
   double coupling = 1;
+  // What the largest eigenvalue would be for two-point fluxes, about 4 D/h² for each axis.
+  double sharpness = 0;
 
   // From a cell's centroid to that of one of its sides.
   virtual std::array<double, 3> to_side(Index cell, int side) const = 0;

@@ -88,7 +88,7 @@ void FluxCutter::cut_sides(std::span<const Diffused> tracers, Index cell) {
       is_cut = is_cut || kept_[k] != outflow;
     }
     if (!is_cut) continue;
-    make_cancel(kept_);
+    DGLIMIT_ISA::make_cancel(kept_);
     for (std::size_t k = 0; k < tracers.size(); ++k) {
       const double change = kept_[k] - std::exchange(outflows_of(tracers[k], cell)[side], kept_[k]);
       tracers[k].cuts->added[sides_.first(cell) + side] += change;

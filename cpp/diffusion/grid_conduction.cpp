@@ -100,6 +100,7 @@ void GridConduction::set(const Medium& medium, Halo& halo) {
     }
   });
 
+  sharpness = std::ranges::max(stiffness);
   pieces_.clear();
   coefficients_.clear();
   const Index size = of_half(dim) * pitch_;

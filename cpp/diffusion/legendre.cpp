@@ -18,11 +18,10 @@ double reach_of(int stages) { return 0.5 * ((stages * stages) + stages - 2); }
 
 }  // namespace
 
-// An even number would leave the stiffest mode undamped at the end of its reach.
+// An even number leaves the stiffest mode undamped at the end of its reach.
 int LegendreStep::stages_for(double stiffness) {
-  if (stiffness <= 0.75 * reach_of(2)) return 2;
-  int stages = 3;
-  while (reach_of(stages) < stiffness) stages += 2;
+  int stages = 2;
+  while ((stages % 2 == 0 ? 0.8 : 1) * reach_of(stages) < stiffness) ++stages;
   return stages;
 }
 

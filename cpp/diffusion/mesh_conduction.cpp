@@ -73,6 +73,7 @@ MeshConduction::MeshConduction(const MeshLayout& layout, int threads)
       threads_(threads),
       across_(layout.swept_slots * layout.max_faces),
       offsets_(layout.mesh.n_faces() * layout.dim),
+      shapes_(layout.allocate(1)),
       excesses_(layout.allocate(1)) {
   const Index dim = layout.dim, sides = std::ssize(across_);
   for (Index slot = 0; slot < layout.swept_slots; ++slot) {
@@ -84,9 +85,10 @@ MeshConduction::MeshConduction(const MeshLayout& layout, int threads)
   }
   normal_inverses_ = Buffer(layout.swept_slots * triangle_size(layout.dim));
   energies_ = Buffer(layout.swept_slots * dim * dim);
+  for (Buffer* weights : {&gradient_weights_, &own_weights_, &other_weights_}) *weights = Buffer(sides * dim);
+  total_weights_ = Buffer(layout.swept_slots * dim);
   relaxation_ = Buffer(layout.swept_slots);
   with_vectors(layout.mesh, [&]<std::size_t Dim>(const MeshVectors<Dim>& geometry) {
-    weights_ = Buffer(sides * ConductionRecords<Dim>::weights);
     faces_ = Buffer(sides * ConductionRecords<Dim>::of_face);
     for (Index face = 0; face < layout.mesh.n_faces(); ++face) {
       const auto normal = geometry.total_normal(face);
@@ -106,6 +108,26 @@ std::array<double, 3> MeshConduction::to_side(Index cell, int number) const {
   return offset;
 }
 
+// The energy is positive if this, times the volume, bounds the eigenvalues of Σ u uᵀ over the sides, where u
+// is the normal as a unit vector in the metric of K. Their root sum of squares does.
+template <std::size_t Dim>
+double MeshConduction::shape_of(const Medium& medium, Index cell) const {
+  const auto k = tensor_at<Dim>(medium.tensors, layout_.slots[cell]);
+  dense::Matrix<Dim> product{};
+  for (const Slot side : layout_.sides[cell]) {
+    const auto normal = MeshVectors<Dim>{layout_.mesh}.total_normal(side / 2),
+               conormal = dense::times(k, normal);
+    const double across = dense::dot(normal, conormal);
+    for (std::size_t a = 0; across > 0 && a < Dim; ++a) product[a] += conormal[a] / across * normal;
+  }
+  const auto transposed = dense::transpose(product);
+  double squares = 0;
+  for (std::size_t a = 0; a < Dim; ++a) squares += dense::dot(product[a], transposed[a]);
+  const auto sides = static_cast<double>(layout_.sides[cell].size());
+  return std::clamp(std::sqrt(std::abs(squares)), sides / std::sqrt(double{Dim}), sides) /
+         layout_.mesh.volumes[cell];
+}
+
 template <std::size_t Dim>
 void MeshConduction::set_cell(const Medium& medium, Index cell) {
   using At = ConductionRecords<Dim>;
@@ -115,6 +137,7 @@ void MeshConduction::set_cell(const Medium& medium, Index cell) {
   const Index sides = layout_.max_faces;
   const auto k = tensor_at<Dim>(medium.tensors, slot);
   dense::Matrix<Dim> normal_matrix{}, energy{};
+  Vector total_weight;
   double conductance = 0;
   for (Index n = 0; const Slot side : layout_.sides[cell]) {
     const Slot face = side / 2, across = layout_.slot_across(side);
@@ -148,8 +171,9 @@ void MeshConduction::set_cell(const Medium& medium, Index cell) {
                            : (1 / own.trace) * own.conormal;
     if (dense::dot(row, row) > 0) dense::add_outer(normal_matrix, 1 / dense::dot(row, row), row);
 
-    put_vector(weights_, slot, sides * At::weights, (n * At::weights) + At::own_weight, own_weight);
-    put_vector(weights_, slot, sides * At::weights, (n * At::weights) + At::other_weight, other_weight);
+    put_vector(own_weights_, slot, sides * Dim, n * Dim, own_weight);
+    total_weight += own_weight;
+    put_vector(other_weights_, slot, sides * Dim, n * Dim, other_weight);
     const auto put = [&](Index first, const Vector& v) {
       put_vector(faces_, slot, sides * At::of_face, (n * At::of_face) + first, v);
     };
@@ -172,6 +196,11 @@ void MeshConduction::set_cell(const Medium& medium, Index cell) {
       normal_inverses_[blocked(slot, triangle_size(Dim), triangle_index(a, b))] = column[b];
     put_vector(energies_, slot, Dim * Dim, a * Index{Dim}, energy[a]);
   }
+  for (Index n = 0; n < std::ssize(layout_.sides[cell]); ++n) {
+    put_vector(gradient_weights_, slot, sides * Dim, n * Dim,
+               dense::solve(factor, vector_at<Dim>(own_weights_, slot, sides * Dim, n * Dim)));
+  }
+  put_vector(total_weights_, slot, Dim, 0, total_weight);
   relaxation_[slot] = 3.0 / Dim * conductance * medium.per_mass(slot, 0);
 }
 
@@ -181,10 +210,8 @@ void MeshConduction::bound_energy(Index cell, std::span<double> by_side) const {
   using At = ConductionRecords<Dim>;
   const Slot slot = layout_.slots[cell];
   const Index count = std::ssize(layout_.sides[cell]), width = layout_.max_faces * At::of_face;
-  dense::Matrix<Dim> inverse, energy;
+  dense::Matrix<Dim> energy;
   for (int a = 0; a < int{Dim}; ++a) {
-    for (int b = 0; b < int{Dim}; ++b)
-      inverse[a][b] = normal_inverses_[blocked(slot, triangle_size(Dim), triangle_index(a, b))];
     energy[a] = vector_at<Dim>(energies_, slot, Dim * Dim, a * Index{Dim});
   }
   thread_local std::vector<dense::Vector<Dim>> gradients;  // of a unit difference on each side
@@ -193,8 +220,7 @@ void MeshConduction::bound_energy(Index cell, std::span<double> by_side) const {
   form.resize(count * count);
   jumps.resize(count);
   for (Index n = 0; n < count; ++n) {
-    gradients[n] = dense::times(
-        inverse, vector_at<Dim>(weights_, slot, layout_.max_faces * At::weights, n * At::weights));
+    gradients[n] = vector_at<Dim>(gradient_weights_, slot, layout_.max_faces * Dim, n * Dim);
     const auto flux = dense::times(energy, gradients[n]);
     for (Index m = 0; m <= n; ++m) form[(n * count) + m] = dense::dot(flux, gradients[m]);
   }
@@ -221,13 +247,13 @@ void MeshConduction::bound_energy(Index cell, std::span<double> by_side) const {
 void MeshConduction::set(const Medium& medium, Halo& halo) {
   const Index n_cells = layout_.mesh.n_owned;
   per_mass_ = medium.per_mass;
-  if (!shapes_.view) {
-    shapes_ = layout_.allocate(1);
-    for (Index cell = 0; cell < n_cells; ++cell)
-      shapes_.view(layout_.slots[cell], 0) =
-          static_cast<double>(layout_.sides[cell].size()) / layout_.mesh.volumes[cell];
-    halo.fill({shapes_.view});
-  }
+  with_dimension(layout_.dim, [&](auto d) {
+    parallel_chunks(n_cells, threads_, [&](Index begin, Index end) {
+      for (Index slot = begin; slot < end; ++slot)
+        shapes_.view(slot, 0) = shape_of<d>(medium, layout_.cell_of_slot[slot]);
+    });
+  });
+  halo.fill({shapes_.view});
   // A neighbour's T is known only by the most that any of its own exceeds this.
   const auto usual = [&](Slot slot, Slot side) {
     const Slot across = layout_.slot_across(side);
@@ -257,10 +283,12 @@ void MeshConduction::set(const Medium& medium, Halo& halo) {
     });
   });
   halo.fill({excesses_.view});
+  sharpness = 0;
   for (Index cell = 0; cell < n_cells; ++cell) {
     for (const Slot side : layout_.sides[cell])
       stiffness[cell] += 2 * excesses_.view(layout_.slot_across(side), 0) * usual(layout_.slots[cell], side);
     stiffness[cell] *= per_mass_(layout_.slots[cell], 0);
+    sharpness = std::max(sharpness, relaxation_[layout_.slots[cell]] * layout_.dim / 3);
   }
 }
 
@@ -276,14 +304,14 @@ void MeshConduction::find_outflows(const Potential& w, Index cell, std::span<dou
         return dense::dot(vector_at<Dim>(faces_, slot, sides * At::of_face, (n * At::of_face) + first),
                           components_at<Dim>(linear, of, 1));
       };
-      const auto returned = [&](Index first, Slot of) {
-        return dense::dot(vector_at<Dim>(weights_, slot, sides * At::weights, (n * At::weights) + first),
+      const auto returned = [&](const Buffer& weights, Slot of) {
+        return dense::dot(vector_at<Dim>(weights, slot, sides * Dim, n * Dim),
                           components_at<Dim>(multipliers, of, 1));
       };
       const double jump = (linear(across, 0) - linear(slot, 0)) +
                           (face(At::other_offset, across) - face(At::own_offset, slot));
       const double penalty = faces_[blocked(slot, sides * At::of_face, (n * At::of_face) + At::penalty)];
-      by_side[n] = (returned(At::other_weight, across) - returned(At::own_weight, slot)) -
+      by_side[n] = (returned(other_weights_, across) - returned(own_weights_, slot)) -
                    (face(At::own_flux, slot) + face(At::other_flux, across) + (penalty * jump));
     }
   });

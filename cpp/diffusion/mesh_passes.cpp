@@ -9,7 +9,8 @@ namespace {
 
 // A potential's `gradients` hold each cell's linear function. Its `multipliers` hold the part of the cell's
 // gain that is known without its neighbours' multipliers, and then its own.
-template <int Dim>
+// `Sides` is the most that a cell has, or zero if that is not known when compiling.
+template <int Dim, int Sides>
 class MeshRates : public MeshConduction {
  public:
   using MeshConduction::MeshConduction;
@@ -50,17 +51,16 @@ class MeshRates : public MeshConduction {
 
   template <bool WithRate, class Visit>
   DGLIMIT_INLINE void for_cells(const Potential& w, Index run, const Visit& visit) const {
-    const Index sides = layout_.max_faces;
     for_slots(run, [&](Index slot) DGLIMIT_INLINE_LAMBDA {
       Real gain{};
       if constexpr (WithRate) {
         const View multipliers = w.multipliers.view;
         const State<Dim> own = MeshCells{slot}.load<width>(multipliers);
         gain = own[0];
-        for (Index n = 0; n < sides; ++n) {
-          const auto weight = load_blocked<Dim>(weights_.data(), slot, sides * At::weights,
-                                                (n * At::weights) + At::other_weight);
-          gain -= dot(weight, slopes_of(across(multipliers, slot, n)));
+        const Index count = sides();
+#pragma GCC unroll 4
+        for (Index n = 0; n < count; ++n) {
+          gain -= dot(of_side(other_weights_, slot, n), slopes_of(across(multipliers, slot, n)));
         }
       }
       const Real per_mass = load(per_mass_.data + slot);
@@ -84,15 +84,18 @@ class MeshRates : public MeshConduction {
   }
 
   DGLIMIT_INLINE State<Dim> across(View field, Index slot, Index side) const {
-    const Slot* slots = &across_[blocked(slot, layout_.max_faces, side)];
+    const Slot* slots = &across_[blocked(slot, sides(), side)];
     return gather<width>([&](int lane) DGLIMIT_INLINE_LAMBDA {
       return field.data + (Index{slots[lane]} * record_width(width));
     });
   }
 
-  DGLIMIT_INLINE Reals<Dim> own_weight(Index slot, Index side) const {
-    return load_blocked<Dim>(weights_.data(), slot, layout_.max_faces * At::weights,
-                             (side * At::weights) + At::own_weight);
+  DGLIMIT_INLINE Index sides() const { return Sides > 0 ? Sides : layout_.max_faces; }
+
+  DGLIMIT_INLINE Reals<Dim> of_side(const Buffer& weights, Index slot, Index side) const {
+    prefetch<Reuse::soon, lanes, Dim>(weights.data(),
+                                      ((slot + prefetch_distance) * sides()) + (side * lanes));
+    return load_blocked<Dim>(weights.data(), slot, sides() * Dim, side * Dim);
   }
 
   DGLIMIT_INLINE Reals<Dim> solved(Index slot, const Reals<Dim>& sums) const {
@@ -109,41 +112,46 @@ class MeshRates : public MeshConduction {
   DGLIMIT_INLINE State<Dim> fitted(View values, Index slot) const {
     const Real own = load_averages<false>(values, slot);
     Reals<Dim> sums{};
-    for (Index n = 0; n < layout_.max_faces; ++n) {
-      const Slot* slots = &across_[blocked(slot, layout_.max_faces, n)];
+    const Index count = sides();
+#pragma GCC unroll 4
+    for (Index n = 0; n < count; ++n) {
+      const Slot* slots = &across_[blocked(slot, sides(), n)];
       const Real rise =
           from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA { return values(slots[lane], 0); }) - own;
-      const Reals<Dim> weight = own_weight(slot, n);
+      const Reals<Dim> weight = of_side(gradient_weights_, slot, n);
       DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) sums[k] += weight[k] * rise;
     }
-    return joined(own, solved(slot, sums));
+    return joined(own, sums);
   }
 
   DGLIMIT_INLINE State<Dim> from_faces(View linear, Index slot) const {
     const State<Dim> u = MeshCells{slot}.load<width>(linear);
     const Reals<Dim> g = slopes_of(u);
-    Reals<Dim> by_gradient, weights{};
+    Reals<Dim> by_gradient;
     DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) by_gradient[k] =
         dot(load_blocked<Dim>(energies_.data(), slot, Index{Dim} * Dim, Index{k} * Dim), g);
     Real gain{};
-    const Index record = layout_.max_faces * At::of_face;
-    for (Index n = 0; n < layout_.max_faces; ++n) {
+    const Index record = sides() * At::of_face;
+    const Index count = sides();
+#pragma GCC unroll 4
+    for (Index n = 0; n < count; ++n) {
       const auto at = [&](Index first) DGLIMIT_INLINE_LAMBDA {
         return load_blocked<Dim>(faces_.data(), slot, record, (n * At::of_face) + first);
       };
+      prefetch<Reuse::soon, lanes, At::of_face>(faces_.data(),
+                                                ((slot + prefetch_distance) * sides()) + (n * lanes));
       const State<Dim> other = across(linear, slot, n);
-      const Reals<Dim> offset = at(At::own_offset), own_flux = at(At::own_flux), weight = own_weight(slot, n);
+      const Reals<Dim> offset = at(At::own_offset), own_flux = at(At::own_flux);
       const Real jump = (other[0] - u[0]) + (dot(at(At::other_offset), slopes_of(other)) - dot(offset, g));
       const Real penalty = load_blocked<1>(faces_.data(), slot, record, (n * At::of_face) + At::penalty)[0];
       const Real inflow = dot(own_flux, g) + dot(at(At::other_flux), slopes_of(other)) + penalty * jump;
       gain += inflow;
       DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) {
         by_gradient[k] += jump * own_flux[k] - inflow * offset[k];
-        weights[k] += weight[k];
       }
     }
     const Reals<Dim> multiplier = solved(slot, by_gradient);
-    return joined(gain + dot(weights, multiplier), multiplier);
+    return joined(gain + dot(load_blocked<Dim>(total_weights_.data(), slot, Dim), multiplier), multiplier);
   }
 };
 
@@ -151,7 +159,9 @@ class MeshRates : public MeshConduction {
 
 std::unique_ptr<Conduction> conduction(const MeshLayout& layout, int threads) {
   return with_dimension(layout.dim, [&](auto d) -> std::unique_ptr<Conduction> {
-    return std::make_unique<Combinations<MeshRates<d>>>(layout, threads);
+    if (layout.max_faces == d + 1)
+      return std::make_unique<Combinations<MeshRates<d, d + 1>>>(layout, threads);
+    return std::make_unique<Combinations<MeshRates<d, 0>>>(layout, threads);
   });
 }
 

@@ -176,6 +176,7 @@ void Diffusion::build() {
     if (like < i) {
       tracer.conduction = tracers[like].conduction;
       tracer.stiffness = tracers[like].stiffness;
+      tracer.sharpness = tracers[like].sharpness;
       continue;
     }
     if (!tracer.conduction ||
@@ -185,8 +186,10 @@ void Diffusion::build() {
     if (!are_tilted[kind])
       are_tilted[kind] = set_tensors(diffusivities[kind], conduction, tensors_[kind].view);
     conduction.set({tensors_[kind].view, per_mass_.view, tracer.held, are_tilted[kind].value_or(true)}, halo);
-    const auto least = halo.least<2>(
-        {conduction.stiffness.empty() ? 0 : -std::ranges::max(conduction.stiffness), -conduction.coupling});
+    const auto least =
+        halo.least<3>({conduction.stiffness.empty() ? 0 : -std::ranges::max(conduction.stiffness),
+                       -conduction.coupling, -conduction.sharpness});
+    tracer.sharpness = std::abs(least[2]);
     tracer.stiffness = std::abs(least[0] * least[1]);
   }
 }

@@ -12,7 +12,10 @@ namespace dglimit {
 class Sides {
  public:
   explicit Sides(const Layout& layout)
-      : across_(layout.slots_across()), holders_(layout.n_slots, in_halo), is_listed_(layout.slots.size()) {
+      : across_(layout.slots_across()),
+        holders_(layout.n_slots, in_halo),
+        ghost_sides_(layout.ghosts.size()),
+        is_listed_(layout.slots.size()) {
     for (Slot cell = 0; cell < std::ssize(layout.slots); ++cell) holders_[layout.slots[cell]] = cell;
     for (Slot ghost = 0; ghost < std::ssize(layout.ghosts); ++ghost)
       holders_[layout.ghosts[ghost].slot] = first_ghost - ghost;
@@ -20,6 +23,9 @@ class Sides {
       most_ = std::max(most_, std::ssize(across(cell)));
       if (std::ranges::any_of(across(cell), [&](Slot slot) { return holders_[slot] == in_halo; }))
         rim_.push_back(cell);
+      for (Slot side = 0; side < std::ssize(across(cell)); ++side) {
+        if (const Index ghost = ghost_in(across(cell)[side]); ghost >= 0) ghost_sides_[ghost] = {cell, side};
+      }
     }
   }
 
@@ -32,6 +38,9 @@ class Sides {
   // These two are negative if the slot holds something else.
   Index cell_in(Slot slot) const { return holders_[slot]; }
   Index ghost_in(Slot slot) const { return first_ghost - holders_[slot]; }
+
+  // Its cell, and the side's number in that.
+  std::array<Slot, 2> side_of_ghost(Index ghost) const { return ghost_sides_[ghost]; }
 
   // The `cells`, their owned neighbours, and the neighbours of halo slots that are marked.
   template <class IsMarked>
@@ -58,6 +67,7 @@ class Sides {
 
   Lists across_;
   std::vector<Slot> holders_, rim_;
+  std::vector<std::array<Slot, 2>> ghost_sides_;
   mutable std::vector<std::uint8_t> is_listed_;
   Index most_ = 0;
 };

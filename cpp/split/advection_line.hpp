@@ -102,7 +102,8 @@ class AdvectionLine {
   // Of a cell of the last run, as in Sweep::excesses.
   Reals<3> excesses(const Strip<Cell>& cells, Index i) const {
     const Real below = cells[i][crossing], above = cells[i + 1][crossing];
-    return {below * rises_[i], -(above * rises_[i + 1]), cells[i][mass] + (below - above)};
+    const Real new_mass = cells[i][mass] + (below - above), per_mass = 1 / new_mass;
+    return {below * per_mass * rises_[i], -(above * per_mass * rises_[i + 1]), new_mass};
   }
 
  private:

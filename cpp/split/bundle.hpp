@@ -121,14 +121,20 @@ class BundleCells {
     });
   }
 
-  [[gnu::noinline]] void scatter(const Bundle& bundle, Index first, Index count, const Cell* cells) const {
+  void scatter(const Bundle& bundle, Index first, Index count, const Cell* cells) const {
+    scatter(state_, bundle, first, count, cells);
+  }
+
+  // The first N values of each, into any fields.
+  template <std::size_t N, class Values>
+  [[gnu::noinline]] void scatter(std::array<double*, N> fields, const Bundle& bundle, Index first,
+                                 Index count, const Values* cells) const {
     const Position start = shifted(bundle.origin, along_, first);
-    if (along_ == 2) return scatter_transposed(bundle, start, count, cells);
+    if (along_ == 2) return scatter_transposed(fields, bundle, start, count, cells);
     const Index stride = grid_.directions[along_].stride;
-    const auto state = state_;
     Index slot = grid_.slot(start);
-    for (const Cell* cell = cells; cell < cells + count; ++cell, slot += stride) {
-      DGLIMIT_UNROLL for (int c = 0; c < width; ++c) store(state[c] + slot, (*cell)[c]);
+    for (const Values* cell = cells; cell < cells + count; ++cell, slot += stride) {
+      DGLIMIT_UNROLL for (int c = 0; c < int{N}; ++c) store(fields[c] + slot, (*cell)[c]);
     }
   }
 
@@ -163,11 +169,6 @@ class BundleCells {
     const Position p = shifted(bundle.origin, along_, cell);
     if (along_ != 2) return load(state_[0] + grid_.slot(p));
     return from_lanes([&](int lane) { return state_[0][grid_.slot(row_of(bundle, p, lane))]; });
-  }
-
-  Index slot_of(const Bundle& bundle, int lane, Index cell) const {
-    const Position p = shifted(bundle.origin, along_, cell);
-    return along_ == 2 ? grid_.slot(row_of(bundle, p, lane)) : grid_.slot(p) + lane;
   }
 
   // The `sweep_reach` cells from `first` on, which may lie across a periodic join.
@@ -222,16 +223,18 @@ class BundleCells {
     }
   }
 
-  void scatter_transposed(const Bundle& bundle, const Position& start, Index count, const Cell* cells) const {
+  template <std::size_t N, class Values>
+  void scatter_transposed(const std::array<double*, N>& fields, const Bundle& bundle, const Position& start,
+                          Index count, const Values* cells) const {
     Few<Index, lanes> slots;
     for (int lane = 0; lane < lanes; ++lane) slots[lane] = grid_.slot(row_of(bundle, start, lane));
     for (Index x = 0; x < count; x += lanes) {
-      DGLIMIT_UNROLL for (int c = 0; c < width; ++c) {
+      DGLIMIT_UNROLL for (int c = 0; c < int{N}; ++c) {
         Reals<lanes> block;
         DGLIMIT_UNROLL for (int i = 0; i < lanes; ++i) block[i] = cells[x + i][c];
         block = transposed_block(block);
         DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane)
-            store(state_[c] + slots[lane] + x, block[lane]);
+            store(fields[c] + slots[lane] + x, block[lane]);
       }
     }
   }

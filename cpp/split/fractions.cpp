@@ -1,7 +1,5 @@
 #include "split/fractions.hpp"
 
-#include <utility>
-
 #include "grid/parallel_rows.hpp"
 #include "method/fractions.hpp"
 
@@ -13,37 +11,46 @@ void cancel_shifts(std::span<const Sweep> sweeps, std::span<const std::span<Entr
     if (data[0][ghost].given == 0) continue;
     for (std::size_t k = 0; k < data.size(); ++k)
       shifts[k] = data[k][ghost].middle[0] - data[k][ghost].unshifted;
-    make_cancel(shifts);
+    DGLIMIT_ISA::make_cancel(shifts);
     for (std::size_t k = 0; k < data.size(); ++k) {
       Entry& entry = data[k][ghost];
       entry.middle[0] = entry.unshifted + shifts[k];
       const double room = sweeps[k].range.room_around(entry.middle[0]);
       changes[k] = std::clamp(entry.change[0], -room, room);
     }
-    make_cancel(changes);
+    DGLIMIT_ISA::make_cancel(changes);
     for (std::size_t k = 0; k < data.size(); ++k) data[k][ghost].change[0] = changes[k];
   }
 }
 
 // Both cells at a face find the same correction for it.
-void cancel_excesses(const GridLayout& grid, std::span<const Sweep> sweeps, int threads) {
+void cancel_excesses(const GridLayout& grid, const FlatPasses& flat, std::span<const Sweep> sweeps,
+                     int threads) {
   constexpr int new_mass = 2;
+  std::vector<double*> rows;
+  rows.reserve(sweeps.size());
+  for (const Sweep& sweep : sweeps) rows.push_back(sweep.excesses.data);
+  flat.find_cancelling_changes({rows, 0, new_mass * grid.n_slots}, threads);
+
   const int along = direction_of(sweeps[0].axis, grid.dim);
-  for_rows(grid.owned(), threads, [&](Position p, Index /*row*/) {
-    std::vector<double> excesses(sweeps.size());
-    for (Index slot = grid.slot(p); p[2] < grid.directions[2].cells; ++p[2], ++slot) {
-      double mass = 0;
+  for (int side = 0; side < 2; ++side) {
+    if (!grid.directions[along].at_boundary.at(side)) continue;
+    const Index layer = side * (grid.directions[along].cells - 1);
+    for_each_position(clipped(grid.owned(), along, layer, layer + 1), [&](const Position& p) {
       for (const Sweep& sweep : sweeps)
-        mass = std::max(mass, std::exchange(sweep.excesses(slot, new_mass), 0));
-      for (int side = 0; side < 2 && mass > 0; ++side) {
-        for (std::size_t k = 0; k < sweeps.size(); ++k) excesses[k] = sweeps[k].excesses(slot, side);
-        make_cancel(excesses);
-        const bool is_outer = grid.directions[along].is_ghost(p[along] + (2 * side) - 1);
-        for (std::size_t k = 0; k < sweeps.size(); ++k) {
-          const double change = excesses[k] - std::exchange(sweeps[k].excesses(slot, side), 0);
-          sweeps[k].state(slot, 0) += change / mass;
-          if (is_outer) sweeps[k].outflows[side][grid.line_number(along, p)] -= change;
-        }
+        sweep.outflows.at(side)[grid.line_number(along, p)] -=
+            sweep.excesses(grid.slot(p), side) * sweep.excesses(grid.slot(p), new_mass);
+    });
+  }
+  for_rows(grid.owned(), threads, [&](const Position& p, Index /*row*/) {
+    const Index count = grid.directions[2].cells;
+    for (const Sweep& sweep : sweeps) {
+      double *averages = &sweep.state(grid.slot(p), 0), *below = &sweep.excesses(grid.slot(p), 0),
+             *above = &sweep.excesses(grid.slot(p), 1);
+#pragma omp simd
+      for (Index x = 0; x < count; ++x) {
+        averages[x] += below[x] + above[x];
+        below[x] = above[x] = 0;
       }
     }
   });

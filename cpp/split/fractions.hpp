@@ -3,6 +3,7 @@
 
 #include <span>
 
+#include "passes/flat_passes.hpp"
 #include "split/sweep.hpp"
 
 namespace dglimit {
@@ -11,6 +12,7 @@ namespace dglimit {
 void cancel_shifts(std::span<const Sweep> sweeps, std::span<const std::span<Entry>> data);
 
 // After a turn of the sweeps, from their `excesses`, which it clears.
-void cancel_excesses(const GridLayout& grid, std::span<const Sweep> sweeps, int threads);
+void cancel_excesses(const GridLayout& grid, const FlatPasses& flat, std::span<const Sweep> sweeps,
+                     int threads);
 
 }  // namespace dglimit

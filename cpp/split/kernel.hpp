@@ -175,24 +175,23 @@ class SweepKernel {
           bundle, 1,
           run.ends_line() ? line_.moved(1, count) : line_.moved_at_rest(cells_[count], cells_[count - 1]));
     }
-    if (sweep_.excesses) record_excesses(bundle, offset, run);
+    if (sweep_.excesses && run.begin < run.end) record_excesses(bundle, offset, run);
     const Index first = run.begin / lanes * lanes;
     if (run.begin < run.end) access_.scatter(bundle, offset + first, run.end - first, &cells_[first]);
   }
 
   [[gnu::noinline]] void record_excesses(const Bundle& bundle, Index offset, const Run& run) const {
     if constexpr (requires { line_.excesses(cells_, 0); }) {
-      const Index stride = grid_.directions[along_].stride;
-      Few<Index, lanes> firsts;
-      for (int lane = 0; lane < bundle.lines; ++lane) firsts[lane] = access_.slot_of(bundle, lane, offset);
-      for (Index i = run.begin; i < run.end; ++i) {
-        const Reals<3> found = line_.excesses(cells_, i);
-        for (int c = 0; c < 3; ++c) {
-          const Real values = run.rests != nullptr ? ((*run.rests)[i] ? Real{} : found[c]) : found[c];
-          for (int lane = 0; lane < bundle.lines; ++lane)
-            sweep_.excesses(firsts[lane] + (i * stride), c) = lane_of(values, lane);
-        }
+      Strip<Reals<3>> found;
+      const Index first = run.begin / lanes * lanes;
+      for (Index i = first; i < round_up(run.end, lanes); ++i) {
+        found[i] = i >= run.begin && i < run.end ? line_.excesses(cells_, i) : Reals<3>{};
+        for (int c = 0; run.rests != nullptr && i >= run.begin && i < run.end && c < 3; ++c)
+          found[i][c] = (*run.rests)[i] ? Real{} : found[i][c];
       }
+      const View out = sweep_.excesses;
+      access_.scatter(std::array{&out(0, 0), &out(0, 1), &out(0, 2)}, bundle, offset + first, run.end - first,
+                      &found[first]);
     }
   }
 

@@ -40,8 +40,8 @@ struct Sweep {
   const double* counts = nullptr;  // by line: its number of sweeps, unless that is one for all
   int turn = 0;                    // which of those this is
 
-  // Optional, for advection: gets what the slabs' rises bring to each cell from below and from above, and its
-  // new mass. A cell that rests may be left out.
+  // Optional, for advection: gets what the slabs' rises add to each cell's average from below and from above,
+  // and its new mass. A cell that rests may be left out.
   View excesses;
 
   // By side of the domain and line; null where the lines go on.

@@ -1,7 +1,6 @@
 // What a stage does beside its kernel: a capacity that changes, wells, and the sum of fractions.
 #include "base/threads.hpp"
 #include "method/capacity.hpp"
-#include "method/fractions.hpp"
 #include "time/runge_kutta.hpp"
 
 namespace dglimit {
@@ -22,10 +21,15 @@ void RungeKutta::advance_capacity(Stage& stage, int number) {
   if (stage.keep != 0) stage.own_keep = own_keep_.view;
 }
 
-double RungeKutta::weight_in_stage(const Stage& stage, Slot slot) const {
+namespace {
+
+// What a rate of one per unit of volume adds to a cell's average in a stage's output.
+double weight_in_stage(const Stage& stage, Slot slot) {
   const double keep = stage.own_keep ? stage.own_keep(slot, 0) : stage.keep;
-  return (1 - keep) * stage.dt * (stage.dt_factor ? stage.dt_factor(slot, 0) : 1) / volumes()(slot, 0);
+  return (1 - keep) * stage.dt * (stage.dt_factor ? stage.dt_factor(slot, 0) : 1);
 }
+
+}  // namespace
 
 // Without slopes, a cell's outflow carries its average and cannot take it out of bounds. So what the well
 // brings in place of that outflow needs no shorter step.
@@ -39,7 +43,7 @@ void RungeKutta::stir_wells() {
 void RungeKutta::add_wells(const Stage& stage, int tracer, const TracerFields& fields,
                            std::span<double> outflows) const {
   for (const WellCell& cell : well_cells) {
-    fields.out(cell.slot, 0) += weight_in_stage(stage, cell.slot) *
+    fields.out(cell.slot, 0) += weight_in_stage(stage, cell.slot) / cell.volume *
                                 gain_from_wells(cell, tracer, fields.in(cell.slot, 0), 1, outflows);
   }
 }
@@ -71,32 +75,32 @@ StepLimits RungeKutta::cell_limits(Index cell, double capacity, Pumping pumping)
 
 // Both cells at a face find the same correction for it.
 void RungeKutta::keep_sum(const Stage& stage, std::span<const TracerFields> fields) {
-  const Sides& all = sides();
-  volumes();  // made before the threads ask for them
   std::vector<View> states;
-  std::vector<const double*> recorded;
+  std::vector<double*> changes;
   for (const int tracer : fractions) {
     states.push_back(fields[tracer].out);
-    recorded.push_back(fields[tracer].antidiffusion);
+    changes.push_back(fields[tracer].antidiffusion);
   }
-  parallel_chunks(std::ssize(layout_->slots), threads_, [&](Index begin, Index end) {
-    std::vector<double> fluxes(fractions.size());
+  flat().find_cancelling_changes({changes, 0, work_[fractions[0]].antidiffusion.size()}, threads_);
+  const Sides& all = sides();
+  parallel_chunks(std::ssize(layout_->slots), threads_, [&, volume = volumes()](Index begin, Index end) {
     for (Index cell = begin; cell < end; ++cell) {
       const Slot slot = layout_->slots[cell];
-      const double weight = weight_in_stage(stage, slot);
-      for (Index side = all.first(cell); const Slot across : all.across(cell)) {
-        const auto [place, gain] = recorded_[side++];
-        for (std::size_t k = 0; k < fluxes.size(); ++k) fluxes[k] = recorded[k][place];
-        if (!make_cancel(fluxes)) continue;
-        const Index ghost = all.ghost_in(across);
-        for (std::size_t k = 0; k < fluxes.size(); ++k) {
-          const double change = gain * (fluxes[k] - recorded[k][place]);
-          states[k](slot, 0) += weight * change;
-          if (ghost >= 0) fields[fractions[k]].outflows[ghost] -= change;
-        }
+      const double weight = weight_in_stage(stage, slot) / volume(slot, 0);
+      const auto own = std::span(recorded_).subspan(all.first(cell), all.across(cell).size());
+      for (std::size_t k = 0; k < states.size(); ++k) {
+        double gain = 0;
+        for (const Recorded& side : own) gain += side.gain * changes[k][side.place];
+        states[k](slot, 0) += weight * gain;
       }
     }
   });
+  for (Index ghost = 0; ghost < std::ssize(layout_->ghosts); ++ghost) {
+    const auto [cell, number] = all.side_of_ghost(ghost);
+    const Recorded& side = recorded_[all.first(cell) + number];
+    for (const int tracer : fractions)
+      fields[tracer].outflows[ghost] -= side.gain * fields[tracer].antidiffusion[side.place];
+  }
   cancel_moments(states);
 }
 

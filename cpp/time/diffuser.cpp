@@ -20,7 +20,7 @@ constexpr double most_unresolved = 4;  // beyond this many times `resolved`, it 
 }  // namespace
 
 Diffuser::Diffuser(Stepper& stepper, std::span<const int> numbers)
-    : tracers(numbers.size()), stepper_(stepper), ghost_sides_(stepper.layout().ghosts.size()) {
+    : tracers(numbers.size()), stepper_(stepper) {
   const Layout& layout = stepper.layout();
   stepper.may_rest = false;
   for (std::size_t i = 0; i < numbers.size(); ++i) {
@@ -32,20 +32,18 @@ Diffuser::Diffuser(Stepper& stepper, std::span<const int> numbers)
     for (Field* field : {&tracer.start, &tracer.increment, &tracer.mean}) *field = layout.allocate(1);
     for (Field& field : tracer.scratch) field = layout.allocate(1);
   }
-  for (std::size_t g = 0; g < layout.ghosts.size(); ++g) {
-    const Index cell = stepper.sides().cell_in(layout.ghosts[g].inner);
-    const auto across = stepper.sides().across(cell);
-    ghost_sides_[g] = {static_cast<Slot>(cell),
-                       static_cast<Slot>(std::ranges::find(across, layout.ghosts[g].slot) - across.begin())};
-  }
 }
 
 double Diffuser::stiffness() const {
   return std::ranges::max_element(tracers, {}, &Tracer::stiffness)->stiffness;
 }
 
+double Diffuser::sharpness() const {
+  return std::ranges::max_element(tracers, {}, &Tracer::sharpness)->sharpness;
+}
+
 double Diffuser::longest_step() const {
-  return std::min({std::max(pace.resolving, least_stiffness / stiffness()), pace.after_jump,
+  return std::min({std::max(pace.resolving, least_stiffness / sharpness()), pace.after_jump,
                    most_stiffness / stiffness()});
 }
 
@@ -60,7 +58,7 @@ void Diffuser::look_for_jump() {
       jump = std::max(
           jump, tracer.held[g] * std::abs(tracer.data[g] - state(stepper_.layout().ghosts[g].inner, 0)));
     if (-stepper_.halo().least<1>({-jump})[0] > least_jump * size_of(tracer))
-      pace.after_jump = std::min(first_stiffness * stepper_.layout().dim / stiffness(), unbounded);
+      pace.after_jump = std::min(first_stiffness * stepper_.layout().dim / sharpness(), unbounded);
   }
 }
 
@@ -124,8 +122,8 @@ void Diffuser::find_increment(Tracer& tracer, double dt, View state, View led) {
                              {dt, 0, {state, 1}, {led, -1}, tracer.increment.view});
 }
 
-// Leaves φ(z) r in the first scratch field, for a `share` of the step, by Clenshaw's recurrence. A ghost is a
-// cell that L does not change.
+// Finds φ(z) r for a `share` of the step by Clenshaw's recurrence, in which a ghost is a cell that L does not
+// change. Leaves it in the first scratch field; for a whole step, with the start added.
 TracerRange Diffuser::find_change(Tracer& tracer, double dt, double share) {
   const int stages = LegendreStep::stages_for(share * dt * tracer.stiffness);
   const LegendreStep& step = steps_.try_emplace(stages, stages).first->second;
@@ -135,7 +133,10 @@ TracerRange Diffuser::find_change(Tracer& tracer, double dt, double share) {
     double in_ghosts = 0;  // of the field's values
   };
   Partial last{{increment, share * step.coefficients.back()}, 1}, before_last;
-  if (stages == 2) return add_up(tracer, tracer.scratch[0].view, last.field);
+  const View base = share == 1 ? tracer.start.view : View{};
+  tracer.w.values = increment;
+  if (stages == 2)
+    return tracer.conduction->combine(tracer.w, {0, last.field.weight, {}, {}, tracer.scratch[0].view, base});
   TracerRange range;
   for (int k = stages - 3; k >= 0; --k) {
     const double factor = (k == 0 ? 1 : 2) * last.field.weight, added = share * step.coefficients[k];
@@ -145,7 +146,8 @@ TracerRange Diffuser::find_change(Tracer& tracer, double dt, double share) {
                                         factor,
                                         {before_last.field.values, -before_last.field.weight},
                                         {increment, added},
-                                        out});
+                                        out,
+                                        k == 0 ? base : View{}});
     const double in_ghosts =
         (factor * last.in_ghosts) - (before_last.field.weight * before_last.in_ghosts) + added;
     before_last = std::exchange(last, {{out, 1}, in_ghosts});
@@ -169,12 +171,12 @@ void Diffuser::add_sub_step(Tracer& tracer, double dt, double share, double done
   tracer.conduction->combine(prepared(tracer, step, {.rise = share}), {dt, 0, {increment, 1}, {}, increment});
 }
 
-// Leaves each tracer's mean change over the step in its first scratch field. All take the same sub-steps,
+// Leaves each tracer's mean over the step in its first scratch field. All take the same sub-steps,
 // which keeps the sum of fractions.
-void Diffuser::find_changes(double dt, bool ages) {
+void Diffuser::find_means(double dt, bool ages) {
   const auto later = [&](double step, double length) {
     const double growth =
-        std::max(2 * first_stiffness * stepper_.layout().dim / stiffness(), (least_growth - 1) * step);
+        std::max(2 * first_stiffness * stepper_.layout().dim / sharpness(), (least_growth - 1) * step);
     return std::min(step + (growth * std::min(length / step, 1.0)), unbounded);
   };
   for (double done = 0; done < 1;) {
@@ -185,9 +187,9 @@ void Diffuser::find_changes(double dt, bool ages) {
       const double spread = change.highest - change.lowest;
       const double size = std::max(size_of(tracer), spread);
       if (spread > 0)
-        unresolved = std::max(unresolved, 2 * spread / size * share * dt * tracer.stiffness / resolved);
+        unresolved = std::max(unresolved, 2 * spread / size * share * dt * tracer.sharpness / resolved);
     }
-    pace.resolving = std::min({2 * std::max(pace.resolving, least_stiffness / stiffness()),
+    pace.resolving = std::min({2 * std::max(pace.resolving, least_stiffness / sharpness()),
                                share * dt / std::sqrt(unresolved), unbounded});
     if (unresolved > most_unresolved) continue;
     if (ages) pace.after_jump = later(pace.after_jump, share * dt);
@@ -195,7 +197,8 @@ void Diffuser::find_changes(double dt, bool ages) {
     for (Tracer& tracer : tracers) add_sub_step(tracer, dt, share, done);
     done = share == 1 - done ? 1 : done + share;
   }
-  for (Tracer& tracer : tracers) std::swap(tracer.scratch[0], tracer.total);
+  for (Tracer& tracer : tracers)
+    add_up(tracer, tracer.scratch[0].view, {tracer.start.view, 1}, {tracer.total.view, 1});
 }
 
 // With the potential that was prepared last.
@@ -205,8 +208,9 @@ Diffused Diffuser::applied(Tracer& tracer, const Application& application) {
   std::vector<double> by_side(stepper_.sides().most());
   for (std::size_t g = 0; g < tracer.held.size(); ++g) {
     if (tracer.held[g] == 0) continue;
-    tracer.conduction->find_outflows(tracer.w, ghost_sides_[g][0], by_side);
-    outflows[g] += application.length * by_side[ghost_sides_[g][1]];
+    const auto [cell, side] = stepper_.sides().side_of_ghost(static_cast<Index>(g));
+    tracer.conduction->find_outflows(tracer.w, cell, by_side);
+    outflows[g] += application.length * by_side[side];
   }
   if (application.before.data == tracer.start.view.data) set_range(tracer, ranges.before);
   const auto least = stepper_.halo().least<4>(
@@ -277,8 +281,7 @@ void Diffuser::apply_changes(double dt, std::span<const View> states) {
   std::vector<Diffused> diffused;
   for (std::size_t i = 0; i < tracers.size(); ++i) {
     Tracer& tracer = tracers[i];
-    add_up(tracer, tracer.start.view, {tracer.start.view, 1}, {tracer.scratch[0].view, 1});
-    add_up(tracer, tracer.mean.view, {tracer.start.view, 1}, {tracer.mean.view, -led_});
+    add_up(tracer, tracer.mean.view, {tracer.scratch[0].view, 1}, {tracer.mean.view, -led_});
     prepared(tracer, tracer.mean.view, {.data = 1, .rise = 0.5, .mean = -led_});
     diffused.push_back(applied(tracer, {dt, to_end, states[i], {}, {}}));
   }
@@ -292,9 +295,9 @@ void Diffuser::apply_changes(double dt, std::span<const View> states) {
   }
 }
 
-// Which `start` holds.
+// Which the first scratch field holds.
 void Diffuser::keep_mean(Tracer& tracer) {
-  std::swap(tracer.start, tracer.mean);
+  std::swap(tracer.scratch[0], tracer.mean);
   for (std::size_t g = 0; g < tracer.data.size(); ++g)
     tracer.mean_data[g] = tracer.data[g] + (tracer.data_rise[g] / 2);
   has_means_ = true;
@@ -307,11 +310,8 @@ void Diffuser::lead(double dt) {
       start_from(tracers[i], present[i]);
       find_increment(tracers[i], dt, {}, {});
     }
-    find_changes(dt, false);
-    for (Tracer& tracer : tracers) {
-      add_up(tracer, tracer.start.view, {tracer.start.view, 1}, {tracer.scratch[0].view, 1});
-      keep_mean(tracer);
-    }
+    find_means(dt, false);
+    for (Tracer& tracer : tracers) keep_mean(tracer);
   }
   led_ = 0.5;
   apply_means(led_ * dt, present, to_start, true);
@@ -321,7 +321,7 @@ void Diffuser::finish(double dt) {
   const std::vector<View> present = states();
   for (std::size_t i = 0; i < tracers.size(); ++i)
     find_increment(tracers[i], dt, present[i], tracers[i].increment.view);
-  find_changes(dt, true);
+  find_means(dt, true);
   apply_changes(dt, present);
 }
 

@@ -21,8 +21,8 @@ class Diffuser {
   struct Tracer {
     int number = 0;
     std::shared_ptr<Conduction> conduction;
-    double stiffness = 0;            // over all processes
-    std::vector<std::uint8_t> held;  // by ghost
+    double stiffness = 0, sharpness = 0;  // over all processes
+    std::vector<std::uint8_t> held;       // by ghost
 
    private:
     friend Diffuser;
@@ -81,7 +81,8 @@ class Diffuser {
   void set_range(Tracer& tracer, TracerRange own) const;
   void find_increment(Tracer& tracer, double dt, View state, View led);
   TracerRange find_change(Tracer& tracer, double dt, double share);
-  void find_changes(double dt, bool ages);
+  void find_means(double dt, bool ages);
+  double sharpness() const;
   double size_of(const Tracer& tracer) const;
   void add_sub_step(Tracer& tracer, double dt, double share, double done);
   void apply_means(double length, std::span<const View> states, View ratio, bool starts_step);
@@ -94,8 +95,7 @@ class Diffuser {
   std::vector<View> states(std::span<const TracerFields> fields = {}) const;
 
   Stepper& stepper_;
-  std::map<int, LegendreStep> steps_;             // by their number of stages
-  std::vector<std::array<Slot, 2>> ghost_sides_;  // by ghost: its cell, and the side's number
+  std::map<int, LegendreStep> steps_;  // by their number of stages
   bool has_means_ = false;
   double led_ = 0;  // the part of the step by which the state has been led on
 };

@@ -17,6 +17,7 @@
   std::unique_ptr<SourcePasses> source_passes(const CellPoints&, int threads);       \
   std::unique_ptr<Sweeper> advection_sweeper(const Masses&, int degree);             \
   std::unique_ptr<Sweeper> nonlinear_sweeper(const Masses&);                         \
+  std::unique_ptr<FlatPasses> flat_passes();                                         \
   void run_program(const Program&, Inputs, std::span<const double>, Outputs, Index); \
   }
 
@@ -114,6 +115,11 @@ std::unique_ptr<Sweeper> sweeper_of(const Masses& masses, int degree, bool nonli
 #endif
   return nonlinear ? DGLIMIT_CHOSEN(nonlinear_sweeper(masses))
                    : DGLIMIT_CHOSEN(advection_sweeper(masses, degree));
+}
+
+std::unique_ptr<FlatPasses> flat_passes() {
+  const std::string set = chosen_instruction_set();
+  return DGLIMIT_CHOSEN(flat_passes());
 }
 
 Program::Runner program_runner() {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "diffusion/conduction.hpp"
+#include "passes/flat_passes.hpp"
 #include "passes/passes.hpp"
 #include "passes/step_limits.hpp"
 #include "passes/velocity_format.hpp"
@@ -29,6 +30,7 @@ std::unique_ptr<Conduction> conduction_of(const Layout& layout, int threads);
 std::unique_ptr<SourcePasses> source_passes_of(const CellPoints& points, int threads);
 
 std::unique_ptr<Sweeper> sweeper_of(const Masses& masses, int degree, bool nonlinear);
+std::unique_ptr<FlatPasses> flat_passes();
 Program::Runner program_runner();
 
 }  // namespace dglimit

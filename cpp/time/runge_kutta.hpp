@@ -88,8 +88,6 @@ class RungeKutta final : public Stepper {
   void add_wells(const Stage& stage, int tracer, const TracerFields& fields,
                  std::span<double> outflows) const;
   void keep_sum(const Stage& stage, std::span<const TracerFields> fields);
-  // What a unit of mass per time adds to a cell's average in a stage's output.
-  double weight_in_stage(const Stage& stage, Slot slot) const;
   void find_bounds(const Stencil& stencil, Bounded use);
   void find_fct_room(const Stage& stage);
   void limit_by_fluxes(const Stage& stage);

@@ -253,7 +253,7 @@ void SplitStepper::sweep_fractions() {
       sweeps[k] = work_[fractions[k]].sweeps[i];
       sweeps[k].excesses = ensure(work_[fractions[k]].excesses, 3);
     }
-    traversal_->run_in_step(sweeps, [&] { cancel_excesses(*masses_.grid, sweeps, threads_); });
+    traversal_->run_in_step(sweeps, [&] { cancel_excesses(*masses_.grid, flat(), sweeps, threads_); });
   }
   cancel_moments(states);
   for (const int number : fractions) finish_sweeps(number, sweeps[0].dt);

@@ -7,7 +7,6 @@
 #include <utility>
 
 #include "base/threads.hpp"
-#include "method/fractions.hpp"
 #include "method/well.hpp"
 
 namespace dglimit {
@@ -196,17 +195,14 @@ double Stepper::gain_from_wells(const WellCell& cell, int tracer, double u, doub
   return law.advective ? total - (cell.pumping().net() * u) : total;
 }
 
+// A grid stores its averages before all the moments, and a mesh each cell's before its own.
 void Stepper::cancel_moments(std::span<const View> states) const {
-  parallel_for(std::ssize(runs_), threads_, [&](Index run) {
-    std::vector<double> moments(states.size());
-    for (Index slot = runs_[run][0]; slot < runs_[run][1]; ++slot) {
-      for (int c = 1; c < width_; ++c) {
-        for (std::size_t k = 0; k < states.size(); ++k) moments[k] = states[k](slot, c);
-        if (!make_cancel(moments)) continue;
-        for (std::size_t k = 0; k < states.size(); ++k) states[k](slot, c) = moments[k];
-      }
-    }
-  });
+  std::vector<double*> rows;
+  rows.reserve(states.size());
+  for (const View& state : states) rows.push_back(state.data);
+  const Index record = states[0].slot_stride, component = states[0].component_stride;
+  if (record == 1) return flat_->cancel({rows, component, width_ * component}, 0, threads_);
+  flat_->cancel({rows, 0, record * layout_->swept_slots}, record, threads_);
 }
 
 TracerRange Stepper::range(int tracer) const {

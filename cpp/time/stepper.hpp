@@ -57,6 +57,7 @@ class Stepper {
   const Layout& layout() const { return *layout_; }
   const Halo& halo() const { return halo_; }
   Halo& halo() { return halo_; }
+  const FlatPasses& flat() const { return *flat_; }
   const Sides& sides() const;
   View volumes() const;
   View capacity() const { return capacity_.view; }  // null if it is one
@@ -186,6 +187,7 @@ class Stepper {
  private:
   void list_runs();
 
+  std::unique_ptr<FlatPasses> flat_ = flat_passes();
   mutable std::unique_ptr<Sides> sides_;
   mutable Field volumes_;
   Index n_wells_ = 0;
