@@ -113,13 +113,14 @@ void bind_further_terms(py::class_<Clock>& clocks) {
            [](Clock& clock, const py::object& given) { clock.wells->follow(forcing_of<WellForm>(given)); })
       .def("add_diffusion",
            [](Clock& clock, const std::vector<int>& tracers, std::vector<int> kinds,
-              const std::vector<std::pair<Doubles, Doubles>>& given) {
+              const std::vector<std::pair<Doubles, Doubles>>& given, const Doubles& noise) {
              std::vector<Diffusivity> diffusivities;
              diffusivities.reserve(given.size());
              for (const auto& [tensors, lengths] : given)
                diffusivities.push_back({vector_of(tensors), vector_of(lengths), {}});
-             clock.diffusion = std::make_unique<Diffusion>(clock.stepper(), clock.flow, tracers,
-                                                           std::move(kinds), std::move(diffusivities));
+             clock.diffusion =
+                 std::make_unique<Diffusion>(clock.stepper(), clock.flow, tracers, std::move(kinds),
+                                             std::move(diffusivities), span_of(noise));
            })
       .def("follow_diffusivity",
            [](Clock& clock, int kind, const py::object& given) {

@@ -7,6 +7,7 @@
 #include "base/halo.hpp"
 #include "base/small_matrix.hpp"
 #include "inputs/stage.hpp"
+#include "passes/layout.hpp"
 
 namespace dglimit {
 
@@ -56,6 +57,7 @@ class Conduction {
   // No eigenvalue of −L exceeds the largest of these, times the largest `coupling` of any process.
   std::vector<double> stiffness;  // by cell
   double coupling = 1;
+
   // What the largest eigenvalue would be for two-point fluxes, about 4 D/h² for each axis.
   double sharpness = 0;
 
@@ -72,5 +74,9 @@ class Conduction {
   // any second moments to those of the averages at that rate. `w` holds the averages.
   virtual void relax_slopes(Potential& w, View state, double dt, Halo& halo) const = 0;
 };
+
+// A closer `bound` on the eigenvalues, by the power method. `noise` is a field, whose ghosts are zero.
+double measured_stiffness(const Conduction& conduction, const Layout& layout, Halo& halo, View noise,
+                          double bound);
 
 }  // namespace dglimit

@@ -11,6 +11,9 @@ namespace {
 
 // Of the flow through a cell. A boundary that runs along the flow lets this much out by round-off.
 constexpr double slight_outflow = 1e-9;
+// An operator's bound on its stiffness is measured more closely if it is this many times that of two-point
+// fluxes; and for an operator that serves one step alone, only if that step is this stiff.
+constexpr double loose_bound = 1.5, worth_measuring = 4000;
 
 const double* row_at(const std::vector<double>& table, Index width, Index cell) {
   return &table[std::ssize(table) == width ? 0 : cell * width];
@@ -33,17 +36,20 @@ Index first_indefinite(std::span<const double> tensors, int dim) {
 }
 
 Diffusion::Diffusion(Stepper& stepper, Flow& flow, std::span<const int> numbers, std::vector<int> kinds,
-                     std::vector<Diffusivity> given)
+                     std::vector<Diffusivity> given, std::span<const double> noise)
     : diffuser(stepper, numbers),
       diffusivities(std::move(given)),
       stepper_(stepper),
       flow_(flow),
       kinds_(std::move(kinds)),
       tensors_(diffusivities.size()),
+      noise_(stepper.layout().allocate(1)),
       capacity_(stepper.layout().allocate(1)),
       per_mass_(stepper.layout().allocate(1)) {
   const Layout& layout = stepper.layout();
   for (Field& field : tensors_) field = layout.allocate(triangle_size(layout.dim));
+  require_size(noise, std::ssize(layout.slots));
+  for (std::size_t cell = 0; cell < noise.size(); ++cell) noise_.view(layout.slots[cell], 0) = noise[cell];
   diffuser.per_mass = per_mass_.view;
   if (!stepper.law.consistent) return;
   diffuser.to_start = (to_start_ = layout.allocate(1)).view;
@@ -163,7 +169,7 @@ bool Diffusion::set_tensors(const Diffusivity& diffusivity, const Conduction& co
 }
 
 // A tracer shares the operator of an earlier one that has the same diffusivity and boundaries.
-void Diffusion::build() {
+void Diffusion::build(double dt) {
   Halo& halo = stepper_.halo();
   std::vector<Diffuser::Tracer>& tracers = diffuser.tracers;
   std::vector<std::optional<bool>> are_tilted(diffusivities.size());
@@ -191,6 +197,14 @@ void Diffusion::build() {
                        -conduction.coupling, -conduction.sharpness});
     tracer.sharpness = std::abs(least[2]);
     tracer.stiffness = std::abs(least[0] * least[1]);
+    const bool lasts = std::ranges::none_of(diffusivities, [&](const Diffusivity& given) {
+      return given.changes() || stepper_.law.consistent ||
+             (!given.dispersivities.empty() && !flow_.is_steady());
+    });
+    if (tracer.stiffness > loose_bound * tracer.sharpness &&
+        (lasts || dt * tracer.stiffness > worth_measuring))
+      tracer.stiffness =
+          measured_stiffness(conduction, stepper_.layout(), halo, noise_.view, tracer.stiffness);
   }
 }
 
@@ -207,7 +221,7 @@ void Diffusion::update(double t, double dt, bool data_changes) {
   }
   if (is_stale) {
     set_masses(dt);
-    build();
+    build(dt);
   }
   flow_revision_ = flow_.revision;
 }
@@ -226,7 +240,7 @@ void Diffusion::use_local_steps(View dt_factor) {
   if (std::exchange(has_local_steps_, true)) return;
   for (const Slot slot : stepper_.layout().slots)
     per_mass_.view(slot, 0) = dt_factor(slot, 0) / stepper_.volumes()(slot, 0);
-  build();
+  build(1);
 }
 
 }  // namespace dglimit

@@ -24,9 +24,10 @@ Index first_indefinite(std::span<const double> tensors, int dim);
 
 class Diffusion {
  public:
-  // `kinds` has the number of each diffusing tracer's diffusivity.
+  // `kinds` has the number of each diffusing tracer's diffusivity. `noise` has a value near ±1 for each cell,
+  // which is the same on any processes.
   Diffusion(Stepper& stepper, Flow& flow, std::span<const int> numbers, std::vector<int> kinds,
-            std::vector<Diffusivity> given);
+            std::vector<Diffusivity> given, std::span<const double> noise);
 
   Diffuser diffuser;
   std::vector<Diffusivity> diffusivities;
@@ -46,13 +47,13 @@ class Diffusion {
   void evaluate(Diffusivity& diffusivity, double t) const;
   void set_masses(double dt);
   bool set_tensors(const Diffusivity& diffusivity, const Conduction& conduction, View tensors) const;
-  void build();
+  void build(double dt);
 
   Stepper& stepper_;
   Flow& flow_;
   std::vector<int> kinds_;
   std::vector<Field> tensors_;  // by diffusivity
-  Field capacity_, per_mass_, to_start_, to_end_;
+  Field noise_, capacity_, per_mass_, to_start_, to_end_;
   Index flow_revision_ = -1;
   bool has_local_steps_ = false;
 };

@@ -263,7 +263,12 @@ class Clock:
         self, forcing: WellForm | Callable[[float], tuple[WellForm, list[float]]], /
     ) -> None: ...
     def add_diffusion(
-        self, tracers: list[int], kinds: list[int], diffusivities: list[tuple[Floats, Floats]], /
+        self,
+        tracers: list[int],
+        kinds: list[int],
+        diffusivities: list[tuple[Floats, Floats]],
+        noise: Floats,
+        /,
     ) -> None: ...
     def follow_diffusivity(
         self, kind: int, forcing: DiffusivityForm | Callable[[float], tuple[DiffusivityForm, list[float]]], /

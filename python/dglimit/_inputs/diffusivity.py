@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._base import DGLimitError, Floats
+from .._base import DGLimitError, Floats, Integers
 from .._formulas.graph import Node
 from .._formulas.position import Coordinates, PositionFunction
 from .._formulas.program import clockwork_of, formula_of, row, scalars_of
@@ -16,6 +16,7 @@ from .._problem import Dispersion, Problem, cell_data
 from .._problem.diffusivity import are_same, matrix_of, require_lengths
 from .cell_quadrature import CellQuadrature
 from .forcing import Forcing
+from .probes import scrambled
 
 _ASYMMETRY = 1e-10  # of a tensor's size; this much may be round-off
 
@@ -122,6 +123,12 @@ def _rows(columns: list[Floats]) -> Floats:
     return np.stack(np.broadcast_arrays(*columns), axis=1)
 
 
+def _noise(numbers: Integers) -> Floats:
+    """Of a size between 1/2 and 1, and either sign."""
+    uniform = scrambled(np.stack([numbers * np.pi, numbers * np.e])) / 2.0**64 - 0.5
+    return np.asarray(uniform + np.copysign(0.5, uniform))
+
+
 def add_diffusion(problem: Problem, quadrature: CellQuadrature, clock: _core.Clock) -> list[Diffusivity]:
     """Returns the different diffusivities, in the clock's order."""
     by_tracer = problem._diffusivity_by_tracer
@@ -139,5 +146,6 @@ def add_diffusion(problem: Problem, quadrature: CellQuadrature, clock: _core.Clo
             [problem._names.index(name) for name in by_tracer],
             [owners.index(name) for name in firsts],
             [diffusivity.at_start() for diffusivity in found],
+            _noise(quadrature.part.numbers),
         )
     return found

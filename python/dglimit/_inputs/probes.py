@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._base import Floats
@@ -28,13 +29,19 @@ def probes_among(columns: Sequence[Floats], dim: int, team: Team) -> Floats:
     return team.broadcast(_chosen(np.hstack([own[:, :0], *team.gather(own)]), dim))
 
 
+def scrambled(columns: Floats) -> NDArray[np.uint64]:
+    """A number that looks random for each point, from the bits of its (columns, points) values."""
+    order = np.zeros(columns.shape[1], np.uint64)
+    for bits in (columns + 0.0).view(np.uint64):
+        for _ in range(2):
+            order = (order ^ bits ^ (order >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
+    return order
+
+
 def _chosen(table: Floats, dim: int) -> Floats:
     if not table.size:
         return table
-    order = np.zeros(table.shape[1], np.uint64)  # scrambled, from the bits of the coordinates
-    for bits in (table[:dim] + 0.0).view(np.uint64):
-        for _ in range(2):
-            order = (order ^ bits ^ (order >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
+    order = scrambled(table[:dim])
     picks = list(np.argpartition(order, min(PROBES, len(order)) - 1)[:PROBES])
     for column in np.nan_to_num(table[dim:]):
         for measure in (column, -column, np.abs(column)):
