@@ -61,7 +61,8 @@ for step in range(1, 13):
         pictures[f"{solver.t:.1f} pore volumes"] = water
         produced = water.report.outflows["producer"] / POROSITY
         print(
-            f"Injected {solver.t:.1f} pore volumes; produced {solver.t - produced:.3f} of oil and {produced:.3f} of water"
+            f"Injected {solver.t:.1f} pore volumes; produced {solver.t - produced:.3f} of oil and "
+            f"{produced:.3f} of water"
         )
 
 dg.plot.compare(pictures, "five_spot.png", title="Water saturation")

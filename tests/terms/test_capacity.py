@@ -1,5 +1,7 @@
 """The consistent form: a capacity that follows the flow, and cells that dry and wet."""
 
+import itertools
+
 import dglimit as dg
 import numpy as np
 import pytest
@@ -96,7 +98,7 @@ def tide(domain, scheme, turns, **options):
     boundary = {"xmin": {"level": 0.3, "dye": 0.0}, "default": "wall"}
     problem = dg.Problem(domain, dg.Advection(flux, "consistent"), TRACERS, boundary, depth(0), **options)
     solver, drift, times = dg.Solver(problem, scheme), 0.0, np.linspace(0, 1, turns + 1)
-    for start, end in zip(times[:-1], times[1:], strict=True):
+    for start, end in itertools.pairwise(times):
         most = np.append(np.maximum(depth(start), depth(end)), 1.0)
         change = (depth(end) - depth(start)) * domain.volumes.ravel() / (end - start)
         flux.update(fluxes_for(domain, -change, np.minimum(most[left], most[right]), at_sea))

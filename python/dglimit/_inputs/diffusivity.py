@@ -81,8 +81,8 @@ class Diffusivity(Forcing[_core.DiffusivityForm]):
         function = PositionFunction(data, what)
         if function.depends_on_time:
             raise DGLimitError(
-                f"{what} has a part that depends on t, which only a whole diffusivity can. Give one function that "
-                "returns all of its entries."
+                f"{what} has a part that depends on t, which only a whole diffusivity can. Give one "
+                "function that returns all of its entries."
             )
         return function(self.points) if self.part.size else np.empty(0)
 

@@ -73,8 +73,8 @@ class Wells(Forcing[_core.WellForm]):
                 return self._functions[number](t)
         except (TypeError, ValueError) as error:
             raise DGLimitError(
-                f"{self._what(number)} failed with {type(error).__name__}: {error}. It is called with the time "
-                "alone, as in lambda t: …"
+                f"{self._what(number)} failed with {type(error).__name__}: {error}. It is called with the "
+                "time alone, as in lambda t: …"
             ) from error
 
     def _numbers(self, t: float) -> list[float]:
@@ -97,6 +97,7 @@ class Wells(Forcing[_core.WellForm]):
             if np.isinf(number) or is_dry:
                 place = "on land, where the capacity is zero" if is_dry else "outside the mesh"
                 raise DGLimitError(
-                    f"The well {name!r} at {format_point(point)} lies {place}. Move it into a cell of the flow."
+                    f"The well {name!r} at {format_point(point)} lies {place}. Move it into a cell of the "
+                    "flow."
                 )
         return cells

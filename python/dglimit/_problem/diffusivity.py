@@ -15,7 +15,7 @@ from .cell_data import cell_data
 
 @dataclass(frozen=True, eq=False)
 class Dispersion:
-    """A diffusivity that follows the flow, as in groundwater. For a pore velocity w, the flux over the capacity,
+    """A diffusivity that follows the flow, as in groundwater. For the pore velocity w = v/κ,
 
         D = transverse |w| I + (longitudinal − transverse) w wᵀ/|w| + molecular.
 
@@ -91,8 +91,8 @@ def _items(given: Any, dim: int, shapes: Sequence[tuple[int, ...]], depth: int) 
 
 def _refusal(found: str, dim: int) -> DGLimitError:
     return DGLimitError(
-        f"The diffusivity has {found}. Give a number, {dim} of them (one per axis), a {dim} × {dim} tensor, or "
-        "a function or per-cell array of those, with the axes last."
+        f"The diffusivity has {found}. Give a number, {dim} of them (one per axis), a {dim} × {dim} tensor, "
+        "or a function or per-cell array of those, with the axes last."
     )
 
 

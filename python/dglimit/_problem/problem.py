@@ -30,12 +30,12 @@ class Problem:
     boundary: a number, function or `Schedule` that flows in, "extrapolate", "wall", or a dict of those by
         boundary name with "default" for the rest. A dict by tracer name can stand for any but "wall".
     capacity: κ, such as porosity or depth: a positive number, function or array. Under "dc-split", cells
-        where it is zero are land. In the "consistent" form, which a function with `t` implies, it is where the
-        capacity starts, and cells where it is zero are dry.
+        where it is zero are land. In the "consistent" form, which a function with `t` implies, it is where
+        the capacity starts, and cells where it is zero are dry.
     source: s, as a number, an array, or a function of position whose further parameters may be `t`, `u`,
         a tracer's name, or `tracers` for a dict of all. For named tracers, it returns a dict or is one.
-    diffusivity: D, as a number, one per axis, a tensor, a function or per-cell array of those, a `Dispersion`,
-        or a dict by tracer. Boundary values are then held wherever the flow does not leave.
+    diffusivity: D, as a number, one per axis, a tensor, a function or per-cell array of those, a
+        `Dispersion`, or a dict by tracer. Boundary values are then held wherever the flow does not leave.
     wells: a list of `Well`.
     fractions: the names of tracers that have the same sum everywhere, and keep it.
     """
@@ -80,8 +80,8 @@ class Problem:
         self._require_fractions_alike()
         if self._is_consistent and not isinstance(self.equation, Advection):
             raise DGLimitError(
-                "A capacity that depends on t needs Advection, since the fluxes of a nonlinear equation do not "
-                "say how it changes. Give a capacity without t."
+                "A capacity that depends on t needs Advection, since the fluxes of a nonlinear equation do "
+                "not say how it changes. Give a capacity without t."
             )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -144,8 +144,8 @@ class Problem:
                 raise DGLimitError(f"wells must be a list of Well(at, flow, …), but holds {well!r}.")
             if len(well.at) != self.mesh.dim:
                 raise DGLimitError(
-                    f"The well at {well.at} has {len(well.at)} coordinate(s), but the mesh has {self.mesh.dim} "
-                    "dimension(s). Give one per axis."
+                    f"The well at {well.at} has {len(well.at)} coordinate(s), but the mesh has "
+                    f"{self.mesh.dim} dimension(s). Give one per axis."
                 )
             if well.name in (*self.mesh.boundary_names, "default"):
                 raise DGLimitError(f"The well {well.name!r} has the name of a boundary. Give it another.")
@@ -168,7 +168,8 @@ class Problem:
     def _require_fractions_alike(self) -> None:
         if self.fractions and not isinstance(self.equation, Advection):
             raise DGLimitError(
-                "A nonlinear flux does not keep the sum of tracers, so they cannot be fractions. Use Advection."
+                "A nonlinear flux does not keep the sum of tracers, so they cannot be fractions. Use "
+                "Advection."
             )
         diffusivities = [self._diffusivity_by_tracer.get(name) for name in self.fractions]
         if not all(are_same(item, diffusivities[0]) for item in diffusivities):

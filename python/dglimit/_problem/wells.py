@@ -17,8 +17,8 @@ Rate = float | Callable[..., Any]
 class Well:
     """A well or an outfall, in the cell that holds the point `at`.
 
-    flow: a volume per time. Above 0 it is injected with `value`, and below 0 it withdraws the cell's own value.
-        The velocity must carry that volume away or bring it, unless the form is "consistent".
+    flow: a volume per time. Above 0 it is injected with `value`, and below 0 it withdraws the cell's own
+        value. The velocity must carry that volume away or bring it, unless the form is "consistent".
     load: a mass per time, without volume.
     name: its key in `report.outflows`. Wells that share one are added up. The default is "well 0" and so on.
 

@@ -28,8 +28,8 @@ def capacity_of(given: Any, quadrature: CellQuadrature, *, allows_land: bool) ->
         remedy = (
             ", or zero for land and dry cells."
             if allows_land
-            else ": leave solid cells out of the mesh, use 'dc-split' on a grid, or form=\"consistent\" for cells "
-            "that can wet."
+            else ": leave dry or solid cells out of the mesh, or use 'dc-split' on a grid. For cells that "
+            'can wet, use form="consistent".'
         )
         raise DGLimitError(
             f"The capacity is {averages[cell]:.6g} in {part.describe(cell)}. It must be positive{remedy}"
@@ -54,7 +54,7 @@ def warn_of_drift(given: Any, present: Floats, quadrature: CellQuadrature, t: fl
     has_drifted = -gap > _DRIFT * part.range_of(np.maximum(wanted, present))[1]
     if has_drifted and part.team.rank == 0:
         warn(
-            f"At t = {t:.9g} the capacity {text}. The run advances it by κ_t + div v = wells, and takes only its "
-            "start from the function. Make the velocity and the wells account for the change."
+            f"At t = {t:.9g} the capacity {text}. The run advances it by κ_t + div v = wells, and takes "
+            "only its start from the function. Make the velocity and the wells account for the change."
         )
     return has_drifted

@@ -99,7 +99,8 @@ class Clock:
             if model.part.team.rank == 0:
                 warn(
                     f"The step of dt = {given:.6g} from t = {self._core.passed_event:.9g} passes over a "
-                    "change in the velocity, the boundary values, a source or a well. Leave dt out, or give max_dt."
+                    "change in the velocity, the boundary values, a source or a well. Leave dt out, or "
+                    "give max_dt."
                 )
         return stepper.steps - before
 

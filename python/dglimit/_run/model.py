@@ -251,8 +251,8 @@ class Model:
         if self.part.team.rank == 0 and self.problem.wells:
             warn(
                 f"The velocity does not match the wells: div v differs from their flow per volume by "
-                f"{self.clock.worst_divergence:.2g}{walls}, so the values can leave their bounds. Use face fluxes "
-                f"that carry each well's flow out of its cell{'' if self.flux else advective}."
+                f"{self.clock.worst_divergence:.2g}{walls}, so the values can leave their bounds. Use face "
+                f"fluxes that carry each well's flow out of its cell{'' if self.flux else advective}."
             )
         elif self.part.team.rank == 0:
             warn(

@@ -159,8 +159,8 @@ def _read_capacity(path: PathLike, arrays: dict[str, Floats], model: Model) -> F
         return model.first_capacity if model.is_consistent else None
     if not model.is_consistent:
         raise DGLimitError(
-            f"The checkpoint {path} holds a capacity that has changed, but this problem's cannot. Build the solver "
-            'with form="consistent".'
+            f"The checkpoint {path} holds a capacity that has changed, but this problem's cannot. Build the "
+            'solver with form="consistent".'
         )
     if part.team.rank == 0 and arrays["capacity"].shape != (part.domain.n_cells,):
         raise ValueError("a capacity of the wrong shape")

@@ -31,13 +31,13 @@ def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool,
         )
     if model.is_consistent:
         raise DGLimitError(
-            'A steady state needs a capacity that stays as it is. Use form="conservative" or "advective", and a '
-            "capacity without t."
+            'A steady state needs a capacity that stays as it is. Use form="conservative" or "advective", '
+            "and a capacity without t."
         )
     if model.depends_on_time:
         raise DGLimitError(
-            "A steady state needs a velocity, boundary values, a source, wells and a diffusivity that do not depend on t. "
-            "Use solve."
+            "A steady state needs a velocity, boundary values, wells, a diffusivity and a source that do "
+            "not depend on t. Use solve."
         )
     volume = model.part.integral(1.0)
     residual, first, settled, ranges = math.inf, 0.0, 0, model.data_ranges
