@@ -42,5 +42,5 @@ def eddies(grid, rng, wet=None):
 
 def moments_of(solution):
     """(cells, moments): all that a solution holds."""
-    averages, gradients, _, second, _, _ = solution._only()
+    averages, gradients, _, second, *_ = solution._only()
     return np.column_stack([averages, gradients, *([] if second is None else [second])])

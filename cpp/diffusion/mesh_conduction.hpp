@@ -25,7 +25,7 @@ class MeshConduction : public Conduction {
   MeshConduction(const MeshLayout& layout, int threads);
 
   void set(const Medium& medium, Halo& halo) final;
-  std::array<double, 3> to_side(Index cell, int side) const final;
+  std::array<double, 3> to_side(Index cell, int number) const final;
   void find_outflows(const Potential& w, Index cell, std::span<double> by_side) const final;
 
  protected:

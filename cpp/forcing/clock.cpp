@@ -139,8 +139,10 @@ bool Clock::take_step(double dt) {
         reacts ? react_and_transport(dt, joins_halves) : stepper_.advance(piece_.end, dt, 1);
     if (diffusion && storage) diffusion->note_capacity();
     if (diffusion && is_finite) diffusion->diffuser.finish(dt);
-    if (diffusion && !inflows.empty() && piece_.ends_with_jump && stepper_.t >= piece_.end)
-      diffusion->diffuser.pace.has_looked = false;
+    if (diffusion && piece_.ends_with_jump && stepper_.t >= piece_.end) {
+      if (!inflows.empty()) diffusion->diffuser.pace.has_looked = false;
+      if (source) diffusion->diffuser.pace.resolving = 0;
+    }
     return is_finite;
   } catch (...) {
     if (saved) stepper_.restore(*saved);
@@ -162,7 +164,9 @@ bool Clock::react_and_transport(double dt, bool joins_halves) {
   react_until(t + (dt / 2));
   prepare(first);
   const bool is_finite = stepper_.advance(piece_.end, dt, 1);
+  if (diffusion) diffusion->diffuser.note_reactions(true);
   if (!joins_halves || stepper_.t >= piece_.end) react_until(stepper_.t);
+  if (diffusion) diffusion->diffuser.note_reactions(false);
   return is_finite;
 }
 

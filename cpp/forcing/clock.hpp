@@ -121,6 +121,7 @@ class Clock {
   Piece piece_;
   double end_ = Watch::never, last_allowed_step_ = Watch::never;
   Index excessive_steps_ = 0;
+  double first_excessive_step_ = 0;
   std::unique_ptr<Shallows> shallows_;
   Index checked_revision_ = -1;  // of the flow, against the wells
   bool starts_span_ = true;

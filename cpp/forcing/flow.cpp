@@ -189,7 +189,7 @@ void Flow::close(std::vector<std::array<Slot, 2>> sides) {
   closed_time_.reset();
 }
 
-const std::shared_ptr<Velocity>& Flow::closed(const std::shared_ptr<Velocity>& open, double t) {
+std::shared_ptr<Velocity> Flow::closed(const std::shared_ptr<Velocity>& open, double t) {
   if (closed_sides_.empty()) return open;
   if (std::exchange(closed_time_, t) == t) return closed_;
   stepper_.blend({&open, 1}, std::array{1.0}, closed_);

@@ -76,7 +76,7 @@ class Flow {
   };
 
   void find_expansion(Velocity& velocity) const;
-  const std::shared_ptr<Velocity>& closed(const std::shared_ptr<Velocity>& open, double t);
+  std::shared_ptr<Velocity> closed(const std::shared_ptr<Velocity>& open, double t);
   void find_blend(State& state);
   void find_sampled(State& state, double t);
   void add_cell_means(State& state);

@@ -181,7 +181,10 @@ void Clock::require_few_enough(double dt, double given) {
   const double t = stepper_.t;
   const double left = last_allowed_step_ - static_cast<double>(stepper_.steps);
   const bool is_excessive = std::isfinite(left) && t + dt < end_ && end_ - t > dt * left * (1 + 1e-9);
-  excessive_steps_ = is_excessive ? excessive_steps_ + 1 : 0;
+  // Steps lengthen as a basin fills from a film.
+  const bool has_doubled = storage && dt > 2 * first_excessive_step_;
+  excessive_steps_ = is_excessive ? (has_doubled ? 0 : excessive_steps_) + 1 : 0;
+  if (excessive_steps_ == 1) first_excessive_step_ = dt;
   if (is_excessive && (given > 0 || !(flow.is_formula() || storage) || excessive_steps_ > patience))
     throw Fault("too many", t, dt);
   if (left < 1 && end_ - t > 1e-9 * last_step) throw Fault("too many", t, last_step);

@@ -76,6 +76,28 @@ std::vector<View> Diffuser::states(std::span<const TracerFields> fields) const {
   return found;
 }
 
+// For a step whose changes have this spread. It is about the error in time over that in space.
+double Diffuser::unresolved_in(const Tracer& tracer, double spread, double dt) const {
+  return spread > 0 ? spread / std::max(size_of(tracer), spread / 2) * dt * tracer.sharpness / resolved : 0;
+}
+
+// Where the two offset each other, the solution may hardly change, and yet a long step would be wrong.
+void Diffuser::note_reactions(bool before) {
+  for (Tracer& tracer : tracers) {
+    const View state = stepper_.state(tracer.number), kept = tracer.scratch[0].view,
+               spare = tracer.scratch[1].view;
+    if (before) {
+      add_up(tracer, kept, {kept, 0}, {state, 1});
+      continue;
+    }
+    const auto spread = [&](View from, View to) {
+      const TracerRange change = stepper_.over_all_processes(add_up(tracer, spare, {from, -2}, {to, 2}));
+      return std::max(change.highest, 0.0) - std::min(change.lowest, 0.0);
+    };
+    tracer.offset = std::min(spread(kept, state), spread(tracer.start.view, tracer.increment.view));
+  }
+}
+
 void Diffuser::note_data(bool at_start) {
   const Index width = state_width(stepper_.layout().dim);
   for (Tracer& tracer : tracers) {
@@ -184,10 +206,8 @@ void Diffuser::find_means(double dt, bool ages) {
     double unresolved = 0;
     for (Tracer& tracer : tracers) {
       const TracerRange change = stepper_.over_all_processes(find_change(tracer, dt, share));
-      const double spread = change.highest - change.lowest;
-      const double size = std::max(size_of(tracer), spread);
-      if (spread > 0)
-        unresolved = std::max(unresolved, 2 * spread / size * share * dt * tracer.sharpness / resolved);
+      unresolved =
+          std::max(unresolved, unresolved_in(tracer, 2 * (change.highest - change.lowest), share * dt));
     }
     pace.resolving = std::min({2 * std::max(pace.resolving, least_stiffness / sharpness()),
                                share * dt / std::sqrt(unresolved), unbounded});
@@ -322,6 +342,10 @@ void Diffuser::finish(double dt) {
   for (std::size_t i = 0; i < tracers.size(); ++i)
     find_increment(tracers[i], dt, present[i], tracers[i].increment.view);
   find_means(dt, true);
+  for (Tracer& tracer : tracers) {
+    const double unresolved = unresolved_in(tracer, std::exchange(tracer.offset, 0), dt);
+    pace.resolving = std::min(pace.resolving, dt / std::sqrt(unresolved));
+  }
   apply_changes(dt, present);
 }
 

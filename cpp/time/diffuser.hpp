@@ -33,6 +33,7 @@ class Diffuser {
     std::array<Field, 2> scratch;
     Field moved, total;  // of sub-steps so far: the change, and its mean
     Potential w;
+    double offset = 0;  // the spread of the changes by diffusion or by reactions, whichever is less
     Cuts cuts;
     bool may_be_out = false;  // of bounds, on any process, in this step
     TracerRange range;        // of `start` and the data
@@ -62,6 +63,8 @@ class Diffuser {
   // From the boundary data that the stepper holds. The start's come first.
   void note_data(bool at_start);
   void lead(double dt);
+  // Around the second half of the step's reactions.
+  void note_reactions(bool before);
   void finish(double dt);
 
   // In pseudo-time, a stage takes the place of the step. Only reactions need the lead, which they then see in
@@ -83,6 +86,7 @@ class Diffuser {
   TracerRange find_change(Tracer& tracer, double dt, double share);
   void find_means(double dt, bool ages);
   double sharpness() const;
+  double unresolved_in(const Tracer& tracer, double spread, double dt) const;
   double size_of(const Tracer& tracer) const;
   void add_sub_step(Tracer& tracer, double dt, double share, double done);
   void apply_means(double length, std::span<const View> states, View ratio, bool starts_step);

@@ -84,6 +84,12 @@ def test_it_is_second_order(domain, scheme):
     assert orders([error(n) for n in (40, 80, 160)]).min() > 1.9
 
 
+@pytest.mark.parametrize("scheme", ["dc", "dc-split"])
+def test_a_basin_fills_from_a_film(scheme):
+    problem = dg.Problem(dg.Grid(100), dg.Advection(lambda x: 1 - x, "consistent"), 0.0, 1.0, capacity=1e-9)
+    assert dg.solve(problem, 1.0, scheme).mass == pytest.approx(1, rel=1e-12)
+
+
 def tide(domain, scheme, turns, **options):
     """Over a beach, from a flow model that knows only the depths. Returns the solution and its drift."""
     x = centroids(domain)

@@ -185,6 +185,22 @@ def test_a_front_of_fisher_and_kolmogorov_keeps_its_speed(scheme):
 
 
 @both_schemes
+def test_reactions_that_offset_diffusion_keep_the_steps_short(scheme):
+    def solved(t, **data):
+        return dg.solve(dg.Problem(dg.Grid(100), dg.Advection(0.0), diffusivity=1.0, **data), t, scheme)
+
+    def mode(x):
+        return np.sin(np.pi * x)
+
+    assert solved(2.0, initial=mode, boundary=0.0, source=lambda x, u: np.pi**2 * u).error(mode, "linf") < 0.005
+    layer = solved(1.0, initial=0.0, boundary={"xmin": 1.0}, source=lambda x, u: -100 * u)
+    assert layer.error(lambda x: np.cosh(10 * (1 - x)) / np.cosh(10), "linf") < 0.003
+    switch, rate = dg.Schedule([0, 5], [0, 1], hold=True), 10 + np.pi**2
+    late = solved(5.1, initial=0.0, boundary=0.0, source=lambda x, t, u: switch(t) * (rate * mode(x) - 10 * u))
+    assert late.error(lambda x: mode(x) * (1 - np.exp(-0.1 * rate)), "linf") < 0.003
+
+
+@both_schemes
 def test_a_boundary_that_oscillates_is_followed_at_second_order(scheme):
     def exact(x, t):
         return np.exp(-10 * x) * np.cos(20 * t - 10 * x)
