@@ -109,6 +109,7 @@ void bind_further_terms(py::class_<Clock>& clocks) {
              clock.wells = std::make_unique<Wells>(clock.stepper(), span_of(cells), vector_of(table),
                                                    vector_of(changing));
            })
+      .def_readonly("loses_load", &Clock::loses_load)
       .def("follow_wells",
            [](Clock& clock, const py::object& given) { clock.wells->follow(forcing_of<WellForm>(given)); })
       .def("add_diffusion",

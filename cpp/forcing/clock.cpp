@@ -30,13 +30,14 @@ void Clock::load_flow(double t) {
   if (wells) wells->load(t);
 }
 
-// It costs a pass over the cells, and only leads to a warning.
+// These only lead to warnings.
 void Clock::check_wells(double t) {
-  constexpr Index steps_between_checks = 32;
-  if (!wells || stepper_.law.advective) return;
-  if (std::exchange(checked_revision_, flow.revision) == flow.revision &&
-      stepper_.steps % steps_between_checks != 0)
-    return;
+  wells->load(t);
+  loses_load = loses_load || (storage && wells->loads_dry_cell());
+  if (stepper_.law.advective) return;
+  const bool is_known = std::exchange(checked_revision_, flow.revision) == flow.revision && flow.is_steady();
+  const std::vector<double> flows = wells->flows(t);
+  if (std::exchange(checked_flows_, flows) == flows && is_known) return;
   const double imbalance = wells->imbalance(flow.divergences(t));
   if (imbalance > noticeable_divergence * flow.at(t).turnover)
     flow.worst_divergence = std::max(flow.worst_divergence, imbalance);
@@ -64,7 +65,6 @@ void Clock::prepare(double t) {
   }
   load_boundary(t);
   load(t);
-  check_wells(t);
 }
 
 void Clock::advance(double stop, double given, Index steps) {
@@ -133,6 +133,7 @@ bool Clock::take_step(double dt) {
       load_flow(middle);
       shallows_->exchange(dt);
     }
+    if (wells) check_wells(middle);
     if (diffusion) lead_by_diffusion(dt);
     if (!reacts) prepare(stages[0]);
     const bool is_finite =
@@ -210,15 +211,15 @@ std::vector<double> Clock::relax() {
   if (stages_ == nullptr) throw std::invalid_argument("pseudo-time needs stages");
   const Hooks hooks{stepper_, stages_};
   stages_->after_stage = [this](const Stage& stage, std::span<const TracerFields> fields) {
-    const double length = (1 - stage.keep) * stage.dt;
     if (diffusion) {
       diffusion->use_local_steps(stage.dt_factor);
-      diffusion->diffuser.lead_stage(length, fields, source != nullptr);
+      diffusion->diffuser.lead_stage(stage, fields, source != nullptr);
     }
     if (source) source->relax(stage, fields);
-    if (diffusion) diffusion->diffuser.finish_stage(length, fields);
+    if (diffusion) diffusion->diffuser.finish_stage(stage, fields);
   };
   prepare(stepper_.t);
+  if (wells) check_wells(stepper_.t);
   return stages_->relax(1, diffusion != nullptr);
 }
 

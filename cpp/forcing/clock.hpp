@@ -43,6 +43,7 @@ class Clock {
   double gamma_per_speed = 0;          // if the penalty follows the flow
   double sharpening = 0;               // the gain over one step of SSP(3,2) at a cell's own limit
   double last_step = 0;
+  bool loses_load = false;             // a well has had one while its cell was dry, on this process
   std::optional<double> passed_event;  // the start of a given step that has passed over one
 
   Stepper& stepper() { return stepper_; }
@@ -124,6 +125,7 @@ class Clock {
   double first_excessive_step_ = 0;
   std::unique_ptr<Shallows> shallows_;
   Index checked_revision_ = -1;  // of the flow, against the wells
+  std::vector<double> checked_flows_;
   bool starts_span_ = true;
   ReactedInflow reacted_inflow_;
   std::optional<double> reacted_until_;  // if that is not the present

@@ -40,6 +40,23 @@ void Wells::load(double t) {
   }
 }
 
+std::vector<double> Wells::flows(double t) {
+  std::vector<double> found;
+  const std::vector<double>& table = at(t);
+  for (Index first = 0; first < std::ssize(table); first += 1 + (2 * Index{stepper_.n_tracers()}))
+    found.push_back(table[first]);
+  return found;
+}
+
+bool Wells::loads_dry_cell() const {
+  const auto has_load = [](const Well& well) {
+    return std::ranges::count(well.loads, 0.0) < std::ssize(well.loads);
+  };
+  return std::ranges::any_of(stepper_.well_cells, [&](const WellCell& cell) {
+    return stepper_.capacity_at(cell.slot) == 0 && std::ranges::any_of(cell.wells, has_load);
+  });
+}
+
 StepLimits Wells::limits(double shallow, std::span<double> local) const {
   StepLimits limits;
   for (const WellCell& cell : stepper_.well_cells) {

@@ -17,6 +17,8 @@ class Wells {
   // Works out ahead what may fail.
   const std::vector<double>& at(double t);
   void load(double t);
+  std::vector<double> flows(double t);  // of all processes' wells
+  bool loads_dry_cell() const;
 
   // Of this process's cells that hold any, with the flow that the stepper holds. Cells whose capacity is
   // below `shallow` do not count. `local`, if not empty, has each cell's step cut to its own.

@@ -353,21 +353,24 @@ void Diffuser::start_from(Tracer& tracer, View state) {
   set_range(tracer, add_up(tracer, tracer.start.view, {tracer.mean.view, 0}, {state, 1}));
 }
 
-void Diffuser::lead_stage(double length, std::span<const TracerFields> fields, bool for_reactions) {
+void Diffuser::lead_stage(const Stage& stage, std::span<const TracerFields> fields, bool for_reactions) {
   led_ = for_reactions && has_means_ ? 1 : 0;
   for (Tracer& tracer : tracers) {
+    // What earlier stages have let out goes the way of their output.
+    for (double& outflow : stepper_.budget(tracer.number).outflows) outflow *= 1 - stage.keep;
     start_from(tracer, fields[tracer.number].in);
     forget_cuts(tracer);
   }
   if (led_ == 0) return;
-  apply_means(length, states(fields), {}, false);
+  apply_means((1 - stage.keep) * stage.dt, states(fields), {}, false);
   for (Tracer& tracer : tracers) {
     const View led = tracer.increment.view;
     add_up(tracer, led, {led, 1}, {tracer.scratch[0].view, -1}, {tracer.start.view, 1});
   }
 }
 
-void Diffuser::finish_stage(double length, std::span<const TracerFields> fields) {
+void Diffuser::finish_stage(const Stage& stage, std::span<const TracerFields> fields) {
+  const double length = (1 - stage.keep) * stage.dt;
   for (Tracer& tracer : tracers) {
     find_increment(tracer, length, fields[tracer.number].out,
                    (led_ == 0 ? tracer.start : tracer.increment).view);

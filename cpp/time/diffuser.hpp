@@ -69,8 +69,8 @@ class Diffuser {
 
   // In pseudo-time, a stage takes the place of the step. Only reactions need the lead, which they then see in
   // the stage's output.
-  void lead_stage(double length, std::span<const TracerFields> fields, bool for_reactions);
-  void finish_stage(double length, std::span<const TracerFields> fields);
+  void lead_stage(const Stage& stage, std::span<const TracerFields> fields, bool for_reactions);
+  void finish_stage(const Stage& stage, std::span<const TracerFields> fields);
 
  private:
   // A field's ghosts, as so much of each of their data.

@@ -192,11 +192,16 @@ def test_reactions_that_offset_diffusion_keep_the_steps_short(scheme):
     def mode(x):
         return np.sin(np.pi * x)
 
-    assert solved(2.0, initial=mode, boundary=0.0, source=lambda x, u: np.pi**2 * u).error(mode, "linf") < 0.005
+    assert (
+        solved(2.0, initial=mode, boundary=0.0, source=lambda x, u: np.pi**2 * u).error(mode, "linf") < 0.005
+    )
     layer = solved(1.0, initial=0.0, boundary={"xmin": 1.0}, source=lambda x, u: -100 * u)
     assert layer.error(lambda x: np.cosh(10 * (1 - x)) / np.cosh(10), "linf") < 0.003
+    assert layer.report.outflows["xmin"] == pytest.approx(-10.05, rel=2e-3)
     switch, rate = dg.Schedule([0, 5], [0, 1], hold=True), 10 + np.pi**2
-    late = solved(5.1, initial=0.0, boundary=0.0, source=lambda x, t, u: switch(t) * (rate * mode(x) - 10 * u))
+    late = solved(
+        5.1, initial=0.0, boundary=0.0, source=lambda x, t, u: switch(t) * (rate * mode(x) - 10 * u)
+    )
     assert late.error(lambda x: mode(x) * (1 - np.exp(-0.1 * rate)), "linf") < 0.003
 
 
@@ -302,6 +307,13 @@ def test_steady_advection_diffusion_and_decay_are_second_order(kind, cells):
     assert orders([error(n) for n in cells]).min() > 1.8
 
 
+def test_a_slow_layer_beside_a_fast_one_is_not_taken_for_steady():
+    diffusivity = np.repeat([1e-9, 10], 10)
+    problem = dg.Problem(dg.Grid(20), dg.Advection(0.0), 0.0, {"xmin": 1.0}, diffusivity=diffusivity)
+    with pytest.warns(dg.DGLimitWarning, match="did not converge"):
+        dg.solve_steady(problem, max_steps=300)
+
+
 @pytest.mark.parametrize("kind", ["grid2", "triangle", "grid3"])
 def test_poissons_equation(kind):
     def exact(*x):
@@ -360,6 +372,7 @@ def test_a_restart_is_exact(scheme, tmp_path):
         (lambda: (1, 1, 1), r"shape \(3,\)"),
         (lambda: [[1, 0], 1], "rows of different lengths"),
         (lambda: np.nan, "NaN"),
+        (lambda: lambda x, y, u: u, "cannot depend on a tracer"),
         (lambda: "fast", "real numbers"),
         (lambda: {"salt": 1}, "Unknown tracer in diffusivity"),
         (lambda: dg.Dispersion(-1, 0), "longitudinal dispersivity is negative"),

@@ -171,9 +171,23 @@ def test_a_restart_keeps_the_budget(scheme, tmp_path):
     assert_restart_is_exact(lambda: dg.Solver(problem, scheme), (0.3, 0.6), tmp_path)
 
 
-def test_a_flow_that_does_not_match_its_wells_gets_a_warning():
+@pytest.mark.parametrize("scheme", ["dc", "dc-split"])
+@pytest.mark.parametrize(
+    "flow", [1.0, lambda t: t, dg.Schedule([0, 0.099], [0, 1], hold=True)], ids=["steady", "ramp", "late"]
+)
+def test_a_flow_that_does_not_match_its_wells_gets_a_warning(flow, scheme):
     with pytest.warns(dg.DGLimitWarning, match="does not match the wells"):
-        dg.solve(dg.Problem(dg.Grid(10), dg.Advection(1.0), 0.0, wells=[dg.Well(0.5, 1.0, 1.0)]), 0.1)
+        dg.solve(
+            dg.Problem(dg.Grid(10), dg.Advection(1.0), 0.0, wells=[dg.Well(0.5, flow, 1.0)]), 0.1, scheme
+        )
+
+
+def test_a_well_that_cannot_deliver_gets_a_warning():
+    still = dg.Advection(0.0, "consistent")
+    with pytest.warns(dg.DGLimitWarning, match="load while its cell was dry"):
+        dg.solve(dg.Problem(dg.Grid(2), still, 0.0, capacity=[1, 0], wells=[dg.Well(0.9, load=1)]), 1.0)
+    with pytest.warns(dg.DGLimitWarning, match="a value but no flow"):
+        dg.Solver(dg.Problem(dg.Grid(2), still, 0.0, wells=[dg.Well(0.9, value=1)]))
 
 
 @pytest.mark.parametrize(

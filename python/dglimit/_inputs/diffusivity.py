@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._base import DGLimitError, Floats, Integers
 from .._formulas.graph import Node
-from .._formulas.position import Coordinates, PositionFunction
+from .._formulas.position import AXES, Coordinates, PositionFunction
 from .._formulas.program import clockwork_of, formula_of, row, scalars_of
 from .._problem import Dispersion, Problem, cell_data
 from .._problem.diffusivity import are_same, matrix_of, require_lengths
@@ -24,11 +24,16 @@ _ASYMMETRY = 1e-10  # of a tensor's size; this much may be round-off
 class Diffusivity(Forcing[_core.DiffusivityForm]):
     """One that some tracers share. Its outputs are the entries of the lower triangle."""
 
-    def __init__(self, given: Any, quadrature: CellQuadrature, what: str) -> None:
+    def __init__(self, given: Any, quadrature: CellQuadrature, what: str, tracers: Sequence[str]) -> None:
         self._quadrature = quadrature
         self._dispersion = given if isinstance(given, Dispersion) else None
         self._given = given.molecular if self._dispersion else given
         self._function = PositionFunction(self._given, what) if callable(self._given) else None
+        if self._function and (read := ({"u", *tracers} - {*AXES, "t"}) & set(self._function.parameters)):
+            raise DGLimitError(
+                f"{what} cannot depend on a tracer, but takes {min(read)!r}. Give a function of position "
+                "and t."
+            )
         super().__init__(what, quadrature.part, self._function is not None and self._function.depends_on_time)
 
     def at_start(self) -> tuple[Floats, Floats]:
@@ -138,7 +143,9 @@ def add_diffusion(problem: Problem, quadrature: CellQuadrature, clock: _core.Clo
     owners = list(dict.fromkeys(firsts))
     is_named = len(owners) > 1 or len(by_tracer) < len(problem._names)
     found = [
-        Diffusivity(by_tracer[name], quadrature, "The diffusivity" + f" of {name!r}" * is_named)
+        Diffusivity(
+            by_tracer[name], quadrature, "The diffusivity" + f" of {name!r}" * is_named, problem._names
+        )
         for name in owners
     ]
     if found:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._base import DGLimitError, Floats, Integers, finite_number
+from .._base import DGLimitError, Floats, Integers, finite_number, warn
 from .._formulas.graph import Node
 from .._formulas.position import Coordinates, format_point
 from .._formulas.program import clockwork_of
@@ -28,6 +28,12 @@ class Wells(Forcing[_core.WellForm]):
         self._changing = np.flatnonzero([callable(rate) for rate in rates.flat])
         self._functions, self._width = list(rates.flat[self._changing]), rates.shape[1]
         super().__init__("The rate of a well", part, bool(self._functions))
+        for name, well in zip(self._names, problem.wells, strict=True):
+            if well.flow == 0 and well.load == 0 and well.value != 0 and part.team.rank == 0:
+                warn(
+                    f"The well {name!r} has a value but no flow, so it does nothing. Give it a flow, or a "
+                    "load."
+                )
         self._at = np.array([well.at for well in problem.wells])
 
         rates.flat[self._changing] = self._numbers(0.0)

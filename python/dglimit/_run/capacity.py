@@ -35,7 +35,10 @@ def capacity_of(given: Any, quadrature: CellQuadrature, *, allows_land: bool) ->
             f"The capacity is {averages[cell]:.6g} in {part.describe(cell)}. It must be positive{remedy}"
         )
     if not part.team.max(float(averages.max(initial=0))):
-        raise DGLimitError("The capacity is zero in every cell. It must be positive, except for land.")
+        raise DGLimitError(
+            "The capacity is zero in every cell. It must be positive, except for land. To fill an empty "
+            "basin, start it with a film."
+        )
     if callable(given):  # a cell that holds a jump keeps the mean alone
         spread = np.linalg.norm(quadrature.rises(gradients), axis=0)
         gradients[spread > _SMOOTH * averages] = 0

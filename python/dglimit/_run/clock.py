@@ -30,6 +30,7 @@ class Clock:
         )
         self.seconds = 0.0
         self._has_warned = False
+        self._may_lose_load = model.is_consistent and bool(model.problem.wells)
         with self._explaining(math.inf, dt):
             model.follow(Span(0.0, 0.0))
             self._core.prepare(0.0)
@@ -94,6 +95,13 @@ class Clock:
             self._core.advance(min(t_end, model.flow.horizon(t)), given or 0.0, steps)
         self.require_finite(f"between t = {t:.9g} and {stepper.t:.9g}")
         model.warn_of_divergence()
+        if self._may_lose_load and model.part.team.max(self._core.loses_load):
+            self._may_lose_load = False
+            if model.part.team.rank == 0:
+                warn(
+                    f"By t = {stepper.t:.9g}, a well has had a load while its cell was dry, and that mass "
+                    "has not entered. Give the well a flow and a value, or move it to a cell that stays wet."
+                )
         if self._core.passed_event is not None and not self._has_warned:
             self._has_warned = True
             if model.part.team.rank == 0:

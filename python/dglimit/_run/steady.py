@@ -16,6 +16,7 @@ from .progress import Progress
 _STEPS_BETWEEN_REVIEWS = 16
 # A cell in almost still water would otherwise take steps so long that its neighbours cannot follow.
 _LONGEST_CROSSING = 0.1  # of the time that the fastest wave takes to cross the domain
+_ROUND_OFF = 1e-15  # of a residual
 _STIFFNESS = (16.0, 1e4)  # the range for that of a step's diffusion, which should reach across the domain
 
 
@@ -41,18 +42,29 @@ def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool,
         )
     volume = model.part.integral(1.0)
     residual, first, settled, ranges = math.inf, 0.0, 0, model.data_ranges
+    diffusing = [model.names.index(name) for name in model.problem._diffusivity_by_tracer]
+    turnovers = np.zeros(len(diffusing))
     with clock.running(), Progress(model.part.team, "steady state") as progress:
         can_grow = model.problem.source is not None or model.problem.wells or model.clock.range_can_grow()
         for step in range(max_steps):
             is_due = step % _STEPS_BETWEEN_REVIEWS == 0 or settled > 0
             if step == 0 or (can_grow and (is_due or _outgrows_tables(model))):
                 ranges = _review(model)
+            for tracer in diffusing:
+                model.stepper.restart_budget(tracer, 0.0)
             with model.part.team.exchanging():
                 changes = model.clock.relax()
             if not all(map(math.isfinite, changes)):
                 clock.require_finite(f"in pseudo-time step {step + 1}")
             scales = [volume * max(hi - lo, 1e-3 * abs(hi)) or math.ulp(0) for lo, hi in ranges]
             residual = max(change / scale for change, scale in zip(changes, scales, strict=True))
+            # Beside a fast diffusion, a slow one hardly moves the averages, though its fluxes do not balance.
+            if diffusing and (step == 0 or _ROUND_OFF < residual < tol):
+                gains, present = np.array([_balance(model, tracer) for tracer in diffusing]).T
+                turnovers = np.maximum(turnovers, present)
+                residual = max(
+                    residual, float(np.max(gains / (turnovers + math.ulp(0)))) ** 2 if step else 0.0
+                )
             # The averages can rest for one step while the slopes are still moving.
             settled = settled + 1 if residual < tol else 0
             if settled == 2:
@@ -62,6 +74,14 @@ def march(model: Model, clock: Clock, tol: float, max_steps: int) -> tuple[bool,
                 1, math.log(first / residual) / math.log(first / tol) if first > residual > tol else 0
             )
     return settled == 2, residual
+
+
+def _balance(model: Model, tracer: int) -> tuple[float, float]:
+    """The mass per time that the last step has left unbalanced, and all that has gone in or out."""
+    part, outflows = model.part, model.stepper.get_budget(tracer)[0]
+    supply = model.source_rates(0.0)[tracer] * (1.0 if model.capacity is None else model.capacity)
+    gain = part.integral(supply) - part.team.sum(float(outflows.sum()))
+    return abs(gain), part.integral(np.abs(supply)) + part.team.sum(float(np.abs(outflows).sum()))
 
 
 def _present_ranges(model: Model) -> list[Range]:
