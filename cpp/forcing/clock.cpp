@@ -141,8 +141,9 @@ bool Clock::take_step(double dt) {
     if (diffusion && storage) diffusion->note_capacity();
     if (diffusion && is_finite) diffusion->diffuser.finish(dt);
     if (diffusion && piece_.ends_with_jump && stepper_.t >= piece_.end) {
-      if (!inflows.empty()) diffusion->diffuser.pace.has_looked = false;
-      if (source) diffusion->diffuser.pace.resolving = 0;
+      const bool may_switch_on = std::ranges::any_of(diffusion->diffusivities, &Diffusivity::changes);
+      if (!inflows.empty() || may_switch_on) diffusion->diffuser.pace.has_looked = false;
+      if (source || may_switch_on) diffusion->diffuser.pace.resolving = 0;
     }
     return is_finite;
   } catch (...) {
@@ -174,6 +175,8 @@ bool Clock::react_and_transport(double dt, bool joins_halves) {
 void Clock::update_diffusion(double t, double dt) {
   load_boundary(t);
   load_flow(t);
+  // Before a step is chosen, the shallow cells that it will close are still open.
+  diffusion->least_dispersing = storage && dt == 0 ? storage->shallow : 0;
   diffusion->update(t, dt, !inflows.empty());
 }
 

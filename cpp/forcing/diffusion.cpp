@@ -142,7 +142,7 @@ bool Diffusion::set_tensors(const Diffusivity& diffusivity, const Conduction& co
       const double kappa = capacity_.view(slot, 0);
       dense::Vector<3> v;
       double along = 0, across = 0;
-      if (!diffusivity.dispersivities.empty() && kappa > 0) {
+      if (!diffusivity.dispersivities.empty() && kappa > least_dispersing) {
         stepper_.velocity_format().find_crossings(*stepper_.law.terms[0].velocity, cell, crossings);
         for (int side = 0; side < std::ssize(stepper_.sides().across(cell)); ++side)
           v += crossings[side].outflow / volumes(slot, 0) * dense::Vector<3>{conduction.to_side(cell, side)};

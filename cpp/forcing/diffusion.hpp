@@ -31,6 +31,7 @@ class Diffusion {
 
   Diffuser diffuser;
   std::vector<Diffusivity> diffusivities;
+  double least_dispersing = 0;  // of the capacity
 
   // For a step of `dt` whose middle is at `t`. The stepper must hold the flow, the wells and the boundary
   // data of that time.

@@ -56,7 +56,9 @@ bool Shallows::close_candidates(const Step& step, double shallow) {
   const std::vector<Slot>& slots = stepper_.layout().slots;
   std::vector<Slot> candidates;
   for (Slot cell = 0; cell < std::ssize(slots); ++cell) {
-    if (stepper_.capacity_at(slots[cell]) < shallow) candidates.push_back(cell);
+    const double capacity = stepper_.capacity_at(slots[cell]);
+    if (capacity < shallow) candidates.push_back(cell);
+    if (capacity > 0 && capacity < dregs_) stepper_.change_capacity(slots[cell], 0);
   }
   std::vector<Crossing> crossings(stepper_.sides().most());
   for (const double t : flow_.is_steady() && !stepper_.has_wells() ? std::vector{step.middle} : step.times) {
@@ -232,7 +234,7 @@ void Shallows::exchange(double dt) {
   for (int tracer = 0; tracer < stepper_.n_tracers(); ++tracer) mix(dt, tracer);
   for (const Member& member : members_) {
     const double capacity = member.kept / stepper_.volumes()(member.slot, 0);
-    const bool runs_dry = member.is_closed && member.leaving > 0 && capacity < dregs_;
+    const bool runs_dry = member.is_closed && capacity < dregs_;
     stepper_.change_capacity(member.slot, runs_dry ? 0 : capacity);
   }
 }

@@ -58,11 +58,19 @@ bool Wells::loads_dry_cell() const {
 }
 
 StepLimits Wells::limits(double shallow, std::span<double> local) const {
+  // Of a cell's water in one step, by what its faces do not carry on. The flow's own limits resolve the rest.
+  constexpr double most_mixed = 0.1;
   StepLimits limits;
+  std::vector<Crossing> crossings;
   for (const WellCell& cell : stepper_.well_cells) {
     const double capacity = stepper_.capacity_at(cell.slot);
     if (capacity < shallow) continue;
-    const StepLimits own = stepper_.cell_limits(cell.cell, capacity, cell.pumping());
+    StepLimits own = stepper_.cell_limits(cell.cell, capacity, cell.pumping());
+    crossings.resize(stepper_.sides().across(cell.cell).size());
+    stepper_.velocity_format().find_crossings(*stepper_.law.terms[0].velocity, cell.cell, crossings);
+    double staying = cell.pumping().injected;
+    for (const Crossing& side : crossings) staying -= std::max(side.outflow, 0.0);
+    if (staying > 0) own.automatic = std::min(own.automatic, most_mixed * capacity * cell.volume / staying);
     if (!local.empty()) local[cell.cell] = std::min(local[cell.cell], own.automatic);
     limits = tighter(limits, own);
   }

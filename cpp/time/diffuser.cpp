@@ -14,7 +14,9 @@ constexpr double least_stiffness = 2;  // that any step may have, but for the fo
 // by twice as much, so that the front spreads by half a cell in each. Later they grow by a share.
 constexpr double first_stiffness = 0.25, least_growth = 1.005;
 constexpr double least_jump = 0.1;  // of the range
-constexpr double leeway = 1.5;      // a step this much longer than the last one advised is still tried whole
+constexpr double offset_weight =
+    8;                          // the error of reactions that offset diffusion adds up, as in a front's place
+constexpr double leeway = 1.5;  // a step this much longer than the last one advised is still tried whole
 constexpr double most_unresolved = 4;  // beyond this many times `resolved`, it is taken in sub-steps
 
 }  // namespace
@@ -64,7 +66,7 @@ void Diffuser::look_for_jump() {
 
 // What has all but died away need not be followed.
 double Diffuser::size_of(const Tracer& tracer) const {
-  return std::max({tracer.range.highest - tracer.range.lowest, 1e15 * stepper_.negligible(tracer.number),
+  return std::max({tracer.range.highest - tracer.range.lowest, 1e6 * stepper_.negligible(tracer.number),
                    1e-9 * std::abs(tracer.range.highest)});
 }
 
@@ -343,7 +345,7 @@ void Diffuser::finish(double dt) {
     find_increment(tracers[i], dt, present[i], tracers[i].increment.view);
   find_means(dt, true);
   for (Tracer& tracer : tracers) {
-    const double unresolved = unresolved_in(tracer, std::exchange(tracer.offset, 0), dt);
+    const double unresolved = offset_weight * unresolved_in(tracer, std::exchange(tracer.offset, 0), dt);
     pace.resolving = std::min(pace.resolving, dt / std::sqrt(unresolved));
   }
   apply_changes(dt, present);

@@ -185,9 +185,36 @@ def test_reactions_and_sources_see_the_present_capacity(scheme):
     assert_sound(u)
 
 
-def test_a_capacity_that_the_flow_does_not_follow_gets_a_warning():
-    problem = dg.Problem(dg.Grid(10), dg.Advection(1.0), 1.0, capacity=lambda x, t: 1 + t)
-    with pytest.warns(dg.DGLimitWarning, match="capacity is 1 in cell .* where the function gives 1.5"):
+@pytest.mark.parametrize("scheme", ["dc", "dc-split"])
+@pytest.mark.parametrize("fill", [0.0, -9999.0, 1e20])
+def test_what_a_dry_cell_is_given_never_enters_the_water(scheme, fill):
+    grid = dg.Grid(40)
+    x = grid.centroids.ravel()
+    initial = np.where(x < 0.5, 1.5 + np.cos(20 * x) / 2, fill)
+    problem = dg.Problem(grid, dg.Advection(lambda x: 1 - x, "consistent"), initial, 2.0, 1.0 * (x < 0.5))
+    assert_sound(dg.solve(problem, 0.3, scheme), initial[:20].min(), 2.0)
+
+
+@pytest.mark.parametrize("scheme", ["dc", "dc-split"])
+def test_a_capacity_of_round_off_is_dry(scheme):
+    flow = dg.Advection(dg.FaceFlux([0, 0, 0, 0, 1e-17, 0]), "consistent")
+    u = dg.solve(dg.Problem(dg.Grid(5), flow, 0.0, capacity=[2e-16, 1, 1, 1, 0], source=1.0), 1.0, scheme)
+    assert u.report.maximum == pytest.approx(1)
+    assert_sound(u)
+
+
+def test_dispersion_in_a_film_does_not_set_the_step():
+    capacity = np.where(np.arange(20) == 9, 1e-11, 1)
+    flow = dg.Advection(lambda x: 1 + x, "consistent")
+    u = dg.solve(dg.Problem(dg.Grid(20), flow, blob, 0.0, capacity, diffusivity=dg.Dispersion(0.05, 0)), 0.1)
+    assert u.report.steps < 50
+    assert_sound(u)
+
+
+@pytest.mark.parametrize("capacity", [lambda x, t: 1 + t, lambda x, t: 2 + np.sin(4 * np.pi * t)])
+def test_a_capacity_that_the_flow_does_not_follow_gets_a_warning(capacity):
+    problem = dg.Problem(dg.Grid(10), dg.Advection(1.0), 1.0, capacity=capacity)
+    with pytest.warns(dg.DGLimitWarning, match="capacity is [12] in cell .* where the function gives"):
         dg.solve(problem, 0.5)
 
 

@@ -198,6 +198,10 @@ def test_reactions_that_offset_diffusion_keep_the_steps_short(scheme):
     layer = solved(1.0, initial=0.0, boundary={"xmin": 1.0}, source=lambda x, u: -100 * u)
     assert layer.error(lambda x: np.cosh(10 * (1 - x)) / np.cosh(10), "linf") < 0.003
     assert layer.report.outflows["xmin"] == pytest.approx(-10.05, rel=2e-3)
+    fading = solved(0.4, initial=lambda x: 1 + np.cos(np.pi * x), source=lambda x, u: -40 * u)
+    assert fading.error(
+        lambda x: np.exp(-16) * (1 + np.exp(-0.4 * np.pi**2) * np.cos(np.pi * x))
+    ) < 1e-3 * np.exp(-16)
     switch, rate = dg.Schedule([0, 5], [0, 1], hold=True), 10 + np.pi**2
     late = solved(
         5.1, initial=0.0, boundary=0.0, source=lambda x, t, u: switch(t) * (rate * mode(x) - 10 * u)
@@ -215,6 +219,13 @@ def test_a_boundary_that_oscillates_is_followed_at_second_order(scheme):
     ]
     errors = [dg.solve(p, 0.5, scheme, max_dt=0.2 / p.mesh.n_cells).error(exact) for p in problems]
     assert orders(errors).min() > 1.9
+
+
+@both_schemes
+def test_a_diffusivity_may_switch_on_late(scheme):
+    switch = dg.Schedule([0, 100], [0, 1], hold=True)
+    problem = dg.Problem(dg.Grid(400, -4, 4), dg.Advection(0.0), lambda x: x < 0, diffusivity=switch)
+    assert dg.solve(problem, 100.2, scheme).error(lambda x: erfc(x / (2 * np.sqrt(0.2))) / 2, "linf") < 2e-4
 
 
 @both_schemes

@@ -105,6 +105,7 @@ def test_a_stirred_tank_fills_and_flushes_at_second_order(scheme):
     wells[0] = dg.Well(0.5, 1.0, 1.0)  # which keeps its volume
     problem = dg.Problem(dg.Grid(1), dg.Advection(0.0), 0.0, wells=wells)
     assert orders([dg.solve(problem, 1.0, scheme, dt=dt).error(1 - 1 / np.e) for dt in (0.1, 0.05)]) > 1.9
+    assert dg.solve(problem, 2.0, scheme).error(1 - np.exp(-2)) < 1e-3
 
 
 @everywhere

@@ -49,7 +49,11 @@ class Clock:
         with self.running(t_end, dt), Progress(model.part.team, f"t → {t_end:.6g}") as progress:
             model.follow(span, self._max_steps)
             while stepper.t < t_end:
-                taken = self._burst(t_end, dt, progress.burst)
+                # A capacity is compared with its function on the way, since a tide may end where it began.
+                check = 1 << stepper.steps.bit_length() if model.may_drift else math.inf
+                taken = self._burst(t_end, dt, int(min(progress.burst, check - stepper.steps)))
+                if stepper.steps == check:
+                    model.warn_of_drift()
                 progress.update(taken, (stepper.t - start) / (t_end - start))
 
     def step(self) -> None:

@@ -67,16 +67,21 @@ class Model:
         self.is_consistent = self.stepper.law.consistent = problem._is_consistent
         capacity = self._set_capacity()
         self.first_capacity = None if capacity is None else capacity.averages
-        self.water = (
-            None if self.is_consistent else self.wet_cells(self.first_capacity)
-        )  # unless there is land
-        wells = Wells(problem, part, self.clock, self.water) if problem.wells else None
+        self.water = self.wet_cells(self.first_capacity)  # None unless there is land
+        wells = (
+            Wells(problem, part, self.clock, None if self.is_consistent else self.water)
+            if problem.wells
+            else None
+        )
         for tracer in wells.loaded if wells else ():
             self.stepper.mark_fed(tracer)
         ranges = [self._set_initial_state(), self.boundary.ranges, *([wells.ranges] if wells else [])]
         self.data_ranges = [hull(*found) for found in zip(*ranges, strict=True)]
         if problem.fractions:
             self._set_fractions(wells)
+        if self.is_consistent and self.water is not None:
+            self._fill_dry_cells(self.water)
+            self.water = None
         if (largest := max(map(abs, hull(*self.data_ranges)))) > _LARGEST_VALUE:
             raise DGLimitError(
                 f"The initial or boundary data reach {largest:.3g}. Rescale them to below {_LARGEST_VALUE:g}."
@@ -124,7 +129,7 @@ class Model:
         self.depends_on_time = not self.flow.is_steady or any(f.depends_on_time for f in self.forcings)
 
         self._warned = False
-        self._may_drift = problem._capacity_has_time
+        self.may_drift = problem._capacity_has_time
         self.extent = part.domain._traits.extent
         self.clock.sharpening = 0.0 if scheme._sweeps else scheme.sharpen
         if isinstance(self.stepper, _core.RungeKutta) and scheme.name == "dc-m":
@@ -227,8 +232,8 @@ class Model:
             self.clock.set_table(self.flux.load(self.stepper.law))
 
     def warn_of_drift(self) -> None:
-        if self._may_drift and (capacity := self.capacity) is not None:
-            self._may_drift = not warn_of_drift(
+        if self.may_drift and (capacity := self.capacity) is not None:
+            self.may_drift = not warn_of_drift(
                 self.problem.capacity, capacity, self._quadrature, self.stepper.t
             )
 
@@ -309,6 +314,22 @@ class Model:
             self.clock.let_capacity_change()
         return capacity
 
+    def _fill_dry_cells(self, wet: Flags) -> None:
+        """They hold no mass, but their values bound their neighbours'. So one that lies beyond the data, such
+        as a fill value, gives way to that of the first wet cell.
+        """
+        part, states = self.part, [self.state(number) for number in range(len(self.names))]
+        is_first = part.numbers == part.team.min(float(part.numbers[wet].min(initial=part.domain.n_cells)))
+        beyond = np.array(
+            [(u < lo) | (u > hi) for (u, _), (lo, hi) in zip(states, self.data_ranges, strict=True)]
+        )
+        fractions = [self.names.index(name) for name in self.problem.fractions]
+        beyond[fractions] = beyond[fractions].any(axis=0)
+        for number, (averages, moments) in enumerate(states):
+            averages[beyond[number] & ~wet] = part.range_of(averages[is_first])[0]
+            moments[~wet] = 0
+            self.set_state(number, averages, moments)
+
     def _set_fractions(self, wells: Wells | None) -> None:
         names, data = self.problem.fractions, self.problem._initial_by_tracer
         numbers = [self.names.index(name) for name in names]
@@ -320,10 +341,9 @@ class Model:
         for number, own, (_, moments) in zip(numbers, averages, states, strict=True):
             self.set_state(number, own, moments)
             self.data_ranges[number] = hull(self.data_ranges[number], self.range_of(own))
-        wet = self.wet_cells(self.first_capacity)
         check_sum(
             names,
-            averages.sum(axis=0)[slice(None) if wet is None else wet],
+            averages.sum(axis=0)[slice(None) if self.water is None else self.water],
             [self.boundary.tracers[number] for number in numbers],
             wells.injected[:, numbers].sum(axis=1) if wells else np.empty(0),
             self._quadrature,
@@ -351,7 +371,7 @@ class Model:
             averages = self._quadrature.averages_of(data, what)
             found = self.range_of(averages)
             moments = self.steppers.gradients(averages, limit=self.scheme.name != "p1")
-            if (wet := self.wet_cells(self.first_capacity)) is not None:
-                moments[self.steppers.local_ranges(wet.astype(np.float64))[0] == 0] = 0
+            if self.water is not None:
+                moments[self.steppers.local_ranges(self.water.astype(np.float64))[0] == 0] = 0
         self.set_state(number, averages, to_slopes(part, moments))
         return found
