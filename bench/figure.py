@@ -18,6 +18,7 @@ _STYLES = {
     "Clawpack MC": ("#009e73", "^"),
     "Clawpack superbee": ("#cc79a7", "v"),
     "Clawpack WENO5": ("#e69f00", "D"),
+    "FiPy": ("#882255", "X"),
 }
 
 
