@@ -8,7 +8,19 @@ import json
 import time
 from pathlib import Path
 
-from . import figure, forcing, machine, parallel, resources, stages, sweeps, terms, time_to_error, tracers
+from . import (
+    figure,
+    forcing,
+    local_steps,
+    machine,
+    parallel,
+    resources,
+    stages,
+    sweeps,
+    terms,
+    time_to_error,
+    tracers,
+)
 from .options import Options
 from .results import Table, markdown
 
@@ -26,6 +38,7 @@ PARTS = {
     "settling": forcing.settling,
     "terms": terms.on_a_grid,
     "terms-mesh": terms.on_triangles,
+    "local-steps": local_steps.against_one_step,
     "threads": parallel.threads,
     "mpi": parallel.mpi,
     "memory": resources.memory,

@@ -70,7 +70,11 @@ def perturbed_cells(kind, n, seed=0, amount=0.15):
 
 def perturbed_mesh(kind, n, seed=0, periodic=False, amount=0.15):
     """A mesh of one of `KINDS`, with boundaries "xmin", ... `periodic` is a bool, or one per axis."""
-    dim = DIMENSIONS[kind]
+    return _in_unit_box(*perturbed_cells(kind, n, seed, amount), periodic)
+
+
+def _in_unit_box(points, blocks, periodic):
+    dim = points.shape[1]
     axes = "xyz"[:dim]
     sides = {
         name + suffix: lambda *x, axis=axis, end=end: x[axis] == end
@@ -79,7 +83,19 @@ def perturbed_mesh(kind, n, seed=0, periodic=False, amount=0.15):
     }
     wraps = np.broadcast_to(periodic, dim)
     joins = [(name + "min", name + "max") for name, wrap in zip(axes, wraps, strict=True) if wrap]
-    return Mesh(*perturbed_cells(kind, n, seed, amount), boundaries=sides, periodic=joins)
+    return Mesh(points, blocks, boundaries=sides, periodic=joins)
+
+
+def graded_mesh(kind, n, seed=0, periodic=False, ratio=30):
+    """A perturbed mesh whose cells shrink by up to about `ratio` toward a random place along each axis."""
+    dim, rng = DIMENSIONS[kind], np.random.default_rng(seed)
+    points, blocks = perturbed_cells(kind, n, seed, 0.04)
+    fine = np.linspace(0, 1, 2001)
+    for axis, centre in enumerate(rng.random(dim)):
+        widths = 1 / ratio + np.sin(np.pi * (fine - centre)) ** 2
+        places = np.append(0, np.cumsum(widths[1:] + widths[:-1]))
+        points[:, axis] = np.interp(points[:, axis], fine, places / places[-1])
+    return _in_unit_box(points, blocks, periodic)
 
 
 def renumbered(mesh, seed=0):

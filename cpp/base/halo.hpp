@@ -38,6 +38,7 @@ class Halo {
     post(std::move(fields));
     wait();
   }
+  bool has_network() const { return network_ != nullptr; }
   bool in_flight() const { return !pending_.empty(); }
   double sum(double value) const { return network_ ? network_->sum(value) : value; }
   template <std::size_t N>

@@ -26,6 +26,11 @@ std::vector<T> vector_of(const Array<T>& array) {
   return {array.data(), array.data() + array.size()};
 }
 
+template <class T>
+Array<T> array_of(const std::vector<T>& values) {
+  return Array<T>(std::ssize(values), values.data());
+}
+
 void bind_forcing(py::module_& module);
 void bind_formulas(py::module_& module);
 void bind_geometry(py::module_& module);

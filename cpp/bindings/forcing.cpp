@@ -175,6 +175,9 @@ void bind_clock(py::module_& module) {
            [](Clock& clock, const py::object& given) {
              if (clock.source) clock.source->follow(forcing_of<SourceForm>(given));
            })
+      .def("allow_local_steps", &Clock::allow_local_steps)
+      .def("local_gain", &Clock::local_gain, WithoutGil())
+      .def("group_cells", [](Clock& clock) { return array_of(clock.group_cells()); })
       .def("set_table", &Clock::set_table)
       .def("range_can_grow", &Clock::range_can_grow)
       .def("longest_piling_step", &Clock::longest_piling_step, WithoutGil())

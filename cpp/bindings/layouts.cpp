@@ -17,8 +17,6 @@ std::span<const T> borrowed(const py::handle& arrays, const char* name) {
   return span_of(array.cast<Array<T>>());
 }
 
-Array<Slot> array_of(const std::vector<Slot>& slots) { return Array<Slot>(std::ssize(slots), slots.data()); }
-
 MeshView view_of(const py::object& arrays, int dim, Index n_owned) {
   const auto reals = [&](const char* name) { return borrowed<double>(arrays, name); };
   const auto numbers = [&](const char* name) { return borrowed<Slot>(arrays, name); };
@@ -41,12 +39,14 @@ MeshView view_of(const py::object& arrays, int dim, Index n_owned) {
 template <class Kind>
 void bind_mesh_layout(py::module_& module, const char* name) {
   py::class_<Kind, MeshLayout, std::shared_ptr<Kind>>(module, name)
-      .def(py::init([](const py::object& arrays, int dim, Index n_owned, int threads) {
-             const MeshView view = view_of(arrays, dim, n_owned);
-             const py::gil_scoped_release release;
-             return std::make_shared<Kind>(view, threads);
-           }),
-           py::keep_alive<1, 2>());
+      .def(py::init(
+               [](const py::object& arrays, int dim, Index n_owned, int threads, const Array<Slot>& groups) {
+                 MeshView view = view_of(arrays, dim, n_owned);
+                 view.groups = span_of(groups);
+                 const py::gil_scoped_release release;
+                 return std::make_shared<Kind>(view, threads);
+               }),
+           py::keep_alive<1, 2>(), py::keep_alive<1, 6>());
 }
 
 }  // namespace

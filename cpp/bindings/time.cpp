@@ -121,7 +121,14 @@ void bind_schemes(py::module_& module) {
   py::class_<RungeKutta, Stepper>(module, "RungeKutta")
       .def(py::init<std::shared_ptr<Layout>, Scheme, const std::string&, int, int>(), py::keep_alive<1, 2>())
       .def_readwrite("gamma", &RungeKutta::gamma)
-      .def("set_local_steps", &RungeKutta::set_local_steps)
+      .def_property_readonly(
+          "n_levels",
+          [](RungeKutta& stepper) { return stepper.takes_local_steps ? stepper.levels().count() : 1; })
+      .def("connect_levels",
+           [](RungeKutta& stepper, py::object link, const Array<Slot>& faces) {
+             stepper.levels().connect(std::make_shared<PythonNetwork>(std::move(link)), span_of(faces));
+           })
+      .def("set_pseudo_steps", &RungeKutta::set_pseudo_steps)
       .def("reconstruct_slopes", &RungeKutta::reconstruct_slopes, WithoutGil())
       .def("bound_slopes", &RungeKutta::bound_slopes, WithoutGil())
       .def("find_local_ranges", &RungeKutta::find_local_ranges, WithoutGil());

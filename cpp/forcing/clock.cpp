@@ -81,8 +81,9 @@ void Clock::advance(double stop, double given, Index steps) {
     if (!data_changes() && !range_can_grow()) {
       prepare(stepper_.t);
       last_step = dt;
-      // All at once, but for any that are to be paired.
-      const double alike = stages_ != nullptr ? Watch::never : ((stop - stepper_.t) / dt) - paired_steps - 1;
+      // All at once, but for the last few if they are paired or get other levels.
+      const bool ends_alike = stages_ != nullptr && !takes_local_steps();
+      const double alike = ends_alike ? Watch::never : ((stop - stepper_.t) / dt) - paired_steps - 1;
       const auto count =
           static_cast<Index>(std::max(1.0, std::min(static_cast<double>(steps - taken + 1), alike)));
       if (!stepper_.advance(stop, dt, count)) return;
@@ -99,9 +100,10 @@ void Clock::advance(double stop, double given, Index steps) {
 bool Clock::share_reactions(double dt) {
   const double middle = piece_.clamped(stepper_.t + (dt / 2));
   const Law& law = stepper_.law;
-  const bool diverges = !law.advective && flow.at(middle).relative_divergence() > real_divergence;
+  const bool diverges =
+      !law.advective && !takes_local_steps() && flow.at(middle).relative_divergence() > real_divergence;
   if (diverges || source->balances()) react_until(stepper_.t);
-  if (flow.is_steady() && source->balances_for(dt)) return true;
+  if (diverges && flow.is_steady() && source->balances_for(dt)) return true;
   if (diverges) {
     source->balance(flow.divergences(middle), law.nonlinear ? law.terms[0].table.max_speed : 1, dt);
   } else {

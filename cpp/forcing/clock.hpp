@@ -49,6 +49,10 @@ class Clock {
   Stepper& stepper() { return stepper_; }
   // For the consistent form, once the stepper has its capacity.
   void let_capacity_change();
+  // From now on, the tiles of a mesh take steps of their own wherever that pays. The wells must be there.
+  void allow_local_steps();
+  double local_gain(double t);      // what that would save, as a factor
+  std::vector<Slot> group_cells();  // for the layout of such a run, as `groups_by_step` does
   void set_table(TableRange table);
   bool range_can_grow() const;
   // Walls and divergence pile a nonlinear flux up even where its wave speeds vanish. In a step of this
@@ -78,6 +82,19 @@ class Clock {
 
  private:
   static constexpr double paired_steps = 4;
+  // Leaves a changing velocity room to grow within the step, and a staged sink room to act.
+  static constexpr double caution = 0.97;
+
+  // What the last look at the cells' own steps found.
+  struct LocalSteps {
+    std::vector<double> flow_steps;  // by cell
+    Index revision = -1;             // of the flow that they are for
+    Ladder ladder;
+    double trend = 1;           // by which the steps have shrunk since the look before
+    double swelling = 0;        // the fastest rate at which divergence changes what a level takes as fixed
+    double cap = Watch::never;  // on the whole step
+    Index next_look = 0;
+  };
 
   // A stretch of time over which the data has no jump. It is taken at times from `first` to `last`.
   struct Piece {
@@ -93,6 +110,12 @@ class Clock {
   void load_flow(double t);  // and the wells
   StepLimits limits_at(double t);
   double flow_step();
+  double common_step();  // of all cells
+  bool takes_local_steps() const { return local_ && stages_->takes_local_steps; }
+  double local_overhead() const;
+  void survey_levels(double t);
+  double local_step(double cap);
+  double fit_to_levels(double dt, double given);
   void review_diffusion();
   double fit_to_shallows(double dt, double given);
   void update_diffusion(double t, double dt);
@@ -124,6 +147,7 @@ class Clock {
   Index excessive_steps_ = 0;
   double first_excessive_step_ = 0;
   std::unique_ptr<Shallows> shallows_;
+  std::unique_ptr<LocalSteps> local_;
   Index checked_revision_ = -1;  // of the flow, against the wells
   std::vector<double> checked_flows_;
   bool starts_span_ = true;

@@ -12,8 +12,8 @@ namespace dglimit {
 
 // Thrown on all processes at once.
 struct Fault : std::runtime_error {
-  // `kind` is "too long" or "too many" of steps, "not finite" of data, "indefinite" of a diffusivity, or
-  // "reaction".
+  // `kind` is "too long", "too long for levels" or "too many" of steps, "not finite" of data, "indefinite" of
+  // a diffusivity, or "reaction".
   Fault(const char* kind, double time, double step = 0, Index failed_cell = -1)
       : std::runtime_error(kind), t(time), dt(step), cell(failed_cell) {}
 

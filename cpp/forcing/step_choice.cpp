@@ -9,8 +9,6 @@ namespace dglimit {
 namespace {
 
 constexpr double round_off = 1e-12;
-// Leaves a changing velocity room to grow within the step, and a staged sink room to act.
-constexpr double caution = 0.97;
 // Data that is straight in time needs no short steps, but its product with a velocity that is too does.
 constexpr double steps_for_products = 32;
 // A storm may call for steps that would be too many if they went on.
@@ -26,6 +24,7 @@ void Clock::watch(std::vector<Signal> signals, double end, double most_steps) {
   excessive_steps_ = storage ? 0 : patience;
   piece_ = {stepper_.t};
   starts_span_ = true;
+  if (local_) local_->next_look = 0;
   if (diffusion) diffusion->diffuser.forget_last_step();
   if (!storage) return;
   shallows_->reopen();
@@ -64,7 +63,9 @@ void Clock::review_diffusion() {
   starts_span_ = false;
 }
 
-double Clock::flow_step() {
+double Clock::flow_step() { return std::max(common_step(), local_ ? local_step(longest_step) : 0); }
+
+double Clock::common_step() {
   const double t = piece_.clamped(stepper_.t);
   const bool may_stage = !stepper_.law.advective && flow.at(t).relative_divergence() > real_divergence;
   const double automatic = limits_at(t).automatic;
@@ -143,6 +144,8 @@ std::vector<double> Clock::times_in_step(std::vector<double> fractions, double d
 // Shortens a step until it suits the velocity and the wave speeds at each of its stages.
 double Clock::fit_to_stages(double dt, double given) {
   if (given == 0) dt = std::min(dt, longest_piling_step(piece_.clamped(stepper_.t)));
+  if (local_) dt = fit_to_levels(dt, given);
+  if (takes_local_steps()) return dt;
   while (true) {
     cover_step(dt);
     double allowed = Watch::never;
@@ -168,10 +171,11 @@ double Clock::fit_to_stages(double dt, double given) {
 // A step that suits the flow along each axis may still drain a neighbour of a shallow cell through several.
 double Clock::fit_to_shallows(double dt, double given) {
   constexpr int most_halvings = 2;
-  for (int halvings = 0;; ++halvings) {
+  for (int halved = 0;;) {
     const Shallows::Step step{dt, piece_.clamped(stepper_.t + (dt / 2)),
                               times_in_step(stepper_.stage_times(), dt), [this](double t) { load_flow(t); }};
-    if (shallows_->plan(step, storage->shallow, given == 0 && halvings < most_halvings)) return dt;
+    if (shallows_->plan(step, storage->shallow, given == 0 && halved < most_halvings)) return dt;
+    halved += takes_local_steps() ? 0 : 1;
     shallows_->reopen();
     dt = fit_to_stages(dt / 2, given);
   }

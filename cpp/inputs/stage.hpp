@@ -67,6 +67,9 @@ struct TracerFields {
   double* outflows = nullptr;  // by ghost: the stage sets the flux out through its face
   // Optional: gets each limited antidiffusive flux F*, at the place that Passes::antidiffusion_places gives.
   double* antidiffusion = nullptr;
+  // These two are optional, and for local steps.
+  double* fluxes = nullptr;      // gets each face's limited flux, at the same places
+  const double* lead = nullptr;  // by slot: what is added to the traces of a cell in another tile
 };
 
 // The forms in which each kernel is compiled. time/plan.cpp chooses among them.
@@ -92,6 +95,11 @@ struct Stage {
   View tilt;                       // optional: a state whose slopes are those of the capacity κ, over κ
   View own_keep;                   // optional: each cell's, in place of `keep`
   View dt_factor;                  // optional: a cell's own step over its capacity, in units of `dt`
+
+  // What a rate of one per unit of volume adds to a cell's average in the output.
+  double weight_at(Slot slot) const {
+    return (1 - (own_keep ? own_keep(slot, 0) : keep)) * dt * (dt_factor ? dt_factor(slot, 0) : 1);
+  }
 };
 
 // The same stage of a capacity that changes.

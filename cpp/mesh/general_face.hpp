@@ -17,7 +17,8 @@ class GeneralFace : public MeshFace<face_points(Dim), Terms> {
       : MeshFace<Q, Terms>(mesh, law, fields),
         geometry_(mesh.face_geometry.data()),
         state_(fields.in.data),
-        bounds_(fields.bounds.data) {}
+        bounds_(fields.bounds.data),
+        lead_(fields.lead) {}
 
   // What the two cells of each face hold.
   struct Sides {
@@ -58,13 +59,24 @@ class GeneralFace : public MeshFace<face_points(Dim), Terms> {
       u.right_rise[q] = -across;
       DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) u.right_rise[q] += j[1 + k] * offset(q)[k];
     }
+    if (lead_ != nullptr) [[unlikely]] {
+      const Reals<2> leads{lead_of(0), lead_of(1)};
+      DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) {
+        u.left_rise[q] += leads[0];
+        u.right_rise[q] += leads[1];
+      }
+    }
     return u;
   }
   DGLIMIT_INLINE Range left_bounds() const { return as_range(sides->bounds[0]); }
   DGLIMIT_INLINE Range right_bounds() const { return as_range(sides->bounds[1]); }
 
  private:
-  const double *geometry_, *state_, *bounds_;
+  DGLIMIT_INLINE Real lead_of(int side) const {
+    return from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA { return lead_[this->link(lane).slot[side]]; });
+  }
+
+  const double *geometry_, *state_, *bounds_, *lead_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

@@ -43,34 +43,65 @@ void sort_unique(std::vector<Slot>& values) {
 MeshLayout::MeshLayout(const MeshView& view, Index tile_size, FaceOrder order, int points, int threads)
     : mesh(view), stored_points(points) {
   dim = mesh.dim;
-  order_cells(tile_size);
   list_sides();
+  order_cells(tile_size);
   list_ghosts();
   list_tile_faces(order);
   store_face_areas(threads);
   store_reconstruction(threads);
 }
 
-void MeshLayout::order_cells(Index tile_size) {
-  std::vector<Located> cells(mesh.n_owned);
-  for (Slot cell = 0; cell < mesh.n_owned; ++cell) {
-    std::copy_n(&mesh.centroids[Index{cell} * dim], dim, cells[cell].centroid.begin());
-    cells[cell].cell = cell;
+// Tiles start on whole vectors, so each group is filled up from the next, with neighbours if it has any.
+// Those of a cell that moves follow it to within one group.
+std::vector<std::vector<Slot>> MeshLayout::cells_by_group() const {
+  std::vector<Slot> group(mesh.groups.begin(), mesh.groups.end());
+  group.resize(mesh.n_owned);
+  const auto for_neighbours = [&](Slot cell, const auto& visit) {
+    for (const Slot side : sides[cell]) {
+      if (const Slot other = mesh.face_cells[side ^ 1]; other >= 0 && other < mesh.n_owned) visit(other);
+    }
+  };
+  std::vector<std::vector<Slot>> found;
+  for (Slot number = 0, left = static_cast<Slot>(mesh.n_owned); left > 0; ++number) {
+    std::vector<Slot>& members = found.emplace_back();
+    for (Slot cell = 0; cell < mesh.n_owned; ++cell) {
+      if (group[cell] == number) members.push_back(cell);
+    }
+    const auto is_short = [&] { return members.size() % max_lanes != 0 && std::ssize(members) < left; };
+    const auto fill_with = [&](Slot cell) {
+      if (!is_short() || group[cell] <= number) return;
+      group[cell] = number;
+      members.push_back(cell);
+    };
+    for (std::size_t i = 0; i < members.size() && is_short(); ++i) for_neighbours(members[i], fill_with);
+    for (Slot cell = 0; is_short(); ++cell) fill_with(cell);
+    left -= static_cast<Slot>(members.size());
+    for (std::size_t i = 0; left > 0 && i < members.size(); ++i)
+      for_neighbours(members[i], [&](Slot other) { group[other] = std::min(group[other], number + 1); });
   }
-  bisect(cells, dim, tile_size);
+  return found;
+}
+
+void MeshLayout::order_cells(Index tile_size) {
+  for (const std::vector<Slot>& members : cells_by_group()) {
+    std::vector<Located> cells;
+    cells.reserve(members.size());
+    for (const Slot cell : members)
+      std::copy_n(&mesh.centroids[Index{cell} * dim], dim,
+                  cells.emplace_back(Located{{}, cell}).centroid.begin());
+    bisect(cells, dim, tile_size);
+    const Index end = std::ssize(cell_of_slot) + std::ssize(cells);
+    for (Index first = std::ssize(cell_of_slot); first < end; first += tile_size)
+      tiles.push_back({first, std::min(first + tile_size, end), 0, 0, {}, {}, {}, false});
+    for (const Located& located : cells) cell_of_slot.push_back(located.cell);
+  }
 
   n_slots = swept_slots = round_up(mesh.n_owned, max_lanes);
   slot_of_cell.resize(mesh.n_cells());
-  for (Slot slot = 0; slot < mesh.n_owned; ++slot) {
-    cell_of_slot.push_back(cells[slot].cell);
-    slot_of_cell[cells[slot].cell] = slot;
-  }
+  for (Slot slot = 0; slot < mesh.n_owned; ++slot) slot_of_cell[cell_of_slot[slot]] = slot;
   for (Index cell = mesh.n_owned; cell < mesh.n_cells(); ++cell)
     slot_of_cell[cell] = static_cast<Slot>(n_slots++);
   slots.assign(slot_of_cell.begin(), slot_of_cell.begin() + mesh.n_owned);
-  for (Index first = 0; first < mesh.n_owned; first += tile_size) {
-    tiles.push_back({first, std::min(first + tile_size, mesh.n_owned), 0, 0, {}, {}, {}, false});
-  }
 }
 
 void MeshLayout::list_sides() {

@@ -70,6 +70,9 @@ class MeshLayout : public Layout {
   std::vector<Slot> corners;  // [slot][max_corners] nodes, the last one repeated
   Lists around_node;  // for the cells' nodes: the slots at it or its periodic images, padded by repeats
 
+  std::span<const Slot> corners_of(Index slot) const {
+    return std::span(corners).subspan(slot * max_corners, max_corners);
+  }
   // For any stencil: by slot, the other slots in it.
   Lists stencil_lists(const Stencil& stencil, View labels) const;
   // By slot, blocked: `max_corners` offsets from the centroid.
@@ -93,6 +96,7 @@ class MeshLayout : public Layout {
   std::vector<Slot> list_corners(Index n_cells);
 
  private:
+  std::vector<std::vector<Slot>> cells_by_group() const;
   void order_cells(Index tile_size);
   void list_sides();
   void list_ghosts();

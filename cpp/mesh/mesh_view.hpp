@@ -25,6 +25,7 @@ struct MeshView {
   std::span<const Slot> cell_start;      // [cell + 1], into cell_nodes
   std::span<const Slot> cell_nodes;
   std::span<const double> points;  // [node][dim]
+  std::span<const Slot> groups{};  // optional, [owned cell]: those of one group share tiles
 
   Index n_cells() const { return std::ssize(volumes); }
   Index n_faces() const { return std::ssize(face_cells) / 2; }

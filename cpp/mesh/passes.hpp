@@ -34,11 +34,11 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
       return;
     }
     const VertexRanges<Dim, 1> ranges =
-        lower.data == upper.data
-            ? vertex_ranges<1, Width>(lower)
-            : VertexRanges<Dim, 1>(mesh_, at_vertices_[0], this->threads_, lower, [=](Index slot, int /*c*/) {
-                return range_pair(lower(slot, 0), upper(slot, 0));
-              });
+        lower.data == upper.data ? vertex_ranges<1, Width>(lower)
+                                 : VertexRanges<Dim, 1>(mesh_, this->selection, at_vertices_[0],
+                                                        this->threads_, lower, [=](Index slot, int /*c*/) {
+                                                          return range_pair(lower(slot, 0), upper(slot, 0));
+                                                        });
     store_ranges([ranges](Index slot) DGLIMIT_INLINE_LAMBDA { return range_of<1>(ranges.around(slot), 0); });
   }
 
@@ -127,7 +127,7 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
     with_variant(stage, [&](const auto& law, auto plain) {
       this->for_tiles(mesh_.tiles, std::ssize(tracers), region, [&](Index t, Index i) {
         const MeshTile& tile = mesh_.tiles[t];
-        return rests<Width>(tile, tracers[i]) ? keep_resting<Dim, Width>(tile, stage, tracers[i], law)
+        return rests<Width>(tile, tracers[i]) ? keep_resting<Dim, Width>(mesh_, tile, stage, tracers[i], law)
                                               : run(law, plain, tile, i);
       });
     });
@@ -149,7 +149,11 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
   template <int N, int Components>
   VertexRanges<Dim, N> vertex_ranges(View view, Index storage = 0) {
     if (storage >= std::ssize(at_vertices_)) at_vertices_.resize(storage + 1);
-    return {mesh_, at_vertices_[storage], this->threads_, view,
+    return {mesh_,
+            this->selection,
+            at_vertices_[storage],
+            this->threads_,
+            view,
             [field = view.data](Index slot, int c) DGLIMIT_INLINE_LAMBDA {
               const double value = field[(slot * record_width(Components)) + c];
               return range_pair(value, value);

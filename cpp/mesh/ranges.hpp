@@ -23,25 +23,29 @@ template <int Dim, int N>
 class VertexRanges {
  public:
   template <class Value>
-  VertexRanges(const MeshLayout& mesh, Buffer& storage, int threads, View field, const Value& value)
+  VertexRanges(const MeshLayout& mesh, const Selection* selection, Buffer& storage, int threads, View field,
+               const Value& value)
       : corners_(mesh.corners.data()), max_corners_(mesh.max_corners) {
     const Index n_vertices = std::ssize(mesh.around_node.start) - 1;
     if (storage.size() < mesh.n_nodes * 2 * N) storage = Buffer(mesh.n_nodes * 2 * N);
     double* ranges = storage.data();
-    std::fill(ranges + (n_vertices * 2 * N), ranges + (mesh.n_nodes * 2 * N),
-              unbounded);  // opens the ghosts' bounds
+    const Chosen nodes(selection, &Selection::nodes, mesh.n_nodes);
+    Index count = nodes.size();
+    for (; count > 0 && nodes[count - 1] >= n_vertices; --count)
+      std::fill_n(ranges + (nodes[count - 1] * 2 * N), 2 * N, unbounded);  // opens the ghosts' bounds
     ranges_ = ranges;
     const Index* start = mesh.around_node.start.data();
     const Slot* entries = mesh.around_node.entries.data();
     parallel_chunks(
-        n_vertices, threads,
+        count, threads,
         [=](Index begin, Index end) {
           const Value read = value;
           const Index stride = field.slot_stride;
 
           // Vertices are numbered in the order of their first cells. Going backward, their other cells have
           // been read already, and the pass ends where the next one starts.
-          for (Index vertex = n_vertices - 1 - begin; vertex >= n_vertices - end; --vertex) {
+          for (Index number = count - 1 - begin; number >= count - end; --number) {
+            const Index vertex = nodes[number];
             prefetch<Reuse::soon, cells_per_vertex * 4, 1>(field.data,
                                                            (entries[start[vertex]] - cells_ahead) * stride);
             prefetch<Reuse::none, Dim == 3 ? 32 : 8, 1>(entries, start[vertex] - (8 * prefetch_distance));

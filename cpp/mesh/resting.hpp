@@ -26,7 +26,8 @@ bool rests(const MeshTile& tile, const TracerFields& fields) {
 
 // The stage on such a tile.
 template <int Dim, int Width, class FluxLaw>
-void keep_resting(const MeshTile& tile, const Stage& stage, const TracerFields& fields, const FluxLaw& law) {
+void keep_resting(const MeshLayout& mesh, const MeshTile& tile, const Stage& stage,
+                  const TracerFields& fields, const FluxLaw& law) {
   const CellUpdate<Width, true> update(stage, fields);
   for (Index slot = tile.first_slot; slot < tile.end_slot; slot += lanes) {
     const MeshCells cells{slot};
@@ -34,6 +35,13 @@ void keep_resting(const MeshTile& tile, const Stage& stage, const TracerFields& 
   }
   for (int m = 0; fields.outflows != nullptr && m < law.n_terms(); ++m) {
     const double g = flux_of_constant(law, m, fields.in(tile.first_slot, 0));
+    for (Index place = tile.first_face; fields.fluxes != nullptr && place < tile.end_face; place += lanes) {
+      Real flux = m == 0 ? Real{} : load(fields.fluxes + place);
+      for (int q = 0; q < mesh.stored_points; ++q)
+        flux +=
+            g * load_blocked<1>(stage.law->terms[m].velocity->values.data(), place, mesh.stored_points, q)[0];
+      store(fields.fluxes + place, flux);
+    }
     for (const Index ghost : tile.ghosts) {
       if (m == 0) fields.outflows[ghost] = 0;
       for (int q = 0; q < face_points(Dim); ++q)

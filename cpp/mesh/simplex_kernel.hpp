@@ -20,6 +20,8 @@ class SimplexKernel {
     cells(tile, scratch, lookahead, next.outer);
     for (Index i = 0; fields_.outflows != nullptr && i < std::ssize(tile.ghosts); ++i)
       fields_.outflows[tile.ghosts[i]] = *scratch.results(tile.boundary_places[i]);
+    for (Index place = tile.first_face; fields_.fluxes != nullptr && place < tile.end_face; ++place)
+      fields_.fluxes[place] = *scratch.results(place);
   }
 
  private:

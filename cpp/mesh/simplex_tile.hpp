@@ -69,6 +69,7 @@ class SimplexTile {
     records_ = edges_ + edge_values;
     results_ = records_ + record_values;
     fill_records(fields, node_ranges);
+    if (fields.lead != nullptr) lead_outer_cells(fields.lead);
   }
 
   const double* records() const { return records_; }
@@ -171,6 +172,15 @@ class SimplexTile {
     for (const Slot *outer = tile_.outer.data(), *end = outer + tile_.outer.size(); outer < end;
          outer += lanes) {
       fill([outer](int lane) DGLIMIT_INLINE_LAMBDA -> Index { return outer[lane]; });
+    }
+  }
+
+  void lead_outer_cells(const double* lead) const {
+    double* record = records_ + (tile_.padded_size() * record_pitch);
+    for (const Slot slot : tile_.outer) {
+      DGLIMIT_UNROLL for (int i = 0; i < n_corners * Dim; ++i)
+          record[rises_offset(Dim, i / Dim) + (i % Dim)] += lead[slot];
+      record += record_pitch;
     }
   }
 

@@ -57,10 +57,11 @@ class CommonPasses : public Passes {
   CommonPasses(const Layout& layout, int threads) : threads_(threads), layout_(&layout) {}
 
   void fill_ghosts(const Law& law, const BoundaryData& data, View state) final {
+    const Chosen chosen(selection, &Selection::ghosts, std::ssize(layout_->ghosts));
     parallel_chunks(
-        std::ssize(layout_->ghosts), threads_,
+        chosen.size(), threads_,
         [&](Index begin, Index end) {
-          const GhostFiller<Dim, Width> ghosts(*layout_, law, data, state);
+          const GhostFiller<Dim, Width> ghosts(*layout_, chosen, law, data, state);
           if (law.nonlinear) return ghosts.fill_for_nonlinear(begin, end);
           ghosts.fill_for_advection(begin, end);
         },
@@ -92,16 +93,23 @@ class CommonPasses : public Passes {
  protected:
   template <class Work>
   void for_all_cells(const Work& work) const {
-    parallel_chunks(layout_->swept_slots, threads_, [&](Index begin, Index end) {
-      for (Index slot = begin; slot < end; slot += lanes) work(Cells{slot});
-    });
+    const Index size = layout_->swept_slots;
+    parallel_for(
+        selection != nullptr ? std::ssize(selection->slots) : chunk_count(size), threads_, [&](Index i) {
+          const auto [begin, end] =
+              selection != nullptr ? selection->slots[i]
+                                   : Selection::Span{i * chunk_size, std::min(size, (i + 1) * chunk_size)};
+          for (Index slot = begin; slot < end; slot += lanes) work(Cells{slot});
+        });
   }
 
   // Calls run(tile's number, tracer's number). Every tracer has its turn while the tile's geometry is in
   // cache.
   template <class Tile, class Run>
   void for_tiles(const std::vector<Tile>& tiles, Index n_tracers, Region region, const Run& run) const {
-    parallel_for(std::ssize(tiles), threads_, [&](Index t) {
+    const Chosen chosen(selection, &Selection::tiles, std::ssize(tiles));
+    parallel_for(chosen.size(), threads_, [&](Index number) {
+      const Index t = chosen[number];
       if (region != Region::all && tiles[t].reads_halo != (region == Region::rim)) return;
       for (Index i = 0; i < n_tracers; ++i) run(t, i);
     });

@@ -4,18 +4,21 @@
 #include "geometry/shapes.hpp"
 #include "method/nonlinear.hpp"
 #include "passes/layout.hpp"
+#include "passes/selection.hpp"
 
 namespace dglimit::DGLIMIT_ISA {
 
 template <int Dim, int Width>
 class GhostFiller {
  public:
-  GhostFiller(const Layout& layout, const Law& law, const BoundaryData& data, View state)
-      : ghosts_(layout.ghosts.data()), law_(law), data_(data), state_(state) {}
+  GhostFiller(const Layout& layout, Chosen chosen, const Law& law, const BoundaryData& data, View state)
+      : ghosts_(layout.ghosts.data()), chosen_(chosen), law_(law), data_(data), state_(state) {}
 
+  // Both count among the chosen ghosts.
   DGLIMIT_INLINE void fill_for_advection(Index begin, Index end) const {
     const double* flow = law_.terms[0].velocity->boundary_flow.data();
-    for (Index g = begin; g < end; ++g) {
+    for (Index i = begin; i < end; ++i) {
+      const Index g = chosen_[i];
       const auto enters = [&] { return *std::min_element(flow + (g * Q), flow + ((g + 1) * Q)) < 0; };
       fill(g, data_.given[g] != 0 && enters() ? Outside::inflow : Outside::unused);
     }
@@ -29,11 +32,11 @@ class GhostFiller {
     for (Index first = begin; first < end; first += lanes) {
       const Index last = std::min(first + lanes, end);
       if (are_level(first, last)) {
-        for (Index g = first; g < last; ++g) fill(g, Outside::unused);
+        for (Index i = first; i < last; ++i) fill(chosen_[i], Outside::unused);
         continue;
       }
       const auto gathered = [&](const auto& value) {
-        return from_lanes([&](int lane) { return value(std::min(first + lane, last - 1)); });
+        return from_lanes([&](int lane) { return value(chosen_[std::min(first + lane, last - 1)]); });
       };
       const auto inner = [&](Index g) { return state_(ghosts_[g].inner, 0); };
       const auto outer = [&](Index g) { return data_.given[g] != 0 ? data_.states[g * Width] : inner(g); };
@@ -46,7 +49,7 @@ class GhostFiller {
       const Range states = hull(gathered(inner), gathered(outer));
       const Real inward = nonlinear.template any_wave_enters<Q>(velocity, states) ? splat(1) : Real{};
       for (int lane = 0; first + lane < last; ++lane) {
-        fill(first + lane, lane_of(inward, lane) > 0 ? Outside::inflow : Outside::outflow);
+        fill(chosen_[first + lane], lane_of(inward, lane) > 0 ? Outside::inflow : Outside::outflow);
       }
     }
   }
@@ -58,7 +61,8 @@ class GhostFiller {
   // Whether the ghosts' data and inner cells hold constants that agree, so that the direction does not
   // matter.
   bool are_level(Index begin, Index end) const {
-    for (Index g = begin; g < end; ++g) {
+    for (Index i = begin; i < end; ++i) {
+      const Index g = chosen_[i];
       for (int c = 0; c < Width; ++c) {
         const double inner = state_(ghosts_[g].inner, c);
         if ((c > 0 && inner != 0) || (data_.given[g] != 0 && data_.states[(g * Width) + c] != inner))
@@ -88,6 +92,7 @@ class GhostFiller {
   }
 
   const Ghost* ghosts_;
+  Chosen chosen_;
   const Law& law_;
   const BoundaryData& data_;
   View state_;

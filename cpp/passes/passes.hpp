@@ -7,6 +7,7 @@
 #include <span>
 
 #include "inputs/stage.hpp"
+#include "passes/selection.hpp"
 
 namespace dglimit {
 
@@ -56,6 +57,8 @@ struct Recorded {
 class Passes {
  public:
   virtual ~Passes() = default;
+
+  const Selection* selection = nullptr;  // on a mesh, if given: the passes leave out all else
 
   virtual Abilities abilities() const = 0;
 

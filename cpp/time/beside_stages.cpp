@@ -15,37 +15,32 @@ void RungeKutta::advance_capacity(Stage& stage, int number) {
                            .dt_factor = dt_factor_.view.data,
                            .own_keep = ensure(own_keep_, 1).data};
   passes_->advance_capacity(step);
-  for (const WellCell& cell : well_cells)
+  wells().each([&](Index well) {
+    const WellCell& cell = well_cells[well];
     DGLIMIT_ISA::advance_capacity(step, cell.slot,
                                   step.expansion[cell.slot] - (cell.pumping().net() / cell.volume));
+  });
   if (stage.keep != 0) stage.own_keep = own_keep_.view;
 }
-
-namespace {
-
-// What a rate of one per unit of volume adds to a cell's average in a stage's output.
-double weight_in_stage(const Stage& stage, Slot slot) {
-  const double keep = stage.own_keep ? stage.own_keep(slot, 0) : stage.keep;
-  return (1 - keep) * stage.dt * (stage.dt_factor ? stage.dt_factor(slot, 0) : 1);
-}
-
-}  // namespace
 
 // Without slopes, a cell's outflow carries its average and cannot take it out of bounds. So what the well
 // brings in place of that outflow needs no shorter step.
 void RungeKutta::stir_wells() {
-  for (const WellCell& cell : well_cells) {
+  wells().each([&](Index number) {
+    const WellCell& cell = well_cells[number];
     for (int tracer = 0; cell.pumping().flows() && tracer < n_tracers(); ++tracer)
       level(state(tracer), cell.slot);
-  }
+  });
 }
 
 void RungeKutta::add_wells(const Stage& stage, int tracer, const TracerFields& fields,
                            std::span<double> outflows) const {
-  for (const WellCell& cell : well_cells) {
-    fields.out(cell.slot, 0) += weight_in_stage(stage, cell.slot) / cell.volume *
+  wells().each([&](Index number) {
+    const WellCell& cell = well_cells[number];
+    for (const Well& well : cell.wells) outflows[outflow_of(well)] = 0;
+    fields.out(cell.slot, 0) += stage.weight_at(cell.slot) / cell.volume *
                                 gain_from_wells(cell, tracer, fields.in(cell.slot, 0), 1, outflows);
-  }
+  });
 }
 
 StepLimits RungeKutta::cell_limits(Index cell, double capacity, Pumping pumping) const {
@@ -81,12 +76,23 @@ void RungeKutta::keep_sum(const Stage& stage, std::span<const TracerFields> fiel
     states.push_back(fields[tracer].out);
     changes.push_back(fields[tracer].antidiffusion);
   }
-  flat().find_cancelling_changes({changes, 0, work_[fractions[0]].antidiffusion.size()}, threads_);
+  const Selection* selection = passes_->selection;
+  const std::vector<Selection::Span> all_places{{0, work_[fractions[0]].antidiffusion.size()}};
+  for (const auto [begin, end] : selection != nullptr ? selection->places : all_places) {
+    flat().find_cancelling_changes({changes, begin, end}, threads_);
+    for (const int tracer : fractions) {
+      const TracerFields& own = fields[tracer];
+      for (Index place = begin; own.fluxes != nullptr && place < end; ++place)
+        own.fluxes[place] -= own.antidiffusion[place];
+    }
+  }
+  const Chosen chosen = cells();
   const Sides& all = sides();
-  parallel_chunks(std::ssize(layout_->slots), threads_, [&, volume = volumes()](Index begin, Index end) {
-    for (Index cell = begin; cell < end; ++cell) {
+  parallel_chunks(chosen.size(), threads_, [&, volume = volumes()](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      const Index cell = chosen[i];
       const Slot slot = layout_->slots[cell];
-      const double weight = weight_in_stage(stage, slot) / volume(slot, 0);
+      const double weight = stage.weight_at(slot) / volume(slot, 0);
       const auto own = std::span(recorded_).subspan(all.first(cell), all.across(cell).size());
       for (std::size_t k = 0; k < states.size(); ++k) {
         double gain = 0;
@@ -95,13 +101,13 @@ void RungeKutta::keep_sum(const Stage& stage, std::span<const TracerFields> fiel
       }
     }
   });
-  for (Index ghost = 0; ghost < std::ssize(layout_->ghosts); ++ghost) {
+  ghosts().each([&](Index ghost) {
     const auto [cell, number] = all.side_of_ghost(ghost);
     const Recorded& side = recorded_[all.first(cell) + number];
     for (const int tracer : fractions)
       fields[tracer].outflows[ghost] -= side.gain * fields[tracer].antidiffusion[side.place];
-  }
-  cancel_moments(states);
+  });
+  cancel_moments(states, selection);
 }
 
 }  // namespace dglimit

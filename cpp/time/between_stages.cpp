@@ -5,14 +5,6 @@
 
 namespace dglimit {
 
-template <class Get>
-std::vector<View> RungeKutta::each(const Get& get) {
-  std::vector<View> views;
-  views.reserve(tracers_.size());
-  for (Work& tracer : work_) views.push_back(get(tracer));
-  return views;
-}
-
 void RungeKutta::prepare_stencils() {
   if (std::exchange(stencils_ready_, true)) return;
   const auto prepare = [&](Bounded use, const Stencil& stencil) {
@@ -53,9 +45,10 @@ void RungeKutta::share(std::vector<View> fields, GhostRule rule) {
   for (const View& field : fields) {
     for (int c = 0; rule != GhostRule::ignored && c < field.components; ++c) {
       const double limit = c == 0 ? -unbounded : unbounded;
-      for (const Ghost& ghost : layout_->ghosts) {
+      ghosts().each([&](Index number) {
+        const Ghost& ghost = layout_->ghosts[number];
         field(ghost.slot, c) = rule == GhostRule::open ? limit : field(ghost.inner, c);
-      }
+      });
     }
   }
   halo_.post(std::move(fields));
@@ -83,10 +76,10 @@ void RungeKutta::find_bounds(const Stencil& stencil, Bounded use) {
       passes_->local_bounds(use, averages, averages, bounds);
       continue;
     }
-    for (const Slot slot : layout_->slots) {
-      bounds(slot, 0) = stencil.lower;
-      bounds(slot, 1) = stencil.upper;
-    }
+    cells().each([&](Index cell) {
+      bounds(layout_->slots[cell], 0) = stencil.lower;
+      bounds(layout_->slots[cell], 1) = stencil.upper;
+    });
   }
 }
 

@@ -30,7 +30,7 @@ void RungeKutta::set_capacity(std::span<const double> averages, std::span<const 
   dt_factor_ = cell_field([&](Index cell) { return 1 / averages[cell]; });
 }
 
-void RungeKutta::set_local_steps(std::span<const double> local_steps) {
+void RungeKutta::set_pseudo_steps(std::span<const double> local_steps) {
   require_size(local_steps, std::ssize(layout_->slots));
   dt_factor_ = cell_field([&](Index cell) { return local_steps[cell] / capacity_at(layout_->slots[cell]); });
 }
@@ -46,6 +46,7 @@ void RungeKutta::set_sharpening(std::span<const double> gain) {
 }
 
 std::vector<double> RungeKutta::stage_times() const {
+  if (takes_local_steps) return {0.5};
   std::vector<double> times;
   times.reserve(integrator_->stages.size());
   for (const StageWeights& stage : integrator_->stages) times.push_back(stage.time);
@@ -83,9 +84,10 @@ void RungeKutta::step(double dt, bool steady) {
     for (const int tracer : fractions) work_[tracer].antidiffusion = Buffer(size);
   }
   try {
-    take_stages(dt, steady);
+    takes_local_steps ? take_local_step(dt) : take_stages(dt, steady);
   } catch (...) {  // a callback failed: fall back to the start of the step
     current_ = 0;
+    passes_->selection = nullptr;
     throw;
   }
   for (const Work& tracer : work_) {
@@ -96,10 +98,13 @@ void RungeKutta::step(double dt, bool steady) {
   }
 }
 
-void RungeKutta::take_stages(double dt, bool steady) {
+void RungeKutta::limit_for_step(double dt) {
   if (scheme_.slope_limiter == SlopeLimiter::dc) limit_derivatives(false);
   if (sharpening_.view) sharpen(dt);
+}
 
+void RungeKutta::take_stages(double dt, bool steady) {
+  limit_for_step(dt);
   for (int number = 0; number < std::ssize(integrator_->stages); ++number) {
     const double time = t + (integrator_->stages[number].time * dt);
     if (load_boundary) load_boundary(time);
@@ -112,6 +117,7 @@ void RungeKutta::take_stages(double dt, bool steady) {
     prepare_stage(stage);
     std::vector<TracerFields> fields = fields_of(number);
     run_stage(stage, fields);
+    add_to_budgets(stage);
     if (after_stage) after_stage(stage, fields);
     for (std::size_t i = 0; steady && number == 0 && i < tracers_.size(); ++i) {
       work_[i].change = change_of_averages(fields[i].in, fields[i].out);
@@ -193,11 +199,14 @@ void RungeKutta::run_stage(Stage stage, std::span<TracerFields> fields) {
     passes_->run_stage(stage, fields, Region::all);
   }
   if (!fractions.empty()) keep_sum(stage, fields);
+  for (int number = 0; number < n_tracers(); ++number)
+    add_wells(stage, number, fields[number], work_[number].outflow_rates);
+}
+
+// The step's budget starts at zero and goes through the same Runge–Kutta stages as the mass.
+void RungeKutta::add_to_budgets(const Stage& stage) {
   for (int number = 0; number < n_tracers(); ++number) {
-    std::vector<double>& rates = work_[number].outflow_rates;
-    std::fill(rates.begin() + std::ssize(layout_->ghosts), rates.end(), 0.0);
-    add_wells(stage, number, fields[number], rates);
-    // The step's budget starts at zero and goes through the same Runge–Kutta stages as the mass.
+    const std::vector<double>& rates = work_[number].outflow_rates;
     const auto add = [weight = 1 - stage.keep, dt = stage.dt](double& total, double rate) {
       total = weight * (total + (dt * rate));
     };

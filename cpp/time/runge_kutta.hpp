@@ -1,6 +1,7 @@
 // The time loop of the paper's schemes: which passes run in a stage, and in which order.
 #pragma once
 
+#include "time/levels.hpp"
 #include "time/plan.hpp"
 #include "time/stepper.hpp"
 #include "time/time_step.hpp"
@@ -14,10 +15,16 @@ class RungeKutta final : public Stepper {
 
   double gamma = 0;  // the rate of the penalty (SLviaP)
 
+  bool takes_local_steps = false;  // on the `levels`, which must be assigned for the step
+  Levels& levels();
+
   // Called once a stage has written its output.
   std::function<void(const Stage&, std::span<const TracerFields>)> after_stage;
 
   std::vector<double> stage_times() const override;
+  std::vector<double> boundary_times() const override {
+    return takes_local_steps ? std::vector{0.0, 0.5, 1.0} : stage_times();
+  }
   bool moves_slopes() const override { return scheme_.slope_limiter != SlopeLimiter::zero; }
   void forget_rest(int tracer) override { work_.at(tracer).activity.reset(); }
   View state(int tracer) const override { return present(work_.at(tracer)).view; }
@@ -34,7 +41,7 @@ class RungeKutta final : public Stepper {
   void connect(std::shared_ptr<Network> network, std::vector<Slot> sent, std::vector<Slot> received) override;
   void set_capacity(std::span<const double> averages, std::span<const double> slopes) override;
   // From now on each cell takes a step of its own, of this many times the `dt` of `relax`.
-  void set_local_steps(std::span<const double> local_steps);
+  void set_pseudo_steps(std::span<const double> local_steps);
   void set_sharpening(std::span<const double> gain);
 
   // These act on the present state. The last two leave out the boundary data.
@@ -58,6 +65,10 @@ class RungeKutta final : public Stepper {
     std::vector<double> outflow_rates;  // of a stage
     Budget step_budget;
     double change = 0;
+    // For local steps.
+    Field lead;
+    Buffer fluxes;
+    std::array<std::vector<double>, 3> boundary_samples;
 
     // uⁿ, and then the two stage values.
     Field& held(int turn) const { return turn == 0 ? data->state : stages.at(turn - 1); }
@@ -66,7 +77,15 @@ class RungeKutta final : public Stepper {
 
   Field& present(const Work& tracer) const { return tracer.held(current_); }
   template <class Get>
-  std::vector<View> each(const Get& get);
+  std::vector<View> each(const Get& get) {
+    std::vector<View> views;
+    views.reserve(tracers_.size());
+    for (Work& tracer : work_) views.push_back(get(tracer));
+    return views;
+  }
+  Chosen cells() const { return {passes_->selection, &Selection::cells, std::ssize(layout_->slots)}; }
+  Chosen ghosts() const { return {passes_->selection, &Selection::ghosts, std::ssize(layout_->ghosts)}; }
+  Chosen wells() const { return {passes_->selection, &Selection::wells, std::ssize(well_cells)}; }
   void prepare_stencils();
 
   void share(std::vector<View> fields, GhostRule rule);
@@ -76,6 +95,8 @@ class RungeKutta final : public Stepper {
   void step(double dt) override { step(dt, false); }
   void step(double dt, bool steady);
   void take_stages(double dt, bool steady);
+  void limit_for_step(double dt);
+  void add_to_budgets(const Stage& stage);
   Stage stage_of(int number, double dt, bool steady) const;
   int output_of(int number) const;
   Stillness stillness(const Tracer& tracer) const;
@@ -96,6 +117,22 @@ class RungeKutta final : public Stepper {
   void sharpen(double dt);
   double change_of_averages(View before, View after) const;
 
+  // One stage of one level.
+  struct Turn {
+    int level, stage;
+    double start;  // of the level's step, as a share of
+    double top;    // the whole step
+    bool is_led;   // it lies between two stages of the level before
+  };
+  void take_local_step(double dt);
+  void run_level(const Turn& turn);
+  Stage evaluate(const Turn& turn);
+  void blend_boundary(double share);
+  void set_lead(const Level& level, bool is_on);
+  void add_mismatch(int number, Slot Seam::* place, double weight);
+  void finish_stage(const Turn& turn, const Stage& stage);
+  void defer(const Level::Edge& edge, std::span<double> changes);
+
   Scheme scheme_;
   const Integrator* integrator_;
   std::unique_ptr<StageVelocityFormat> format_;
@@ -106,6 +143,8 @@ class RungeKutta final : public Stepper {
   std::array<Field, 2> stage_capacities_;
   std::vector<Recorded> recorded_;  // by side
   std::array<Field, 4> labels_;
+  std::unique_ptr<Levels> levels_;
+  std::vector<std::vector<double>> mismatches_;  // [level][edge][tracer]
   int current_ = 0;
   bool stencils_ready_ = false;
   bool states_shared_ = false;

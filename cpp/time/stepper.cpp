@@ -196,13 +196,15 @@ double Stepper::gain_from_wells(const WellCell& cell, int tracer, double u, doub
 }
 
 // A grid stores its averages before all the moments, and a mesh each cell's before its own.
-void Stepper::cancel_moments(std::span<const View> states) const {
+void Stepper::cancel_moments(std::span<const View> states, const Selection* selection) const {
   std::vector<double*> rows;
   rows.reserve(states.size());
   for (const View& state : states) rows.push_back(state.data);
   const Index record = states[0].slot_stride, component = states[0].component_stride;
   if (record == 1) return flat_->cancel({rows, component, width_ * component}, 0, threads_);
-  flat_->cancel({rows, 0, record * layout_->swept_slots}, record, threads_);
+  const std::vector<Selection::Span> all{{0, layout_->swept_slots}};
+  for (const auto [begin, end] : selection != nullptr ? selection->slots : all)
+    flat_->cancel({rows, record * begin, record * end}, record, threads_);
 }
 
 TracerRange Stepper::range(int tracer) const {

@@ -9,6 +9,7 @@
 
 #include "base/halo.hpp"
 #include "inputs/wells.hpp"
+#include "passes/selection.hpp"
 #include "passes/sides.hpp"
 #include "time/dispatch.hpp"
 
@@ -59,6 +60,7 @@ class Stepper {
   Halo& halo() { return halo_; }
   const FlatPasses& flat() const { return *flat_; }
   const Sides& sides() const;
+  const Measures& measures() const { return measures_; }
   View volumes() const;
   View capacity() const { return capacity_.view; }  // null if it is one
   double capacity_at(Slot slot) const { return capacity_.view ? capacity_.view(slot, 0) : 1; }
@@ -128,7 +130,7 @@ class Stepper {
   // After some averages have been changed from outside.
   virtual void forget_rest(int /*tracer*/) {}
   // Makes the fractions' slopes and higher moments add up to zero.
-  void cancel_moments(std::span<const View> states) const;
+  void cancel_moments(std::span<const View> states, const Selection* selection = nullptr) const;
 
   // Of the averages, over all processes and without land.
   TracerRange range(int tracer) const;

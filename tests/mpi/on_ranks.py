@@ -16,9 +16,10 @@ import dglimit as dg
 import numpy as np
 import pytest
 from dglimit._parallel import mpi_team, part
+from dglimit._parallel.shared_mesh import SharedMesh
 from dglimit._parallel.sharing import team_of
 from dglimit._run import resources
-from meshes import perturbed_cells, perturbed_mesh
+from meshes import graded_mesh, perturbed_cells, perturbed_mesh
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
@@ -141,6 +142,46 @@ def terms():
             1.0,
             comm=COMM,
         )
+
+
+def local_steps():
+    """The ranks have tiles of their own, so they agree with a serial run only to the scheme's error."""
+    rough = lambda *x: 1.0 * (np.sin(40 * sum(x)) > 0)
+    data = {
+        "a": rough,
+        "b": lambda *x: 1 - rough(*x),
+        "constant": 0.3,
+        "smooth": lambda *x: np.sin(2 * np.pi * x[0]),
+    }
+    swelling = dg.Advection(
+        lambda x, y, t: (np.cos(9 * t) * np.sin(2 * np.pi * x) / 4 + 1, 0.5), "consistent"
+    )
+    make = lambda: graded_mesh("triangle", 40, periodic=(True, False))
+    for mesh, flow in (
+        (make(), swelling),
+        (SharedMesh(make, team_of(COMM)), None),
+        (graded_mesh("mixed2d", 36, periodic=(True, False)), None),
+    ):
+        problem = dg.Problem(mesh, flow or drift(mesh), data, data, fractions=("a", "b"))
+        solver = dg.Solver(problem, local_steps=True, dt=0.01, comm=COMM)
+        solver.advance(0.04)
+        shared = solver.solution
+        assert shared.report._levels > 3
+        for name in "a", "b", "constant":
+            report, (lowest, highest) = shared[name].report, (0.3, 0.3) if name == "constant" else (0, 1)
+            assert lowest - 1e-13 <= report.minimum <= report.maximum <= highest + 1e-13
+            assert abs(report.mass_error) < 1e-13
+        close(shared["a"].averages + shared["b"].averages, 1)
+        if not isinstance(mesh, SharedMesh):
+            serial = dg.solve(problem, 0.04, local_steps=True, dt=0.01)["smooth"].averages[shared.owned]
+            assert abs(shared["smooth"].averages - serial).mean() < 1e-3
+
+    mesh = graded_mesh("triangle", 150)
+    solver = dg.Solver(moving(mesh), local_steps=True, comm=COMM)
+    solver.step()
+    assert solver.solution.report._levels > 2
+    work = COMM.allgather(np.sum(0.5**solver._model.part.groups))
+    assert max(work) < 1.1 * min(work)
 
 
 def sweeps():

@@ -19,6 +19,8 @@ from .team import Slots, Team
 class MeshPart(Part):
     """A whole mesh."""
 
+    groups: Integers = np.empty(0, np.int32)  # for local steps: by cell, from 0 for the shortest steps
+
     def __init__(self, mesh: Mesh) -> None:
         super().__init__(mesh, mesh, Team(), (slice(0, mesh.n_cells),))
         self.arrays = mesh._arrays  # the owned cells come first
@@ -34,6 +36,10 @@ class MeshPart(Part):
 
     def locate(self, points: Floats) -> Integers:
         return self.cells._locate(points) if self.size else np.full(len(points), -1)
+
+    def shared_faces(self) -> Slots:
+        """With each other rank."""
+        return {}
 
 
 class PiecePart(MeshPart):
@@ -66,6 +72,12 @@ class PiecePart(MeshPart):
             sent[rank] = with_ghosts(np.unique(touching[touching < self.size]))
             received[rank] = with_ghosts(np.flatnonzero(owners == rank))
         return sent, received
+
+    def shared_faces(self) -> Slots:
+        last = self.arrays.face_cells.max(axis=1)
+        faces = np.flatnonzero((last >= self.size) & (self.arrays.face_cells[:, 1] >= 0))
+        ranks = self._piece.owners[last[faces]]
+        return {rank: faces[ranks == rank] for rank in np.unique(ranks).tolist()}
 
 
 def _owned_cells(piece: Piece) -> Mesh:

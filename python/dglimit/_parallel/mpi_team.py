@@ -106,6 +106,10 @@ class MpiTeam(Team):
         halo = Halo(self, sent, received)
         stepper.connect(halo, halo.sent, halo.received)
 
+    def connect_levels(self, stepper: _core.RungeKutta, faces: Slots) -> None:
+        halo = Halo(self, faces, faces)
+        stepper.connect_levels(halo, halo.sent)
+
     def connect_lines(self, stepper: _core.SplitStepper, lines: list[Line]) -> None:
         stepper.set_neighbours(Neighbours(self.comm, lines))
 

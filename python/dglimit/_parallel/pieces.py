@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import DGLimitError, Floats, Integers
+from .._base import Floats, Integers
 from .._geometry import Grid, Mesh, MeshArrays
-from .team import MISSING_EXTRA, Team
+from .partition import partition
+from .team import Team
 
-_FEWEST_FOR_METIS = 8  # cells per rank
 _BY_CELL = ("volumes", "centroids", "covariance")
 _BY_FACE = ("face_offsets", "face_normals", "face_shift")
 
@@ -99,11 +99,11 @@ class _Cutter:
         return Piece(arrays, named, len(owned), owners, cells, faces, nodes, vertices)
 
 
-def deal_pieces(mesh: Mesh | None, team: Team) -> Piece:
-    """This rank's piece of the mesh of rank 0."""
+def deal_pieces(mesh: Mesh | None, team: Team, groups: Integers | None = None) -> Piece:
+    """This rank's piece of the mesh of rank 0. `groups` are as for `partition`."""
     if team.rank == 0:
         assert mesh is not None
-        cutter = _Cutter(mesh, _partition(mesh, team.size), team.size)
+        cutter = _Cutter(mesh, partition(mesh, team.size, groups), team.size)
     return team.deal(lambda rank: cutter.piece(rank))
 
 
@@ -172,24 +172,6 @@ def mesh_from(*state: Any) -> Mesh:
     mesh = Mesh.__new__(Mesh)
     mesh.__setstate__(state)
     return mesh
-
-
-def _partition(mesh: Mesh, ranks: int) -> Integers:
-    """The rank of each cell: about as many for each, with few faces between them."""
-    try:
-        import pymetis
-    except ImportError:
-        raise DGLimitError(f"Sharing a mesh among ranks needs pymetis. {MISSING_EXTRA}") from None
-    n = mesh.n_cells
-    left, right = mesh.face_cells.T
-    pairs = mesh.face_cells[(right >= 0) & (left != right)].astype(np.int64)
-    if n < _FEWEST_FOR_METIS * ranks or not len(pairs):
-        return np.arange(n) * min(ranks, n) // n
-    # Across a periodic join two cells may share several faces, and METIS wants each link once.
-    links = np.sort(np.concatenate([pairs @ [n, 1], pairs @ [1, n]]))
-    cells, neighbours = np.divmod(links[np.diff(links, prepend=-1) > 0], n)
-    graph = pymetis.CSRAdjacency(_starts(np.bincount(cells, minlength=n)), neighbours)
-    return np.asarray(pymetis.part_graph(ranks, graph).vertex_part, np.int32)
 
 
 def _starts(sizes: Integers) -> Integers:

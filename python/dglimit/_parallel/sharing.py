@@ -4,7 +4,9 @@ import math
 import sys
 from typing import Any
 
-from .._base import DGLimitError
+import numpy as np
+
+from .._base import DGLimitError, Integers
 from .._geometry import Domain, Grid, Mesh
 from .blocks import block_counts
 from .grid_part import GridPart
@@ -45,3 +47,18 @@ def part_of(domain: Domain, team: Team, thinnest: int = 1) -> Part:
     if team.rank < math.prod(counts):
         return GridPart(domain, counts, team)
     return PiecePart(domain, piece_of_nothing(domain.dim), team)
+
+
+def regrouped(part: MeshPart, groups: Integers) -> MeshPart:
+    """The part of the same mesh for a run with local steps. `groups` are of this part's cells."""
+    team = part.team
+    if team.size == 1:
+        assert isinstance(part.domain, Mesh)
+        found = MeshPart(part.domain)
+    else:
+        mesh, everywhere = part.whole_domain(), part.gather(groups.astype(np.float64))
+        assert isinstance(mesh, Mesh)
+        found = PiecePart(part.domain, deal_pieces(mesh, team, everywhere.astype(np.int64)), team)
+        groups = found.scatter(everywhere).astype(np.int32)
+    found.groups = groups
+    return found

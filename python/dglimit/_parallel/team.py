@@ -70,6 +70,9 @@ class Team:
     def connect(self, stepper: _core.Stepper, sent: Slots, received: Slots) -> None:
         """Let the stepper fill its halo from the other ranks."""
 
+    def connect_levels(self, stepper: _core.RungeKutta, faces: Slots) -> None:
+        """Let it exchange the fluxes through the faces that it shares with each rank."""
+
     def connect_lines(self, stepper: _core.SplitStepper, lines: list[Line]) -> None:
         """Let its sweeps go on into the other ranks' blocks. This alone is not collective."""
 

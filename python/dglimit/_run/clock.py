@@ -35,7 +35,7 @@ class Clock:
             model.follow(Span(0.0, 0.0))
             self._core.prepare(0.0)
         model.warn_of_divergence()
-        if dt is not None and dt > model.limits(0.0).bounded * (1 + _ROUND_OFF):
+        if dt is not None and not model.has_levels and dt > model.limits(0.0).bounded * (1 + _ROUND_OFF):
             self._refuse_length(dt, 0.0)
 
     def advance(self, t_end: float, dt: float | None = None) -> None:
@@ -139,6 +139,11 @@ class Clock:
             kind, t, dt, cell = fault.args
         if kind == "too long":
             self._refuse_length(dt, t)
+        if kind == "too long for levels":
+            raise DGLimitError(
+                f"dt = {dt:.6g} is too large for local steps at t = {t:.6g}: {self._model.limits(t).where} would "
+                "need tens of thousands within it, or the flow's divergence changes too much. Leave dt out."
+            )
         if kind == "too many":
             self._refuse_number(dt, t, t_end, given)
         place = self._place_of(cell) or "a cell"

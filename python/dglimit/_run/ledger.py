@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._base import DGLimitError, Floats
 from .._formulas.flux_table import entropy_of
 from .clock import Clock
+from .local_steps import obstacle
 from .model import Model
 from .report import Report, added
 from .solution import TracerState
@@ -36,6 +38,7 @@ class Ledger:
         self._clock = clock
         self.initial = [self._totals(model.averages(number)) for number in range(len(model.names))]
         self._earlier = [Budget(0.0, {}, 0.0)] * len(model.names)  # than the stepper's count
+        self._gain = 0, 1.0  # how old the run was when that of local steps was last worked out, and its value
         named, count = dict(model.boundary.named), len(model.boundary.walls)
         unnamed = np.setdiff1d(np.arange(count), np.concatenate([np.arange(0), *named.values()]))
         if model.part.team.max(len(unnamed)):
@@ -60,6 +63,8 @@ class Ledger:
     def snapshot(self, convergence: tuple[bool, float] | None = None) -> dict[str, TracerState]:
         model, tracers = self._model, {}
         model.warn_of_drift()
+        if convergence is None:
+            self._review_gain()
         capacity = model.capacity
         water = model.wet_cells(capacity)
         for number, name in enumerate(model.names):
@@ -72,6 +77,12 @@ class Ledger:
                 averages, gradients, report, second if model.scheme.degree == 2 else None, water, capacity
             )
         return tracers
+
+    def _review_gain(self) -> None:
+        """It costs a few steps, so it is worked out again only when the run has doubled in length."""
+        model, age = self._model, self._model.stepper.steps.bit_length()
+        if age != self._gain[0] and not (model.has_levels or obstacle(model.problem, model.scheme)):
+            self._gain = age, model.clock.local_gain(model.stepper.t)
 
     def _totals(self, averages: Floats) -> Totals:
         model = self._model
@@ -88,6 +99,7 @@ class Ledger:
         scale = max(start.absolute_mass, now.absolute_mass, abs(outflow), abs(supplied)) or 1.0
         error = (now.mass - start.mass + outflow - supplied) / scale
         minimum, maximum = model.range_of(averages)
+        stepper = model.stepper
         return Report(
             scheme=model.scheme.name,
             integrator=model.integrator,
@@ -109,5 +121,7 @@ class Ledger:
             residual=convergence[1] if convergence else None,
             uncompiled=tuple(f"{f.what}: {f.uncompiled}" for f in model.forcings if f.uncompiled),
             outflows=None if convergence else outflows,
+            _levels=stepper.n_levels if model.has_levels and isinstance(stepper, _core.RungeKutta) else 0,
+            _local_gain=self._gain[1],
             _advective=model.stepper.law.advective and not model.is_consistent,
         )

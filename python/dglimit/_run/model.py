@@ -56,6 +56,8 @@ def _faces_of(part: Part) -> Faces:
 
 
 class Model:
+    has_levels = False  # its tiles may take steps of their own
+
     def __init__(self, problem: Problem, scheme: Scheme, integrator: str, part: Part, threads: int) -> None:
         self.problem, self.scheme, self.integrator = problem, scheme, integrator
         self.part, self.threads = part, threads

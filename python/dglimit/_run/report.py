@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 SWEEPS = "sweeps"  # in place of an integrator
 _MOST_SHOWN = 8
+_NOTABLE_GAIN = 2
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,16 @@ class Report:
     _tracers: int = field(default=1, repr=False)
     uncompiled: tuple[str, ...] = ()  # the functions that NumPy has had to evaluate as the run went, and why
     outflows: dict[str, float] | None = field(default=None, hash=False)  # `outflow`, by boundary and well
+    _levels: int = field(default=0, repr=False)  # of the last step, if local steps were asked for
+    _local_gain: float = field(default=1.0, repr=False)  # or else what they would save, as a factor
 
     def __str__(self) -> str:
         threads = f"{self.threads} thread{'s' * (self.threads > 1)}"
         work = self.cells * self.stages * self._tracers
         stage = "sweep" if self.integrator == SWEEPS else "stage"
-        cost = f", {1e9 * self.seconds / work:.3g} ns per cell and {stage}" if work else ""
+        cost = (
+            f", {1e9 * self.seconds / work:.3g} ns per cell and {stage}" if work and not self._levels else ""
+        )
         tracers = f", {self._tracers} tracers together" if self._tracers > 1 else ""
         rows = {
             "scheme": f"{self.scheme} with {self.integrator} on {self.cells:,} cells{tracers}",
@@ -63,6 +68,17 @@ class Report:
             rows["entropy"] = f"changed by {self.entropy_change:.6g}"
         else:
             rows["residual"] = f"{self.residual:.2e} ({'converged' if self.converged else 'NOT converged'})"
+        if self._levels > 1:
+            rows["levels"] = (
+                f"{self._levels} in the last step, which the smallest cells took in {2 ** (self._levels - 1):,} parts"
+            )
+        elif self._levels:
+            rows["levels"] = "1 in the last step, so local steps saved nothing there"
+        elif self._local_gain >= _NOTABLE_GAIN:
+            gain = float(f"{self._local_gain:.2g}")
+            rows["hint"] = (
+                f"a few cells set the step, and local_steps=True would be about {gain:g} times as fast"
+            )
         if self.uncompiled:
             rows["in NumPy"] = f"\n{'':<11}".join(self.uncompiled)
         return "\n".join(f"{label:<11}{text}" for label, text in rows.items())

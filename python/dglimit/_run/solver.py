@@ -10,6 +10,7 @@ from .. import _core
 from .._base import DGLimitError, PathLike, finite_number, known_name, positive_integer, positive_number
 from .._parallel.sharing import part_of, team_of
 from .._problem import Problem, Scheme, as_scheme
+from . import local_steps as levels
 from . import restart, steady
 from .clock import Clock
 from .ledger import Ledger
@@ -42,6 +43,8 @@ class Solver:
     max_dt, cfl: a cap on that automatic step, and a factor on it of at most 1.
     integrator: "ssp22", "ssp32", "ssp42", "ssp33" or "ssp43", by stages and order. The default is
         "ssp32", or the paper's "ssp33" for an equation that has a `max_speed`. "dc-split" has no use for one.
+    local_steps: on a mesh, small cells take several steps within each of the large cells'. `dt`, `max_dt`
+        and `max_steps` then refer to the longest.
     threads: by default all cores, or OMP_NUM_THREADS. The result does not depend on it.
     comm: an mpi4py communicator, to share the run among its ranks. All must then make the same calls.
     max_steps: an `advance` that would take more steps is refused.
@@ -56,6 +59,7 @@ class Solver:
         max_dt: float | None = None,
         cfl: float = 1.0,
         integrator: str | None = None,
+        local_steps: bool = False,
         threads: int | None = None,
         comm: Any = None,
         max_steps: int = STEP_LIMIT,
@@ -69,8 +73,11 @@ class Solver:
             scheme = fitted_scheme(as_scheme(scheme), problem)
             dt = None if dt is None else positive_number(dt, "dt")
             longest, cfl = _checked_caps(dt, max_dt, cfl)
+            if local_steps not in (False, True):
+                raise DGLimitError(f"local_steps must be True or False, not {local_steps!r}.")
             if integrator is None:
-                integrator = "ssp32" if getattr(problem.equation, "max_speed", None) is None else "ssp33"
+                follows_paper = getattr(problem.equation, "max_speed", None) is not None and not local_steps
+                integrator = "ssp33" if follows_paper else "ssp32"
             known_name(integrator, _core.stage_times(), "integrator")
             if scheme._sweeps:
                 integrator = SWEEPS
@@ -86,12 +93,14 @@ class Solver:
                     longest,
                     cfl,
                     integrator,
+                    bool(local_steps),
                 ),
                 "problems or options",
             )
             require_memory(problem, scheme, team)
             part = part_of(problem.mesh, team, _core.SWEEP_REACH if scheme._sweeps else 1)
-            self._model = Model(problem, scheme, integrator, part, thread_count(threads, part.size, team))
+            make = levels.model_with_levels if local_steps else Model
+            self._model = make(problem, scheme, integrator, part, thread_count(threads, part.size, team))
             self._model.clock.longest_step, self._model.clock.courant = longest, cfl
             self._clock = Clock(self._model, dt, max_steps)
             self._ledger = Ledger(self._model, self._clock)

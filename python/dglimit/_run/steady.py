@@ -115,5 +115,5 @@ def _review(model: Model) -> list[Range]:
     with model.part.team.exchanging():
         model.clock.fit_to_diffusion(min(max(cells_across**2 / 4, _STIFFNESS[0]), _STIFFNESS[1]), steps)
     assert isinstance(model.stepper, _core.RungeKutta)
-    model.stepper.set_local_steps(np.where(np.isfinite(steps), steps, capacity))
+    model.stepper.set_pseudo_steps(np.where(np.isfinite(steps), steps, capacity))
     return ranges

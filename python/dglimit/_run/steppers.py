@@ -15,7 +15,7 @@ from .._parallel.part import Part
 from .._problem import Advection, Problem, Scheme
 from .limiters import compiled_scheme, widens_bounds
 
-# Runs on one mesh share its layout.
+# Runs on one mesh share its layout, unless they group its cells by their steps.
 _mesh_layouts: weakref.WeakKeyDictionary[Domain, _core.MeshLayout] = weakref.WeakKeyDictionary()
 
 
@@ -114,9 +114,10 @@ def _layout_of(part: Part) -> _core.Layout:
             [(widths, periodic, span.start, span.stop) for widths, periodic, span in axes]
         )
     assert isinstance(part, MeshPart)
-    if part.cells not in _mesh_layouts:
+    layouts = {} if len(part.groups) else _mesh_layouts
+    if part.cells not in layouts:
         # The whole mesh decides, so that a cell is worked out in the same way on any rank.
         kind = _core.SimplexLayout if part.domain._traits.has_only_simplices else _core.GeneralLayout
         threads = _core.default_threads() if part.team.size == 1 else 1
-        _mesh_layouts[part.cells] = kind(part.arrays, part.dim, part.size, threads)
-    return _mesh_layouts[part.cells]
+        layouts[part.cells] = kind(part.arrays, part.dim, part.size, threads, part.groups)
+    return layouts[part.cells]

@@ -1,0 +1,55 @@
+"""Setting up a run in which each part of a mesh takes a step of its own size."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .. import _core
+from .._base import DGLimitError
+from .._geometry import Mesh
+from .._inputs.survey import Span
+from .._parallel.mesh_part import MeshPart
+from .._parallel.part import Part
+from .._parallel.sharing import regrouped
+from .._problem import Problem, Scheme
+from .model import Model
+
+INTEGRATOR = "ssp32"
+
+
+def obstacle(problem: Problem, scheme: Scheme, integrator: str = INTEGRATOR) -> str:
+    """Why such a run cannot take local steps, if it cannot."""
+    if not isinstance(problem.mesh, Mesh):
+        return (
+            "Local steps are for a Mesh. On a Grid, leave local_steps out and take 'dc-split', whose rows "
+            "have sweeps of their own, or pose the problem on grid.to_mesh()."
+        )
+    if scheme.name == "fc" or (scheme.flux_limiter != "mcl" and scheme.name != "p0"):
+        return (
+            "Between steps of different lengths, only the MCL flux limiter keeps the bounds, and 'fc' "
+            "has no use for it. Take 'dc', or another scheme with flux_limiter='mcl'."
+        )
+    if integrator != INTEGRATOR:
+        return f"Local steps pair the stages of {INTEGRATOR!r}, not of {integrator!r}. Leave integrator out."
+    return ""
+
+
+def model_with_levels(problem: Problem, scheme: Scheme, integrator: str, part: Part, threads: int) -> Model:
+    if reason := obstacle(problem, scheme, integrator):
+        raise DGLimitError(reason)
+    # The cells' order depends on their steps, and only a model in another order can say what those are.
+    survey = Model(
+        replace(problem, source=None, diffusivity=None, fractions=()), scheme, integrator, part, threads
+    )
+    survey.follow(Span(0.0, 0.0))
+    groups = survey.clock.group_cells()
+    del survey
+    assert isinstance(part, MeshPart)
+    if part.team.max(len(groups)):
+        part = regrouped(part, groups)
+    model = Model(problem, scheme, integrator, part, threads)
+    assert isinstance(model.stepper, _core.RungeKutta)
+    model.clock.allow_local_steps()
+    part.team.connect_levels(model.stepper, part.shared_faces())
+    model.has_levels = True
+    return model

@@ -1,0 +1,279 @@
+"""Steps of their own size for the parts of a mesh."""
+
+import dglimit as dg
+import numpy as np
+import pytest
+from meshes import graded_mesh, perturbed_mesh
+from terms.flows import assert_restart_is_exact, assert_sound, cell_at, fluxes_for, net_outflow, orders
+
+SIZES = {"line": 150, "triangle": 22, "quad": 28, "mixed2d": 24, "tetra": 8, "mixed3d": 9}
+
+
+def solve(problem, t_end, scheme="dc", levels=3, **options):
+    solver = dg.Solver(problem, scheme, local_steps=True, **options)
+    solver.step()
+    assert solver.solution.report._levels >= levels
+    solver.advance(t_end)
+    return solver.solution
+
+
+def noise(mesh, seed=0):
+    """Nothing but the bounds themselves, which leaves no room."""
+    return 1.0 * (np.random.default_rng(seed).random(mesh.n_cells) < 0.5)
+
+
+def drift(mesh):
+    return dg.Advection((1.0, -0.6, 0.4)[: mesh.dim])
+
+
+def wave(x, y=0.0, z=0.0):
+    return np.sin(2 * np.pi * (x + y))
+
+
+def eddy(x, y, t):
+    return np.sin(np.pi * x) ** 2 * np.sin(np.pi * y) ** 2 * np.cos(3 * t) / 3 + 0.2 * y * np.sin(5 * t)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", SIZES)
+def test_bounds_mass_and_a_constant_hold_across_levels(kind, seed):
+    mesh = graded_mesh(kind, SIZES[kind], seed, periodic=seed == 0)
+    data = {"rough": noise(mesh, seed), "constant": 0.7, "front": lambda *x: 1.0 * (x[0] < 0.5)}
+    boundary = {"rough": lambda *x, t: np.sin(9 * t) ** 2 + 0 * x[0], "constant": 0.7, "front": 1.0}
+    problem = dg.Problem(mesh, drift(mesh), data, **({"boundary": boundary} if seed else {}))
+    solver = dg.Solver(problem, local_steps=True)
+    for _ in range(12):
+        solver.step()
+        assert_sound(solver.solution)
+    assert solver.solution.report._levels >= 2
+    assert abs(solver.solution["constant"].averages - 0.7).max() < 1e-13
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        "p0",
+        "dc-m",
+        dg.Scheme("sc", flux_limiter="mcl"),
+        dg.Scheme("p1", flux_limiter="mcl"),
+        dg.Scheme("dc", sharpen=0.1),
+        dg.Scheme("dc", bounds="face", slope_bounds="face"),
+        dg.Scheme("dc", bounds=(0, 1)),
+    ],
+)
+@pytest.mark.parametrize("kind", ["triangle", "quad"])
+def test_every_scheme_with_mcl_keeps_its_bounds_and_its_accuracy(kind, scheme):
+    mesh = graded_mesh(kind, SIZES[kind], periodic=True)
+    data = {"rough": noise(mesh), "smooth": lambda x, y: 0.5 + wave(x, y) / 2}
+    problem = dg.Problem(mesh, drift(mesh), data)
+    local, plain = solve(problem, 0.15, scheme), dg.solve(problem, 0.15, scheme)
+    assert_sound(local)
+    exact = lambda x, y: 0.5 + wave(x - 0.06, y) / 2
+    assert local["smooth"].error(exact) < 1.2 * plain["smooth"].error(exact)
+
+
+@pytest.mark.parametrize(("kind", "sizes"), [("line", (200, 400, 800)), ("triangle", (24, 48, 96))])
+def test_the_order_is_two_even_in_the_worst_cell(kind, sizes):
+    """Without a slope limiter and with wide bounds, only the coupling of the levels can spoil it."""
+    errors = []
+    for n in sizes:
+        mesh = graded_mesh(kind, n, ratio=8)
+        speed = 0.4 if mesh.dim == 2 else 1
+        exact = lambda *x, t, speed=speed: wave(sum(x) - speed * t)
+        problem = dg.Problem(mesh, drift(mesh), wave, exact)
+        u = solve(problem, 0.2, dg.Scheme("p1", flux_limiter="mcl", bounds=(-2, 2)))
+        errors.append([u.error(lambda *x, exact=exact: exact(*x, t=0.2), norm) for norm in (1, np.inf)])
+    mean, worst = orders(errors).min(axis=0)
+    assert mean > 1.9
+    assert worst > 1.7
+
+
+def test_the_order_is_two_in_a_changing_flow_with_a_source_and_a_reaction():
+    def exact(x, t):
+        return np.exp(-t) * wave(x - t - np.sin(3 * t) / 6) + np.sin(4 * t)
+
+    errors = []
+    for n in 400, 800, 1600:
+        problem = dg.Problem(
+            graded_mesh("line", n),
+            dg.Advection(lambda x, t: 1 + np.cos(3 * t) / 2 + 0 * x),
+            wave,
+            exact,
+            source=lambda x, t, u: np.sin(4 * t) + 4 * np.cos(4 * t) - u,
+        )
+        errors.append(solve(problem, 0.4).error(lambda x: exact(x, 0.4)))
+    assert orders(errors).min() > 1.9
+
+
+def test_the_levels_follow_a_flow_that_moves_over_a_uniform_mesh():
+    mesh = perturbed_mesh("triangle", 100, periodic=True)
+
+    def jet(x, y, t):
+        return (0.02 + np.exp(-(((y - 0.1 - 8 * t) / 0.04) ** 2)), 0 * x)
+
+    problem = dg.Problem(mesh, dg.Advection(jet, "advective"), lambda x, y: wave(x))
+    local, plain = dg.solve(problem, 0.1, local_steps=True), dg.solve(problem, 0.1)
+    assert local.report.steps < plain.report.steps
+    assert (
+        abs(local.averages - plain.averages).max()
+        < 0.02 * abs(plain.averages - wave(mesh.centroids[:, 0])).max() + 5e-3
+    )
+
+
+@pytest.mark.parametrize("kind", ["triangle", "mixed2d"])
+def test_a_constant_stays_in_a_flow_that_turns_round(kind):
+    mesh = graded_mesh(kind, SIZES[kind])
+    data = {"rough": noise(mesh), "constant": 0.3}
+    problem = dg.Problem(mesh, dg.Advection(dg.StreamFunction(eddy)), data, {"rough": 1.0, "constant": 0.3})
+    local, plain = solve(problem, 1, levels=2), dg.solve(problem, 1)
+    assert_sound(local)
+    assert abs(local["constant"].averages - 0.3).max() < 1e-13
+    assert local.report.steps < plain.report.steps / 3
+
+
+@pytest.mark.parametrize(
+    "equation", [dg.Burgers(), dg.BuckleyLeverett(0.5), dg.KPP()], ids=["Burgers", "Buckley-Leverett", "KPP"]
+)
+@pytest.mark.parametrize("kind", ["triangle", "quad"])
+def test_nonlinear_fluxes_keep_bounds_and_mass(kind, equation):
+    mesh = graded_mesh(kind, SIZES[kind])
+    assert_sound(solve(dg.Problem(mesh, equation, noise(mesh), 1.0), 0.1))
+
+
+def test_a_shock_crosses_the_levels_at_its_own_speed():
+    mesh = graded_mesh("line", 300)
+    u = solve(dg.Problem(mesh, dg.Burgers(), 0.0, {"xmin": 1.0}), 1.7)
+    assert u.error(lambda x: 1.0 * (x < 0.85)) < 0.5 * mesh.volumes.max()
+
+
+@pytest.mark.parametrize("kind", ["line", "triangle", "mixed3d"])
+def test_a_capacity_follows_the_fluxes(kind):
+    mesh = graded_mesh(kind, SIZES[kind], 1)
+    rise = np.cos(np.pi * mesh.centroids[:, 0]) * mesh.volumes
+    fluxes = fluxes_for(mesh, rise.mean() - rise) + mesh.face_normals[:, 0] * mesh.face_areas
+    data = {"rough": noise(mesh), "constant": 0.3}
+    flow = dg.Advection(dg.FaceFlux(fluxes), "consistent")
+    u = solve(dg.Problem(mesh, flow, data, {"rough": 1.0, "constant": 0.3}, capacity=2.0), 0.02, levels=1)
+    assert_sound(u)
+    assert abs(u["constant"].averages - 0.3).max() < 1e-13
+    assert u.capacity == pytest.approx(2 - 0.02 * net_outflow(mesh, fluxes) / mesh.volumes, abs=1e-12)
+
+
+def test_a_beach_dries_and_wets():
+    mesh = graded_mesh("line", 200, seed=3)
+    flux = dg.FaceFlux(np.zeros(mesh.n_faces))
+    x, order = mesh.centroids[:, 0], np.argsort(mesh.centroids[:, 0])
+    depth = lambda t: np.maximum(0.8 + 0.1 * np.sin(6 * t) - x, 0)
+    data = {"rough": noise(mesh), "constant": 0.3}
+    problem = dg.Problem(
+        mesh, dg.Advection(flux, "consistent"), data, {"rough": 1.0, "constant": 0.3}, capacity=depth(0)
+    )
+    local, plain = dg.Solver(problem, local_steps=True), dg.Solver(problem)
+    beyond = np.searchsorted(x[order], mesh.face_centroids[:, 0])
+    for t in np.linspace(0.05, 1, 20):
+        filling = ((depth(t) - depth(t - 0.05)) * mesh.volumes / 0.05)[order]
+        flux.update(np.append(np.cumsum(filling[::-1])[::-1], 0)[beyond] * mesh.face_normals[:, 0])
+        local.advance(t)
+        plain.advance(t)
+        assert_sound(local.solution)
+    assert local.solution.capacity == pytest.approx(depth(1), abs=1e-11)
+    assert abs(local.solution["constant"].averages - 0.3).max() < 1e-12
+    assert local.solution.report.steps < plain.solution.report.steps / 2
+
+
+def test_wells_dispersion_and_decay_give_the_breakthrough_of_a_plain_run():
+    mesh = graded_mesh("quad", 30, seed=5)
+    places, outflows = [(0.3, 0.3), (0.75, 0.7)], np.zeros(mesh.n_cells)
+    cells = [cell_at(mesh, place) for place in places]
+    outflows[cells] = 1, -1
+    wells = [dg.Well(mesh.centroids[cells[0]], 1, 1), dg.Well(mesh.centroids[cells[1]], -1, name="out")]
+    problem = dg.Problem(
+        mesh,
+        dg.Advection(dg.FaceFlux(fluxes_for(mesh, outflows))),
+        0.0,
+        wells=wells,
+        diffusivity=dg.Dispersion(0.01, 0.001),
+        source=lambda u: -u,
+    )
+    local, plain = solve(problem, 0.6, levels=1), dg.solve(problem, 0.6)
+    assert_sound(local)
+    assert local.report.outflows["out"] == pytest.approx(plain.report.outflows["out"], rel=0.02)
+    assert local.report.steps < plain.report.steps / 2
+
+
+@pytest.mark.parametrize("kind", ["triangle", "mixed2d"])
+def test_fractions_keep_their_sum(kind):
+    mesh = graded_mesh(kind, SIZES[kind], periodic=True)
+    parts = {"a": noise(mesh), "b": (1 - noise(mesh)) * noise(mesh, 1) * 0.6}
+    parts["c"] = 1 - parts["a"] - parts["b"]
+    u = solve(dg.Problem(mesh, drift(mesh), parts, fractions=tuple(parts)), 0.1)
+    assert_sound(u)
+    assert abs(sum(u[name].averages for name in parts) - 1).max() < 1e-13
+
+
+def test_threads_and_a_restart_change_no_bit(tmp_path):
+    mesh = graded_mesh("triangle", 50)
+    tide = lambda x, y, t: np.sin(4 * t + x)
+    for flow in (
+        drift(mesh),
+        dg.Advection(dg.StreamFunction(eddy)),
+        dg.Advection(lambda x, y: (x, 0.5), "consistent"),
+    ):
+        problem = dg.Problem(mesh, flow, wave, tide, source=lambda u: -u)
+        one, three = (solve(problem, 0.05, levels=2, threads=threads).averages for threads in (1, 3))
+        assert np.array_equal(one, three)
+        assert_restart_is_exact(lambda p=problem: dg.Solver(p, local_steps=True), (0.03, 0.06), tmp_path)
+    plain = dg.Solver(problem)
+    plain.restore(tmp_path / "run.ckpt")
+    assert plain.t == 0.03
+
+
+def test_dt_max_dt_and_cfl_refer_to_the_longest_step():
+    mesh = graded_mesh("triangle", 22, periodic=True)
+    problem = dg.Problem(mesh, drift(mesh), noise(mesh))
+    given = dg.solve(problem, 0.2, dt=0.05, local_steps=True)
+    assert_sound(given)
+    assert given.report.steps == 4
+    usual = dg.solve(problem, 0.2, local_steps=True).report.steps
+    assert dg.solve(problem, 0.2, local_steps=True, cfl=0.5).report.steps == pytest.approx(2 * usual, abs=1)
+    assert dg.solve(problem, 0.2, local_steps=True, max_dt=0.05 / usual).report.steps >= 4 * usual
+    with pytest.raises(dg.DGLimitError, match="too large for local steps"):
+        dg.solve(problem, 1e4, dt=1e3, local_steps=True)
+
+
+def test_a_uniform_mesh_takes_the_usual_steps():
+    mesh = dg.Grid((20, 20)).to_mesh(simplices=True)
+    problem = dg.Problem(mesh, drift(mesh), wave, 0.0)
+    local, plain = dg.solve(problem, 0.2, local_steps=True), dg.solve(problem, 0.2)
+    assert np.array_equal(local.averages, plain.averages)
+    assert "local_steps" not in str(plain.report)
+    assert "saved nothing" in str(local.report)
+
+
+def test_the_report_says_when_they_would_pay():
+    mesh = graded_mesh("triangle", 30)
+    problem = dg.Problem(mesh, drift(mesh), wave, 0.0)
+    assert "local_steps=True" in str(dg.solve(problem, 0.001).report)
+    assert "local_steps=True" not in str(dg.solve(problem, 0.001, "fc").report)
+    assert "local_steps=True" not in str(solve(problem, 0.02).report)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"scheme": "fc"}, "MCL"),
+        ({"scheme": "sc"}, "MCL"),
+        ({"scheme": dg.Scheme("dc", flux_limiter="fct")}, "MCL"),
+        ({"integrator": "ssp33"}, "Leave integrator out"),
+        ({"local_steps": "yes"}, "True or False"),
+    ],
+)
+def test_what_cannot_take_them_says_why(options, message):
+    problem = dg.Problem(graded_mesh("line", 20), dg.Advection(1.0), 0.0)
+    with pytest.raises(dg.DGLimitError, match=message):
+        dg.Solver(problem, **{"local_steps": True} | options)
+
+
+def test_a_grid_is_told_the_way():
+    with pytest.raises(dg.DGLimitError, match="to_mesh"):
+        dg.Solver(dg.Problem(dg.Grid(20), dg.Advection(1.0), 0.0), local_steps=True)
