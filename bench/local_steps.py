@@ -35,7 +35,7 @@ def _compare(name: str, mesh: dg.Mesh, steps: int, options: Options) -> tuple[li
     problem = dg.Problem(
         mesh, dg.Advection(_VELOCITY), lambda x, y: waves(x, y), lambda x, y, t: waves(x, y, t)
     )
-    solver = dg.Solver(problem)
+    solver = dg.Solver(dg.Problem(mesh, problem.equation, 0.0))
     solver.step()
     t_end = solver.t * (steps // 20 if options.quick else steps)
     errors: dict[bool, float] = {}
@@ -45,7 +45,7 @@ def _compare(name: str, mesh: dg.Mesh, steps: int, options: Options) -> tuple[li
             start = time.perf_counter()
             solution = dg.solve(problem, t_end, local_steps=local, threads=1)
             seconds = time.perf_counter() - start
-            errors[local] = solution.error(lambda x, y: waves(x, y, t_end), 1) / mesh.volumes.sum()
+            errors[local] = solution.error(lambda x, y: waves(x, y, t_end)) / mesh.volumes.sum()
             return seconds
 
         return run

@@ -121,9 +121,7 @@ void bind_schemes(py::module_& module) {
   py::class_<RungeKutta, Stepper>(module, "RungeKutta")
       .def(py::init<std::shared_ptr<Layout>, Scheme, const std::string&, int, int>(), py::keep_alive<1, 2>())
       .def_readwrite("gamma", &RungeKutta::gamma)
-      .def_property_readonly(
-          "n_levels",
-          [](RungeKutta& stepper) { return stepper.takes_local_steps ? stepper.levels().count() : 1; })
+      .def_property_readonly("most_levels_used", &RungeKutta::most_levels_used)
       .def("connect_levels",
            [](RungeKutta& stepper, py::object link, const Array<Slot>& faces) {
              stepper.levels().connect(std::make_shared<PythonNetwork>(std::move(link)), span_of(faces));

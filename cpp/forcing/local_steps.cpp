@@ -14,7 +14,7 @@ constexpr double usual_swelling = 0.05, most_swelling = 0.5;
 // While all cells take one step, levels are considered again after this many.
 constexpr Index steps_between_looks = 128;
 // In steps of the whole mesh: what starting a step on levels costs, and working out the flow's limits.
-constexpr double start_cost = 0.2, limits_cost = 2;
+constexpr double start_cost = 0.2, limits_cost = 3.5;
 
 }  // namespace
 
@@ -113,7 +113,8 @@ double Clock::fit_to_levels(double dt, double given) {
       stages_->takes_local_steps = false;
       return std::min(dt, common);
     }
-    if (t + dt < piece_.end) dt = longest;
+    // A step that the data have cut short may fit the levels badly.
+    if (t + dt < piece_.end && dt < local_step(longest_step)) dt = longest;
   } else if (!flow.is_formula() && dt <= limits_at(piece_.clamped(t)).bounded) {
     stages_->takes_local_steps = false;
     return dt;

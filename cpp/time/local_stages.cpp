@@ -50,7 +50,7 @@ void RungeKutta::take_local_step(double dt) {
   if (scheme_.slope_limiter == SlopeLimiter::dc) limit_derivatives(false);
   prepare_stage(stage_of(0, dt, false));
   halo_.wait();
-  mismatches_.resize(levels_->count());
+  mismatches_.resize(std::max<std::size_t>(mismatches_.size(), levels_->count()));
   for (int number = 0; number < 3; ++number) run_level({0, number, 0, dt, false});
   passes_->selection = nullptr;
   stir_wells();
@@ -157,7 +157,7 @@ void RungeKutta::finish_stage(const Turn& turn, const Stage& stage) {
   for (const Level::Edge& edge : level.edges) {
     const std::span<double> own = changes.first(work_.size());
     for (double& change : own) change *= stage.weight_at(edge.slot) / volume(edge.slot, 0);
-    if (turn.stage < 2) defer(edge, own);
+    if (turn.stage == 0) defer(edge, own);
     for (std::size_t i = 0; i < own.size(); ++i) work_[i].held(1).view(edge.slot, 0) += own[i];
     changes = changes.subspan(own.size());
   }
@@ -173,14 +173,14 @@ void RungeKutta::finish_stage(const Turn& turn, const Stage& stage) {
     copy_cells(level.selection, stage_capacities_[0].view, capacity_.view, threads_);
 }
 
-// A change from the mismatch puts a stage's output at the wrong time. So as much of it as the bounds allow
-// goes to uⁿ instead, which only the last stage reads, with half of the output's weight.
+// A change from the mismatch puts the first stage's output at the wrong time. So as much of it as the bounds
+// allow goes to uⁿ instead, which only the last stage reads, with half of the output's weight.
 void RungeKutta::defer(const Level::Edge& edge, std::span<double> changes) {
   const double held = law.consistent ? capacity_at(edge.slot) * dt_factor_.view(edge.slot, 0) : 1;
   if (held <= 0) return;
   const auto share_of = [&](int tracer) {
     const View state = work_[tracer].held(0).view;
-    const double start = work_[tracer].held(2).view(edge.slot, 0), wanted = 2 * changes[tracer] / held;
+    const double start = state(edge.slot, 0), wanted = 2 * changes[tracer] / held;
     TracerRange range{start, start};
     for (const Slot slot : sides().across(edge.cell)) range.add(state(slot, 0));
     const double room = (wanted > 0 ? range.highest : range.lowest) - start;

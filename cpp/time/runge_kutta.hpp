@@ -17,6 +17,7 @@ class RungeKutta final : public Stepper {
 
   bool takes_local_steps = false;  // on the `levels`, which must be assigned for the step
   Levels& levels();
+  Index most_levels_used() const { return std::max<Index>(std::ssize(mismatches_), 1); }
 
   // Called once a stage has written its output.
   std::function<void(const Stage&, std::span<const TracerFields>)> after_stage;

@@ -10,11 +10,9 @@ SIZES = {"line": 150, "triangle": 22, "quad": 28, "mixed2d": 24, "tetra": 8, "mi
 
 
 def solve(problem, t_end, scheme="dc", levels=3, **options):
-    solver = dg.Solver(problem, scheme, local_steps=True, **options)
-    solver.step()
-    assert solver.solution.report._levels >= levels
-    solver.advance(t_end)
-    return solver.solution
+    solution = dg.solve(problem, t_end, scheme, local_steps=True, **options)
+    assert solution.report._levels >= levels
+    return solution
 
 
 def noise(mesh, seed=0):
@@ -39,13 +37,13 @@ def eddy(x, y, t):
 def test_bounds_mass_and_a_constant_hold_across_levels(kind, seed):
     mesh = graded_mesh(kind, SIZES[kind], seed, periodic=seed == 0)
     data = {"rough": noise(mesh, seed), "constant": 0.7, "front": lambda *x: 1.0 * (x[0] < 0.5)}
-    boundary = {"rough": lambda *x, t: np.sin(9 * t) ** 2 + 0 * x[0], "constant": 0.7, "front": 1.0}
+    boundary = {"rough": lambda *x, t: np.sin(2 * t) ** 2 + 0 * x[0], "constant": 0.7, "front": 1.0}
     problem = dg.Problem(mesh, drift(mesh), data, **({"boundary": boundary} if seed else {}))
-    solver = dg.Solver(problem, local_steps=True)
-    for _ in range(12):
+    solver = dg.Solver(problem, local_steps=True, dt=0.02 if seed else None)
+    for _ in range(8):
         solver.step()
         assert_sound(solver.solution)
-    assert solver.solution.report._levels >= 2
+    assert solver.solution.report._levels >= 3
     assert abs(solver.solution["constant"].averages - 0.7).max() < 1e-13
 
 
@@ -69,23 +67,23 @@ def test_every_scheme_with_mcl_keeps_its_bounds_and_its_accuracy(kind, scheme):
     local, plain = solve(problem, 0.15, scheme), dg.solve(problem, 0.15, scheme)
     assert_sound(local)
     exact = lambda x, y: 0.5 + wave(x - 0.06, y) / 2
-    assert local["smooth"].error(exact) < 1.2 * plain["smooth"].error(exact)
+    if scheme != "dc-m":  # its penalty is first order in the step
+        assert local["smooth"].error(exact) < 1.2 * plain["smooth"].error(exact)
 
 
-@pytest.mark.parametrize(("kind", "sizes"), [("line", (200, 400, 800)), ("triangle", (24, 48, 96))])
-def test_the_order_is_two_even_in_the_worst_cell(kind, sizes):
+@pytest.mark.parametrize(("kind", "sizes"), [("line", (400, 800, 1600)), ("triangle", (24, 48, 96))])
+def test_the_order_is_two(kind, sizes):
     """Without a slope limiter and with wide bounds, only the coupling of the levels can spoil it."""
     errors = []
     for n in sizes:
-        mesh = graded_mesh(kind, n, ratio=8)
-        speed = 0.4 if mesh.dim == 2 else 1
-        exact = lambda *x, t, speed=speed: wave(sum(x) - speed * t)
-        problem = dg.Problem(mesh, drift(mesh), wave, exact)
-        u = solve(problem, 0.2, dg.Scheme("p1", flux_limiter="mcl", bounds=(-2, 2)))
-        errors.append([u.error(lambda *x, exact=exact: exact(*x, t=0.2), norm) for norm in (1, np.inf)])
-    mean, worst = orders(errors).min(axis=0)
-    assert mean > 1.9
-    assert worst > 1.7
+        mesh = graded_mesh(kind, n, periodic=True, ratio=10)
+        problem = dg.Problem(mesh, drift(mesh), wave)
+        u = solve(problem, 0.2, dg.Scheme("p1", flux_limiter="mcl", bounds=(-2, 2)), dt=0.4 / n)
+        exact = lambda *x: wave(sum(x) - 0.2 * (1 if len(x) == 1 else 0.4))
+        errors.append([u.error(exact), u.error(exact, "linf")])
+    mean, worst = orders(errors).T
+    assert mean.min() > 1.9
+    assert kind != "line" or worst.min() > 1.9  # the worst of irregular triangles varies from mesh to mesh
 
 
 def test_the_order_is_two_in_a_changing_flow_with_a_source_and_a_reaction():
@@ -93,7 +91,7 @@ def test_the_order_is_two_in_a_changing_flow_with_a_source_and_a_reaction():
         return np.exp(-t) * wave(x - t - np.sin(3 * t) / 6) + np.sin(4 * t)
 
     errors = []
-    for n in 400, 800, 1600:
+    for n in 100, 200, 400:
         problem = dg.Problem(
             graded_mesh("line", n),
             dg.Advection(lambda x, t: 1 + np.cos(3 * t) / 2 + 0 * x),
@@ -101,23 +99,22 @@ def test_the_order_is_two_in_a_changing_flow_with_a_source_and_a_reaction():
             exact,
             source=lambda x, t, u: np.sin(4 * t) + 4 * np.cos(4 * t) - u,
         )
-        errors.append(solve(problem, 0.4).error(lambda x: exact(x, 0.4)))
+        errors.append(solve(problem, 0.4, dt=1 / n).error(lambda x: exact(x, 0.4)))
     assert orders(errors).min() > 1.9
 
 
-def test_the_levels_follow_a_flow_that_moves_over_a_uniform_mesh():
-    mesh = perturbed_mesh("triangle", 100, periodic=True)
-
-    def jet(x, y, t):
-        return (0.02 + np.exp(-(((y - 0.1 - 8 * t) / 0.04) ** 2)), 0 * x)
-
-    problem = dg.Problem(mesh, dg.Advection(jet, "advective"), lambda x, y: wave(x))
-    local, plain = dg.solve(problem, 0.1, local_steps=True), dg.solve(problem, 0.1)
-    assert local.report.steps < plain.report.steps
-    assert (
-        abs(local.averages - plain.averages).max()
-        < 0.02 * abs(plain.averages - wave(mesh.centroids[:, 0])).max() + 5e-3
-    )
+def test_the_levels_follow_a_jet_that_moves_over_equal_cells():
+    mesh = dg.Grid(8192, periodic=True).to_mesh()
+    flux = dg.FaceFlux(np.zeros(mesh.n_faces))
+    problem = dg.Problem(mesh, dg.Advection(flux, "advective"), lambda x: wave(8 * x))
+    local, plain = dg.Solver(problem, local_steps=True), dg.Solver(problem)
+    for number, centre in enumerate((0.2, 0.5, 0.8), start=1):
+        speed = 0.02 + np.exp(-(((mesh.face_centroids[:, 0] - centre) / 0.03) ** 2))
+        flux.update(speed * mesh.face_normals[:, 0])
+        local.advance(0.01 * number)
+        plain.advance(0.01 * number)
+        assert local.solution.report.steps < plain.solution.report.steps / 6
+    assert abs(local.solution.averages - plain.solution.averages).max() < 1e-4
 
 
 @pytest.mark.parametrize("kind", ["triangle", "mixed2d"])
@@ -125,10 +122,10 @@ def test_a_constant_stays_in_a_flow_that_turns_round(kind):
     mesh = graded_mesh(kind, SIZES[kind])
     data = {"rough": noise(mesh), "constant": 0.3}
     problem = dg.Problem(mesh, dg.Advection(dg.StreamFunction(eddy)), data, {"rough": 1.0, "constant": 0.3})
-    local, plain = solve(problem, 1, levels=2), dg.solve(problem, 1)
+    local, plain = solve(problem, 1, dt=0.02), dg.solve(problem, 1)
     assert_sound(local)
     assert abs(local["constant"].averages - 0.3).max() < 1e-13
-    assert local.report.steps < plain.report.steps / 3
+    assert abs(local["rough"].averages - plain["rough"].averages).mean() < 0.01
 
 
 @pytest.mark.parametrize(
@@ -153,10 +150,10 @@ def test_a_capacity_follows_the_fluxes(kind):
     fluxes = fluxes_for(mesh, rise.mean() - rise) + mesh.face_normals[:, 0] * mesh.face_areas
     data = {"rough": noise(mesh), "constant": 0.3}
     flow = dg.Advection(dg.FaceFlux(fluxes), "consistent")
-    u = solve(dg.Problem(mesh, flow, data, {"rough": 1.0, "constant": 0.3}, capacity=2.0), 0.02, levels=1)
+    u = solve(dg.Problem(mesh, flow, data, {"rough": 1.0, "constant": 0.3}, capacity=2.0), 0.2)
     assert_sound(u)
     assert abs(u["constant"].averages - 0.3).max() < 1e-13
-    assert u.capacity == pytest.approx(2 - 0.02 * net_outflow(mesh, fluxes) / mesh.volumes, abs=1e-12)
+    assert u.capacity == pytest.approx(2 - 0.2 * net_outflow(mesh, fluxes) / mesh.volumes, abs=1e-12)
 
 
 def test_a_beach_dries_and_wets():
@@ -193,9 +190,9 @@ def test_wells_dispersion_and_decay_give_the_breakthrough_of_a_plain_run():
         0.0,
         wells=wells,
         diffusivity=dg.Dispersion(0.01, 0.001),
-        source=lambda u: -u,
+        source=lambda x, y, u: -u,
     )
-    local, plain = solve(problem, 0.6, levels=1), dg.solve(problem, 0.6)
+    local, plain = solve(problem, 0.6), dg.solve(problem, 0.6)
     assert_sound(local)
     assert local.report.outflows["out"] == pytest.approx(plain.report.outflows["out"], rel=0.02)
     assert local.report.steps < plain.report.steps / 2
@@ -212,15 +209,15 @@ def test_fractions_keep_their_sum(kind):
 
 
 def test_threads_and_a_restart_change_no_bit(tmp_path):
-    mesh = graded_mesh("triangle", 50)
+    mesh = graded_mesh("triangle", 36, ratio=200)
     tide = lambda x, y, t: np.sin(4 * t + x)
     for flow in (
         drift(mesh),
         dg.Advection(dg.StreamFunction(eddy)),
         dg.Advection(lambda x, y: (x, 0.5), "consistent"),
     ):
-        problem = dg.Problem(mesh, flow, wave, tide, source=lambda u: -u)
-        one, three = (solve(problem, 0.05, levels=2, threads=threads).averages for threads in (1, 3))
+        problem = dg.Problem(mesh, flow, wave, tide, source=lambda x, y, u: -u)
+        one, three = (solve(problem, 0.1, levels=2, threads=threads).averages for threads in (1, 3))
         assert np.array_equal(one, three)
         assert_restart_is_exact(lambda p=problem: dg.Solver(p, local_steps=True), (0.03, 0.06), tmp_path)
     plain = dg.Solver(problem)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -82,7 +83,8 @@ class Ledger:
         """It costs a few steps, so it is worked out again only when the run has doubled in length."""
         model, age = self._model, self._model.stepper.steps.bit_length()
         if age != self._gain[0] and not (model.has_levels or obstacle(model.problem, model.scheme)):
-            self._gain = age, model.clock.local_gain(model.stepper.t)
+            with contextlib.suppress(_core.Fault):  # a velocity need not be finite where a run ends
+                self._gain = age, model.clock.local_gain(model.stepper.t)
 
     def _totals(self, averages: Floats) -> Totals:
         model = self._model
@@ -121,7 +123,9 @@ class Ledger:
             residual=convergence[1] if convergence else None,
             uncompiled=tuple(f"{f.what}: {f.uncompiled}" for f in model.forcings if f.uncompiled),
             outflows=None if convergence else outflows,
-            _levels=stepper.n_levels if model.has_levels and isinstance(stepper, _core.RungeKutta) else 0,
+            _levels=stepper.most_levels_used
+            if model.has_levels and isinstance(stepper, _core.RungeKutta)
+            else 0,
             _local_gain=self._gain[1],
             _advective=model.stepper.law.advective and not model.is_consistent,
         )

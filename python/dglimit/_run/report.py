@@ -39,7 +39,7 @@ class Report:
     _tracers: int = field(default=1, repr=False)
     uncompiled: tuple[str, ...] = ()  # the functions that NumPy has had to evaluate as the run went, and why
     outflows: dict[str, float] | None = field(default=None, hash=False)  # `outflow`, by boundary and well
-    _levels: int = field(default=0, repr=False)  # of the last step, if local steps were asked for
+    _levels: int = field(default=0, repr=False)  # the most in any step, if local steps were asked for
     _local_gain: float = field(default=1.0, repr=False)  # or else what they would save, as a factor
 
     def __str__(self) -> str:
@@ -70,10 +70,10 @@ class Report:
             rows["residual"] = f"{self.residual:.2e} ({'converged' if self.converged else 'NOT converged'})"
         if self._levels > 1:
             rows["levels"] = (
-                f"{self._levels} in the last step, which the smallest cells took in {2 ** (self._levels - 1):,} parts"
+                f"up to {self._levels}, where the smallest cells took {2 ** (self._levels - 1):,} steps in one"
             )
         elif self._levels:
-            rows["levels"] = "1 in the last step, so local steps saved nothing there"
+            rows["levels"] = "1, so local steps have saved nothing"
         elif self._local_gain >= _NOTABLE_GAIN:
             gain = float(f"{self._local_gain:.2g}")
             rows["hint"] = (
