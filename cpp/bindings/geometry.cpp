@@ -8,14 +8,16 @@ namespace dglimit::bindings {
 namespace {
 
 using Indices = Array<geometry::Index>;
+using Flags = Array<bool>;
 
 std::size_t columns(const Doubles& points) {
   if (points.ndim() != 2) throw py::value_error("points must be a 2D array");
   return static_cast<std::size_t>(points.shape(1));
 }
 
-geometry::MeshCorners view(const Doubles& points, const Indices& cell_start, const Indices& cell_nodes) {
-  return {columns(points), span_of(points), span_of(cell_start), span_of(cell_nodes)};
+geometry::MeshCorners view(const Doubles& points, const Indices& cell_start, const Indices& cell_nodes,
+                           const Flags& is_polygon) {
+  return {columns(points), span_of(points), span_of(cell_start), span_of(cell_nodes), span_of(is_polygon)};
 }
 
 // Hands the vector's memory to NumPy, as an array of rows of the given shape.
@@ -35,8 +37,9 @@ auto without_gil(const Work& work) {
   return work();
 }
 
-py::dict build_geometry(const Doubles& points, const Indices& cell_start, const Indices& cell_nodes) {
-  const geometry::MeshCorners mesh = view(points, cell_start, cell_nodes);
+py::dict build_geometry(const Doubles& points, const Indices& cell_start, const Indices& cell_nodes,
+                        const Flags& is_polygon) {
+  const geometry::MeshCorners mesh = view(points, cell_start, cell_nodes, is_polygon);
   geometry::MeshArrays built = without_gil([&] { return geometry::build_geometry(mesh); });
   const std::size_t d = mesh.dim, q = face_points(d);
   py::dict arrays;
@@ -50,6 +53,13 @@ py::dict build_geometry(const Doubles& points, const Indices& cell_start, const 
   arrays["face_normals"] = adopt(built.face_normals, {q, d});
   arrays["face_shift"] = adopt(built.face_shift, {d});
   return arrays;
+}
+
+py::tuple adopt_hanging_nodes(const Doubles& points, const Indices& start, const Indices& nodes,
+                              const Flags& is_polygon) {
+  auto lists = without_gil(
+      [mesh = view(points, start, nodes, is_polygon)] { return geometry::adopt_hanging_nodes(mesh); });
+  return py::make_tuple(adopt(lists.cell_start), adopt(lists.cell_nodes));
 }
 
 py::array locate(const geometry::Locator& locator, const Doubles& points) {
@@ -89,13 +99,16 @@ void bind_geometry(py::module_& module) {
   module.def("ordered_product", &product);
   py::register_exception<geometry::MeshError>(module, "MeshError");
   module.def("build_geometry", &build_geometry);
+  module.def("adopt_hanging_nodes", &adopt_hanging_nodes);
   // The locator borrows these arrays, so they may not be converted to temporary copies.
   py::class_<geometry::Locator>(module, "Locator")
-      .def(py::init([](const Doubles& points, const Indices& start, const Indices& nodes) {
-             return without_gil([mesh = view(points, start, nodes)] { return geometry::Locator(mesh); });
+      .def(py::init([](const Doubles& points, const Indices& start, const Indices& nodes,
+                       const Flags& is_polygon) {
+             return without_gil(
+                 [mesh = view(points, start, nodes, is_polygon)] { return geometry::Locator(mesh); });
            }),
-           py::arg().noconvert(), py::arg().noconvert(), py::arg().noconvert(), py::keep_alive<1, 2>(),
-           py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
+           py::arg().noconvert(), py::arg().noconvert(), py::arg().noconvert(), py::arg().noconvert(),
+           py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>())
       .def("locate", &locate);
 }
 

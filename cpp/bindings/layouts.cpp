@@ -35,7 +35,8 @@ MeshView view_of(const py::object& arrays, int dim, Index n_owned) {
           numbers("vertex_of_node"),
           numbers("cell_start"),
           numbers("cell_nodes"),
-          reals("points")};
+          reals("points"),
+          borrowed<bool>(arrays, "is_polygon")};
 }
 
 template <class Kind>

@@ -71,7 +71,7 @@ dense::Vector<Dim> components_at(View field, Slot slot, int first) {
 MeshConduction::MeshConduction(const MeshLayout& layout, int threads)
     : layout_(layout),
       threads_(threads),
-      across_(layout.swept_slots * layout.max_faces),
+      across_(layout.side_room.size()),
       offsets_(layout.mesh.n_faces() * layout.dim),
       shapes_(layout.allocate(1)),
       excesses_(layout.allocate(1)) {
@@ -79,8 +79,8 @@ MeshConduction::MeshConduction(const MeshLayout& layout, int threads)
   for (Index slot = 0; slot < layout.swept_slots; ++slot) {
     const auto own =
         slot < layout.mesh.n_owned ? layout.sides[layout.cell_of_slot[slot]] : std::span<const Slot>{};
-    for (Index n = 0; n < layout.max_faces; ++n)
-      across_[blocked(slot, layout.max_faces, n)] =
+    for (Index n = 0; n < layout.side_room.length(slot); ++n)
+      across_[layout.side_room.record(slot, n)] =
           n < std::ssize(own) ? layout.slot_across(own[n]) : static_cast<Slot>(slot);
   }
   normal_inverses_ = Buffer(layout.swept_slots * triangle_size(layout.dim));
@@ -134,7 +134,6 @@ void MeshConduction::set_cell(const Medium& medium, Index cell) {
   using Vector = dense::Vector<Dim>;
   const MeshVectors<Dim> geometry{layout_.mesh};
   const Slot slot = layout_.slots[cell];
-  const Index sides = layout_.max_faces;
   const auto k = tensor_at<Dim>(medium.tensors, slot);
   dense::Matrix<Dim> normal_matrix{}, energy{};
   Vector total_weight;
@@ -171,17 +170,16 @@ void MeshConduction::set_cell(const Medium& medium, Index cell) {
                            : (1 / own.trace) * own.conormal;
     if (dense::dot(row, row) > 0) dense::add_outer(normal_matrix, 1 / dense::dot(row, row), row);
 
-    put_vector(own_weights_, slot, sides * Dim, n * Dim, own_weight);
+    const Index record = layout_.side_room.record(slot, n++);
+    put_vector(own_weights_, record, Dim, 0, own_weight);
     total_weight += own_weight;
-    put_vector(other_weights_, slot, sides * Dim, n * Dim, other_weight);
-    const auto put = [&](Index first, const Vector& v) {
-      put_vector(faces_, slot, sides * At::of_face, (n * At::of_face) + first, v);
-    };
+    put_vector(other_weights_, record, Dim, 0, other_weight);
+    const auto put = [&](Index first, const Vector& v) { put_vector(faces_, record, At::of_face, first, v); };
     put(At::own_offset, own.offset);
     put(At::other_offset, other.offset);
     put(At::own_flux, area * share * own.conormal);
     put(At::other_flux, area * other_share * other.conormal);
-    faces_[blocked(slot, sides * At::of_face, (n++ * At::of_face) + At::penalty)] =
+    faces_[blocked(record, At::of_face, At::penalty)] =
         area * area *
         ((share * share * own.across * shapes_.view(slot, 0)) +
          (other_share * other_share * other.across * shapes_.view(across, 0)));
@@ -197,8 +195,9 @@ void MeshConduction::set_cell(const Medium& medium, Index cell) {
     put_vector(energies_, slot, Dim * Dim, a * Index{Dim}, energy[a]);
   }
   for (Index n = 0; n < std::ssize(layout_.sides[cell]); ++n) {
-    put_vector(gradient_weights_, slot, sides * Dim, n * Dim,
-               dense::solve(factor, vector_at<Dim>(own_weights_, slot, sides * Dim, n * Dim)));
+    const Index record = layout_.side_room.record(slot, n);
+    put_vector(gradient_weights_, record, Dim, 0,
+               dense::solve(factor, vector_at<Dim>(own_weights_, record, Dim, 0)));
   }
   put_vector(total_weights_, slot, Dim, 0, total_weight);
   relaxation_[slot] = 3.0 / Dim * conductance * medium.per_mass(slot, 0);
@@ -209,7 +208,8 @@ template <std::size_t Dim>
 void MeshConduction::bound_energy(Index cell, std::span<double> by_side) const {
   using At = ConductionRecords<Dim>;
   const Slot slot = layout_.slots[cell];
-  const Index count = std::ssize(layout_.sides[cell]), width = layout_.max_faces * At::of_face;
+  const Index count = std::ssize(layout_.sides[cell]);
+  const auto record = [&](Index n) { return layout_.side_room.record(slot, n); };
   dense::Matrix<Dim> energy;
   for (int a = 0; a < int{Dim}; ++a) {
     energy[a] = vector_at<Dim>(energies_, slot, Dim * Dim, a * Index{Dim});
@@ -220,16 +220,14 @@ void MeshConduction::bound_energy(Index cell, std::span<double> by_side) const {
   form.resize(count * count);
   jumps.resize(count);
   for (Index n = 0; n < count; ++n) {
-    gradients[n] = vector_at<Dim>(gradient_weights_, slot, layout_.max_faces * Dim, n * Dim);
+    gradients[n] = vector_at<Dim>(gradient_weights_, record(n), Dim, 0);
     const auto flux = dense::times(energy, gradients[n]);
     for (Index m = 0; m <= n; ++m) form[(n * count) + m] = dense::dot(flux, gradients[m]);
   }
-  const auto penalty = [&](Index n) { return faces_[blocked(slot, width, (n * At::of_face) + At::penalty)]; };
+  const auto penalty = [&](Index n) { return faces_[blocked(record(n), At::of_face, At::penalty)]; };
   for (Index face = 0; face < count; ++face) {
     if (penalty(face) == 0) continue;
-    const auto at = [&](Index first) {
-      return vector_at<Dim>(faces_, slot, width, (face * At::of_face) + first);
-    };
+    const auto at = [&](Index first) { return vector_at<Dim>(faces_, record(face), At::of_face, first); };
     const bool is_outer = layout_.mesh.on_boundary(layout_.sides[cell][face] / 2);
     const auto arm = at(At::own_offset) - ((1 / penalty(face)) * at(At::own_flux));
     for (Index n = 0; n < count; ++n) {
@@ -297,20 +295,19 @@ void MeshConduction::find_outflows(const Potential& w, Index cell, std::span<dou
   const View linear = w.gradients.view, multipliers = w.multipliers.view;
   with_vectors(layout_.mesh, [&]<std::size_t Dim>(const MeshVectors<Dim>& /*geometry*/) {
     using At = ConductionRecords<Dim>;
-    const Index sides = layout_.max_faces;
     for (Index n = 0; n < std::ssize(layout_.sides[cell]); ++n) {
-      const Slot across = across_[blocked(slot, sides, n)];
+      const Index record = layout_.side_room.record(slot, n);
+      const Slot across = across_[record];
       const auto face = [&](Index first, Slot of) {
-        return dense::dot(vector_at<Dim>(faces_, slot, sides * At::of_face, (n * At::of_face) + first),
+        return dense::dot(vector_at<Dim>(faces_, record, At::of_face, first),
                           components_at<Dim>(linear, of, 1));
       };
       const auto returned = [&](const Buffer& weights, Slot of) {
-        return dense::dot(vector_at<Dim>(weights, slot, sides * Dim, n * Dim),
-                          components_at<Dim>(multipliers, of, 1));
+        return dense::dot(vector_at<Dim>(weights, record, Dim, 0), components_at<Dim>(multipliers, of, 1));
       };
       const double jump = (linear(across, 0) - linear(slot, 0)) +
                           (face(At::other_offset, across) - face(At::own_offset, slot));
-      const double penalty = faces_[blocked(slot, sides * At::of_face, (n * At::of_face) + At::penalty)];
+      const double penalty = faces_[blocked(record, At::of_face, At::penalty)];
       by_side[n] = (returned(other_weights_, across) - returned(own_weights_, slot)) -
                    (face(At::own_flux, slot) + face(At::other_flux, across) + (penalty * jump));
     }

@@ -31,7 +31,7 @@ class MeshConduction : public Conduction {
  protected:
   const MeshLayout& layout_;
   int threads_;
-  // By slot and blocked, with `max_faces` sides each. A side that is missing leads to the cell itself.
+  // Blocked, by slot or by the records of `side_room`. A side that is missing leads to the cell itself.
   std::vector<Slot> across_;
   Buffer faces_;
   // The weights of a side's difference: in the gradient; before the normal equations are solved; and in those

@@ -9,7 +9,7 @@ namespace {
 
 // A potential's `gradients` hold each cell's linear function. Its `multipliers` hold the part of the cell's
 // gain that is known without its neighbours' multipliers, and then its own.
-// `Sides` is the most that a cell has, or zero if that is not known when compiling.
+// `Sides` is the number that every cell has, or zero if that is not known when compiling.
 template <int Dim, int Sides>
 class MeshRates : public MeshConduction {
  public:
@@ -57,7 +57,7 @@ class MeshRates : public MeshConduction {
         const View multipliers = w.multipliers.view;
         const State<Dim> own = MeshCells{slot}.load<width>(multipliers);
         gain = own[0];
-        const Index count = sides();
+        const Index count = sides(slot);
 #pragma GCC unroll 4
         for (Index n = 0; n < count; ++n) {
           gain -= dot(of_side(other_weights_, slot, n), slopes_of(across(multipliers, slot, n)));
@@ -84,18 +84,24 @@ class MeshRates : public MeshConduction {
   }
 
   DGLIMIT_INLINE State<Dim> across(View field, Index slot, Index side) const {
-    const Slot* slots = &across_[blocked(slot, sides(), side)];
+    const Slot* slots = &across_[record(slot, side)];
     return gather<width>([&](int lane) DGLIMIT_INLINE_LAMBDA {
       return field.data + (Index{slots[lane]} * record_width(width));
     });
   }
 
-  DGLIMIT_INLINE Index sides() const { return Sides > 0 ? Sides : layout_.max_faces; }
+  DGLIMIT_INLINE Index sides(Index slot) const { return Sides > 0 ? Sides : layout_.side_room.length(slot); }
+  DGLIMIT_INLINE Index record(Index slot, Index side) const {
+    return Sides > 0 ? blocked(slot, Sides, side) : layout_.side_room.record(slot, side);
+  }
+  DGLIMIT_INLINE Index record_ahead(Index slot, Index side) const {
+    return (Sides > 0 ? slot * Sides : layout_.side_room.row(slot)) + (prefetch_distance * sides(slot)) +
+           (side * lanes);
+  }
 
   DGLIMIT_INLINE Reals<Dim> of_side(const Buffer& weights, Index slot, Index side) const {
-    prefetch<Reuse::soon, lanes, Dim>(weights.data(),
-                                      ((slot + prefetch_distance) * sides()) + (side * lanes));
-    return load_blocked<Dim>(weights.data(), slot, sides() * Dim, side * Dim);
+    prefetch<Reuse::soon, lanes, Dim>(weights.data(), record_ahead(slot, side));
+    return load_blocked<Dim>(weights.data(), record(slot, 0), Dim, side * Dim);
   }
 
   DGLIMIT_INLINE Reals<Dim> solved(Index slot, const Reals<Dim>& sums) const {
@@ -112,10 +118,10 @@ class MeshRates : public MeshConduction {
   DGLIMIT_INLINE State<Dim> fitted(View values, Index slot) const {
     const Real own = load_averages<false>(values, slot);
     Reals<Dim> sums{};
-    const Index count = sides();
+    const Index count = sides(slot);
 #pragma GCC unroll 4
     for (Index n = 0; n < count; ++n) {
-      const Slot* slots = &across_[blocked(slot, sides(), n)];
+      const Slot* slots = &across_[record(slot, n)];
       const Real rise =
           from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA { return values(slots[lane], 0); }) - own;
       const Reals<Dim> weight = of_side(gradient_weights_, slot, n);
@@ -131,19 +137,19 @@ class MeshRates : public MeshConduction {
     DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) by_gradient[k] =
         dot(load_blocked<Dim>(energies_.data(), slot, Index{Dim} * Dim, Index{k} * Dim), g);
     Real gain{};
-    const Index record = sides() * At::of_face;
-    const Index count = sides();
+    const Index first_side = record(slot, 0);
+    const Index count = sides(slot);
 #pragma GCC unroll 4
     for (Index n = 0; n < count; ++n) {
       const auto at = [&](Index first) DGLIMIT_INLINE_LAMBDA {
-        return load_blocked<Dim>(faces_.data(), slot, record, (n * At::of_face) + first);
+        return load_blocked<Dim>(faces_.data(), first_side, At::of_face, (n * At::of_face) + first);
       };
-      prefetch<Reuse::soon, lanes, At::of_face>(faces_.data(),
-                                                ((slot + prefetch_distance) * sides()) + (n * lanes));
+      prefetch<Reuse::soon, lanes, At::of_face>(faces_.data(), record_ahead(slot, n));
       const State<Dim> other = across(linear, slot, n);
       const Reals<Dim> offset = at(At::own_offset), own_flux = at(At::own_flux);
       const Real jump = (other[0] - u[0]) + (dot(at(At::other_offset), slopes_of(other)) - dot(offset, g));
-      const Real penalty = load_blocked<1>(faces_.data(), slot, record, (n * At::of_face) + At::penalty)[0];
+      const Real penalty =
+          load_blocked<1>(faces_.data(), first_side, At::of_face, (n * At::of_face) + At::penalty)[0];
       const Real inflow = dot(own_flux, g) + dot(at(At::other_flux), slopes_of(other)) + penalty * jump;
       gain += inflow;
       DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) {

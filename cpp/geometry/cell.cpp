@@ -3,18 +3,25 @@
 #include <cstdio>
 #include <limits>
 
+#include "geometry/polygon.hpp"
+
 namespace dglimit::geometry {
 
 void check_indices(const MeshCorners& mesh) {
   if (mesh.dim < 1 || mesh.dim > 3 || mesh.cell_start.size() < 2 || mesh.cell_start.front() != 0 ||
       !std::is_sorted(mesh.cell_start.begin(), mesh.cell_start.end()) ||
-      to_size(mesh.cell_start.back()) != mesh.cell_nodes.size()) {
+      to_size(mesh.cell_start.back()) != mesh.cell_nodes.size() ||
+      (!mesh.is_polygon.empty() && mesh.is_polygon.size() != mesh.n_cells())) {
     throw MeshError("A mesh needs 1 to 3 dimensions, a cell, and cell starts that span the list of nodes.");
   }
   const std::size_t n_points = mesh.n_points();
   for (std::size_t cell = 0; cell < mesh.n_cells(); ++cell) {
     const auto nodes = nodes_of(mesh, cell);
-    if (find_shape(mesh.dim, nodes.size()) == nullptr) {
+    if (nodes.size() > kMostCorners) {
+      throw MeshError("The mesh's cell " + std::to_string(cell) + " has more than " +
+                      std::to_string(kMostCorners) + " corners. Split it into smaller polygons.");
+    }
+    if (Outline(mesh, cell).is_polygon() && (mesh.dim != 2 || nodes.size() < 3)) {
       throw MeshError("No shape has as many corners as cell " + std::to_string(cell) + ".");
     }
     if (std::any_of(nodes.begin(), nodes.end(), [&](Index node) { return to_size(node) >= n_points; })) {
@@ -25,7 +32,7 @@ void check_indices(const MeshCorners& mesh) {
 
 FaceNodes face_nodes_of(const MeshCorners& mesh, std::size_t cell, std::size_t side) {
   const auto nodes = nodes_of(mesh, cell);
-  const FaceShape& face = shape_of(mesh, cell).faces[side];
+  const auto face = Outline(mesh, cell).face(side);
   FaceNodes result{kNone, kNone, kNone, kNone};
   for (std::size_t k = 0; k < face.size; ++k) result[k] = nodes[face.corners[k]];
   return result;
@@ -49,25 +56,28 @@ std::string describe_cell(const MeshCorners& mesh, std::size_t cell) {
   return "cell " + std::to_string(cell) + " near " + describe_point(centre, mesh.dim);
 }
 
-Cell::Cell(const MeshCorners& mesh, std::size_t cell) : shape(shape_of(mesh, cell)) {
+Cell::Cell(const MeshCorners& mesh, std::size_t cell) : shape(mesh, cell) {
   const auto nodes = nodes_of(mesh, cell);
+  if (nodes.size() > few_.size()) many_.resize(nodes.size());
+  corners = {many_.empty() ? few_.data() : many_.data(), nodes.size()};
   origin = position_of(mesh, nodes[0]);
   for (std::size_t k = 1; k < nodes.size(); ++k) corners[k] = position_of(mesh, nodes[k]) - origin;
 }
 
 Multilinear Cell::map() const {
   Multilinear result{shape.dim, {}};
-  for (std::size_t k = 0; k < std::size_t{1} << shape.dim; ++k) result.corners[k] = corners[shape.on_cube[k]];
+  for (std::size_t k = 0; k < std::size_t{1} << shape.dim; ++k) result.corners[k] = corners[shape.on_cube(k)];
   return result;
 }
 
 Multilinear Cell::face_map(std::size_t side) const {
-  const FaceShape& face = shape.faces[side];
+  const auto face = shape.face(side);
   const auto corner = [&](std::size_t k) { return corners[face.corners[std::min(k, face.size - 1)]]; };
   return {shape.dim - 1, {corner(0), corner(1), corner(3), corner(2)}};
 }
 
 Jacobian Cell::mean_jacobian() const {
+  if (shape.is_polygon()) return equivalent_rectangle(corners);
   if (!shape.is_simplex()) return map()(kCubeCentre).jacobian;
   Jacobian jacobian;
   for (std::size_t a = 0; a < shape.dim; ++a) jacobian.columns[a] = corners[a + 1];
@@ -89,10 +99,11 @@ double Cell::tolerance() const {
   return (1e-12 * size) + (4 * std::numeric_limits<double>::epsilon() * max_norm(origin));
 }
 
-Box Cell::bounds() const { return Box::around({corners.data(), shape.corners}, origin, tolerance()); }
+Box Cell::bounds() const { return Box::around(corners, origin, tolerance()); }
 
 bool Cell::contains(const Vector& point) const {
   const Vector target = point - origin;
+  if (shape.is_polygon()) return encloses(corners, target, tolerance());
   if (!shape.is_simplex()) {
     return SlantedBounds(*this).meets({point, point}) && map().reaches(target, tolerance());
   }
@@ -109,13 +120,16 @@ bool Cell::contains(const Vector& point) const {
 
 SlantedBounds::SlantedBounds(const Cell& cell) : dim_(cell.shape.dim), origin_(cell.origin) {
   const Jacobian jacobian = cell.mean_jacobian();
-  std::array<Vector, 8> heights;
+  const double margin = cell.tolerance();
   for (std::size_t a = 0; a < dim_; ++a) {
     const Vector normal = jacobian.cofactor(a);
     normals_[a] = (1 / norm(normal)) * normal;
-    for (std::size_t k = 1; k < cell.shape.corners; ++k) heights[k][a] = dot(normals_[a], cell.corners[k]);
+    for (const Vector& corner : cell.corners) {
+      const double height = dot(normals_[a], corner);
+      heights_.lower[a] = std::min(heights_.lower[a], height - margin);
+      heights_.upper[a] = std::max(heights_.upper[a], height + margin);
+    }
   }
-  heights_ = Box::around({heights.data(), cell.shape.corners}, {}, cell.tolerance());
 }
 
 bool SlantedBounds::meets(const Box& box) const {

@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "geometry/build_steps.hpp"
+#include "geometry/polygon.hpp"
 
 namespace dglimit::geometry {
 namespace {
@@ -21,8 +22,12 @@ void check_corners_differ(const MeshCorners& mesh, std::size_t index, const Cell
   for (std::size_t i = 1; i < cell.shape.corners; ++i) {
     for (std::size_t j = 0; j < i; ++j) {
       if (max_norm(cell.corners[i] - cell.corners[j]) <= tolerance) {
-        refuse_collapsed(mesh, index,
-                         "has two corners in one place. Remove it, or give it as a shape with fewer corners");
+        refuse_collapsed(
+            mesh, index,
+            cell.shape.is_polygon()
+                ? "has two corners in one place. Make them one node, in every cell; or split the polygon, if "
+                  "it touches itself there"
+                : "has two corners in one place. Remove it, or give it as a shape with fewer corners");
       }
     }
   }
@@ -36,7 +41,7 @@ void check_thickness(const MeshCorners& mesh, std::size_t index, const Cell& cel
 
 void check_face_areas(const MeshCorners& mesh, std::size_t index, const Cell& cell) {
   const double tolerance = cell.tolerance();
-  for (std::size_t side = 0; side < cell.shape.n_faces; ++side) {
+  for (std::size_t side = 0; side < cell.shape.n_faces(); ++side) {
     const Multilinear face = cell.face_map(side);
     const Jacobian tangents = face(kCubeCentre).jacobian;
     const double length = std::max(max_norm(tangents.columns[0]), max_norm(tangents.columns[1]));
@@ -54,7 +59,7 @@ int inverted_corners(const Cell& cell, double volume) {
   for (std::size_t k = 0; k < std::size_t{1} << map.dim; ++k) {
     Vector xi;
     for (std::size_t a = 0; a < 3; ++a) xi[a] = (k >> a & 1) != 0 ? 1 - kInset : kInset;
-    if (map(xi).jacobian.determinant() / volume < 0) inverted |= 1U << cell.shape.on_cube[k];
+    if (map(xi).jacobian.determinant() / volume < 0) inverted |= 1U << cell.shape.on_cube(k);
   }
   return std::popcount(inverted);
 }
@@ -119,11 +124,34 @@ CellMeasures measure_multilinear(const MeshCorners& mesh, std::size_t index, con
   return result;
 }
 
+CellMeasures measure_polygon(const MeshCorners& mesh, std::size_t index, const Cell& cell) {
+  const Ring ring = cell.corners;
+  if (crosses_itself(ring, cell.tolerance())) {
+    throw MeshError("The mesh has a polygon that crosses itself: " + describe_cell(mesh, index) +
+                    ". List its corners in order around it.");
+  }
+  check_thickness(mesh, index, cell, cell.mean_jacobian().determinant());
+  // The midpoints of a triangle's sides integrate quadratics. Triangles that reach outside cancel by sign.
+  std::vector<Sample> samples;
+  samples.reserve(3 * ring.size());
+  for (std::size_t k = 2; k < ring.size(); ++k) {
+    const Vector &a = ring[k - 1], &b = ring[k];
+    for (const Vector& ends : {a, b, a + b}) samples.push_back({0.5 * ends, turn(a, b) / 6});
+  }
+  const CellMeasures result = moments(samples);
+  if (!surrounds_centroid(ring, std::copysign(1.0, result.volume), result.centroid, result.covariance)) {
+    throw MeshError("The mesh has a polygon that is too far from convex: " + describe_cell(mesh, index) +
+                    " has its centroid behind or close to one of its sides. Split it into convex polygons.");
+  }
+  return result;
+}
+
 }  // namespace
 
 CellMeasures measure_cell(const MeshCorners& mesh, std::size_t index) {
   const Cell cell(mesh, index);
   check_corners_differ(mesh, index, cell);
+  if (cell.shape.is_polygon()) return measure_polygon(mesh, index, cell);
   return cell.shape.is_simplex() ? measure_simplex(mesh, index, cell)
                                  : measure_multilinear(mesh, index, cell);
 }

@@ -11,7 +11,7 @@ namespace {
 struct HalfFace {
   std::array<Index, 3> others;  // the nodes after the lowest, going round towards its lower neighbour
   Index cell;
-  std::uint8_t side;
+  std::uint16_t side;
   bool reversed;
 };
 
@@ -20,15 +20,16 @@ template <class Visit>
 void for_each_half_face(const MeshCorners& mesh, const Visit& visit) {
   for (std::size_t cell = 0; cell < mesh.n_cells(); ++cell) {
     const auto nodes = nodes_of(mesh, cell);
-    const Shape& shape = shape_of(mesh, cell);
-    for (std::size_t side = 0; side < shape.n_faces; ++side) {
-      const std::size_t n = shape.faces[side].size;
-      const auto node = [&](std::size_t k) { return nodes[shape.faces[side].corners[k < n ? k : k - n]]; };
+    const Outline shape(mesh, cell);
+    for (std::size_t side = 0; side < shape.n_faces(); ++side) {
+      const auto face = shape.face(side);
+      const std::size_t n = face.size;
+      const auto node = [&](std::size_t k) { return nodes[face.corners[k < n ? k : k - n]]; };
       std::size_t first = 0;
       for (std::size_t k = 1; k < n; ++k) first = node(k) < node(first) ? k : first;
       const bool reversed = n == 1 ? side == 1 : n == 2 ? first == 1 : node(first + 1) > node(first + n - 1);
       HalfFace half{
-          {kNone, kNone, kNone}, static_cast<Index>(cell), static_cast<std::uint8_t>(side), reversed};
+          {kNone, kNone, kNone}, static_cast<Index>(cell), static_cast<std::uint16_t>(side), reversed};
       for (std::size_t k = 1; k < n; ++k) half.others[k - 1] = node(first + (reversed ? n - k : k));
       visit(to_size(node(first)), half);
     }
@@ -96,10 +97,10 @@ std::vector<Face> match_faces(const MeshCorners& mesh) {
   std::vector<Face> faces, boundary;
   for (std::size_t cell = 0; cell < mesh.n_cells(); ++cell) {
     const auto left = static_cast<Index>(cell);
-    const std::size_t n_sides = shape_of(mesh, cell).n_faces;
+    const std::size_t n_sides = Outline(mesh, cell).n_faces();
     for (std::size_t side = 0; side < n_sides; ++side) {
       const Index right = neighbours[to_size(mesh.cell_start[cell]) + side];
-      const Face face{left, right, static_cast<std::uint8_t>(side)};
+      const Face face{left, right, static_cast<std::uint16_t>(side)};
       if (right == kNone) boundary.push_back(face);
       if (right > left) faces.push_back(face);
     }

@@ -9,8 +9,9 @@ void set_row(std::vector<double>& table, std::size_t dim, std::size_t i, const V
   for (std::size_t a = 0; a < dim; ++a) table[i * dim + a] = value[a];
 }
 
-// Leaves each centroid relative to its cell's first corner.
-void measure_and_orient_cells(const MeshCorners& mesh, MeshArrays& out) {
+// Leaves each centroid relative to its cell's first corner. Returns the oriented mesh, which points into
+// `out`.
+MeshCorners measure_and_orient_cells(const MeshCorners& mesh, MeshArrays& out) {
   const std::size_t n = mesh.n_cells(), d = mesh.dim;
   out.cell_nodes.assign(mesh.cell_nodes.begin(), mesh.cell_nodes.end());
   out.volumes.resize(n);
@@ -20,23 +21,26 @@ void measure_and_orient_cells(const MeshCorners& mesh, MeshArrays& out) {
     CellMeasures measures = measure_cell(mesh, cell);
     if (measures.volume < 0) {
       const auto given = nodes_of(mesh, cell);
-      const Shape& shape = shape_of(mesh, cell);
+      const Outline shape(mesh, cell);
       Index* const nodes = &out.cell_nodes[to_size(mesh.cell_start[cell])];
-      for (std::size_t k = 0; k < shape.corners; ++k) nodes[k] = given[shape.mirrored[k]];
+      for (std::size_t k = 0; k < shape.corners; ++k) nodes[k] = given[shape.mirrored(k)];
       measures.centroid += position_of(mesh, given[0]) - position_of(mesh, nodes[0]);
     }
     out.volumes[cell] = std::abs(measures.volume);
     set_row(out.centroids, d, cell, measures.centroid);
     for (std::size_t a = 0; a < d; ++a) set_row(out.covariance, d, cell * d + a, measures.covariance[a]);
   }
+  return {d, mesh.points, mesh.cell_start, out.cell_nodes, mesh.is_polygon};
 }
+
+bool is_interior(const Face& face) { return face.right != kNone; }
 
 struct FacePoint {
   Vector position, normal;
 };
 
 std::array<FacePoint, 4> face_quadrature(const Cell& cell, std::size_t side) {
-  const FaceShape& face = cell.shape.faces[side];
+  const auto face = cell.shape.face(side);
   const auto corner = [&](std::size_t k) { return cell.corners[face.corners[k]]; };
   std::array<FacePoint, 4> points;
   if (face.size == 1) {
@@ -106,12 +110,10 @@ void shift_between_cells(const MeshCorners& mesh, std::span<const Face> interior
 MeshArrays build_geometry(const MeshCorners& mesh) {
   check_indices(mesh);
   MeshArrays out;
-  measure_and_orient_cells(mesh, out);
-  const MeshCorners oriented{mesh.dim, mesh.points, mesh.cell_start, out.cell_nodes};
+  const MeshCorners oriented = measure_and_orient_cells(mesh, out);
 
   const std::vector<Face> faces = match_faces(oriented);
-  const auto boundary =
-      std::partition_point(faces.begin(), faces.end(), [](const Face& face) { return face.right != kNone; });
+  const auto boundary = std::ranges::partition_point(faces, is_interior);
   check_conformity(oriented, {boundary, faces.end()});
   measure_faces(oriented, faces, out);
   shift_between_cells(oriented, {faces.begin(), boundary}, out);
@@ -119,6 +121,28 @@ MeshArrays build_geometry(const MeshCorners& mesh) {
   for (std::size_t cell = 0; cell < mesh.n_cells(); ++cell) {
     const Vector origin = position_of(oriented, nodes_of(oriented, cell)[0]);
     set_row(out.centroids, mesh.dim, cell, origin + dense::row<3>(out.centroids, cell, mesh.dim));
+  }
+  return out;
+}
+
+CellLists adopt_hanging_nodes(const MeshCorners& mesh) {
+  check_indices(mesh);
+  MeshArrays measures;
+  const MeshCorners oriented = measure_and_orient_cells(mesh, measures);
+  const std::vector<Face> faces = match_faces(oriented);
+  const auto hanging =
+      find_hanging_nodes(oriented, {std::ranges::partition_point(faces, is_interior), faces.end()});
+
+  CellLists out{{0}, {}};
+  auto next = hanging.begin();
+  for (std::size_t cell = 0; cell < mesh.n_cells(); ++cell) {
+    const auto nodes = nodes_of(oriented, cell);
+    for (std::size_t k = 0; k < nodes.size(); ++k) {
+      out.cell_nodes.push_back(nodes[k]);
+      for (; next != hanging.end() && to_size(next->face.left) == cell && next->face.side == k; ++next)
+        out.cell_nodes.push_back(next->node);
+    }
+    out.cell_start.push_back(static_cast<Index>(out.cell_nodes.size()));
   }
   return out;
 }

@@ -17,12 +17,13 @@ struct MeshError : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-// The dimension and the number of corners tell a cell's shape.
+// The dimension and the number of corners tell the shape of a cell that is not marked as a polygon.
 struct MeshCorners {
   std::size_t dim;
   std::span<const double> points;     // (n_points, dim)
   std::span<const Index> cell_start;  // (n_cells + 1), into cell_nodes
   std::span<const Index> cell_nodes;
+  std::span<const bool> is_polygon{};  // (n_cells), or empty if none is  NOLINT(*-redundant-member-init)
 
   std::size_t n_points() const { return points.size() / dim; }
   std::size_t n_cells() const { return cell_start.size() - 1; }
@@ -43,5 +44,12 @@ struct MeshArrays {
 
 // Throws MeshError unless the cells are sound and meet face to face. Slits and holes are allowed.
 MeshArrays build_geometry(const MeshCorners& mesh);
+
+struct CellLists {
+  std::vector<Index> cell_start, cell_nodes;
+};
+
+// The cells, positively oriented, with each node that lies on a polygon's side made a corner of that polygon.
+CellLists adopt_hanging_nodes(const MeshCorners& mesh);
 
 }  // namespace dglimit::geometry

@@ -5,26 +5,30 @@
 
 namespace dglimit {
 
-std::array<Slot, 8> MeshLayout::nodes_at_corners(Index cell) const {
+void MeshLayout::nodes_at_corners(Index cell, std::span<Slot> nodes) const {
   const auto given = mesh.nodes(cell);
-  std::array<Slot, 8> nodes{};
   std::ranges::fill(std::ranges::copy(given, nodes.begin()).out, nodes.end(), given.back());
-  return nodes;
 }
 
 std::vector<Slot> MeshLayout::list_corners(Index n_cells) {
   std::vector<Slot> renumbered(mesh.vertex_of_node.size(), -1);
   std::vector<Slot> nodes;
-  corners.assign(n_slots * max_corners, 0);
+  // Only a layout of simplices uses the corners of other slots than the owned cells'.
+  corner_room = {n_slots, [&](Index slot) -> Index {
+                   return slot < mesh.n_owned ? std::ssize(mesh.nodes(cell_of_slot[slot]))
+                                              : simplex_corners(dim);
+                 }};
+  corners.assign(corner_room.size(), 0);
   const auto add_cell = [&](Index cell, Index slot) {
-    const std::array<Slot, 8> given = nodes_at_corners(cell);
-    for (Index c = 0; c < max_corners; ++c) {
-      Slot& node = renumbered[given[c]];
+    const auto own = std::span(corners).subspan(corner_room.row(slot), corner_room.length(slot));
+    nodes_at_corners(cell, own);
+    for (Slot& corner : own) {
+      Slot& node = renumbered[corner];
       if (node < 0) {
         node = static_cast<Slot>(nodes.size());
-        nodes.push_back(given[c]);
+        nodes.push_back(corner);
       }
-      corners[(slot * max_corners) + c] = node;
+      corner = node;
     }
   };
   for (Index slot = 0; slot < mesh.n_owned; ++slot) add_cell(cell_of_slot[slot], slot);
@@ -51,8 +55,8 @@ void MeshLayout::list_around_nodes(std::span<const Slot> nodes) {
       }
     };
     for (Slot slot = 0; slot < mesh.n_owned; ++slot) {
-      const Slot* own = &corners[slot * max_corners];
-      for (Index c = 0; c < max_corners && (c == 0 || own[c] != own[c - 1]); ++c)
+      const Slot* own = &corners[corner_room.row(slot)];
+      for (Index c = 0; c < corner_room.length(slot) && (c == 0 || own[c] != own[c - 1]); ++c)
         add(stands_for[own[c]], slot);
     }
     for (Index cell = mesh.n_owned; cell < mesh.n_cells(); ++cell)

@@ -18,8 +18,8 @@ void MeshLayout::store_face_areas(int threads) {
 // The gradient is fitted to the face neighbours' averages with weights 1/distance². That is exact for
 // linear data, and is (gradrec) on a uniform grid. Directions that no neighbour covers get no derivative.
 void MeshLayout::store_reconstruction(int threads) {
-  neighbours.assign(swept_slots * max_faces, 0);
-  neighbour_weights = Buffer(swept_slots * max_faces * dim);
+  neighbours.assign(side_room.size(), 0);
+  neighbour_weights = Buffer(side_room.size() * dim);
   with_vectors(mesh, [&]<std::size_t Dim>(const MeshVectors<Dim>& geometry) {
     const auto store_cell = [&](Index slot, std::span<const Slot> own) {
       dense::Matrix<Dim> normal_matrix{};
@@ -32,15 +32,15 @@ void MeshLayout::store_reconstruction(int threads) {
       for (int k = 0; k < dim; ++k) {
         if (values[k] > 1e-10) dense::add_outer(inverse, 1 / values[k], vectors[k]);
       }
-      for (Index n = 0; n < max_faces; ++n) {
+      for (Index n = 0; n < side_room.length(slot); ++n) {
         const bool exists = n < std::ssize(own) && !mesh.on_boundary(own[n] / 2);
-        neighbours[blocked(slot, max_faces, n)] = exists ? slot_across(own[n]) : static_cast<Slot>(slot);
+        neighbours[side_room.record(slot, n)] = exists ? slot_across(own[n]) : static_cast<Slot>(slot);
         if (!exists) continue;
         const auto shift = geometry.shift(own[n] / 2);
         const double scale = outward(own[n]) / dense::dot(shift, shift);
         const auto weights = dense::times(inverse, shift);
         for (int k = 0; k < dim; ++k) {
-          neighbour_weights[blocked(slot, max_faces * dim, (n * dim) + k)] = scale * weights[k];
+          neighbour_weights[blocked(side_room.record(slot, n), dim, k)] = scale * weights[k];
         }
       }
     };
@@ -51,13 +51,15 @@ void MeshLayout::store_reconstruction(int threads) {
 }
 
 Buffer MeshLayout::corner_offsets() const {
-  Buffer offsets(swept_slots * max_corners * dim);
+  Buffer offsets(corner_room.size() * dim);
+  std::vector<Slot> nodes;
   for (Index cell = 0; cell < mesh.n_owned; ++cell) {
-    const auto nodes = nodes_at_corners(cell);
-    for (Index c = 0; c < max_corners; ++c) {
+    nodes.resize(corner_room.length(slots[cell]));
+    nodes_at_corners(cell, nodes);
+    for (Index c = 0; c < std::ssize(nodes); ++c) {
       const Index node = nodes[c];
       for (int k = 0; k < dim; ++k) {
-        offsets[blocked(slots[cell], max_corners * dim, (c * dim) + k)] =
+        offsets[blocked(corner_room.record(slots[cell], c), dim, k)] =
             mesh.points[(node * dim) + k] - mesh.centroids[(cell * dim) + k];
       }
     }

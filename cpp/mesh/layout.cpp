@@ -2,6 +2,7 @@
 #include "mesh/layout.hpp"
 
 #include <algorithm>
+#include <stdexcept>
 
 namespace dglimit {
 namespace {
@@ -80,10 +81,9 @@ void MeshLayout::list_sides() {
       if (cell >= 0 && cell < mesh.n_owned) add(cell, side);
     }
   });
-  for (Index cell = 0; cell < mesh.n_owned; ++cell) {
-    max_faces = std::max(max_faces, std::ssize(sides[cell]));
-    max_corners = std::max(max_corners, std::ssize(mesh.nodes(cell)));
-  }
+  for (Index cell = 0; cell < mesh.n_owned; ++cell) max_faces = std::max(max_faces, std::ssize(sides[cell]));
+  side_room = {swept_slots,
+               [&](Index slot) { return slot < mesh.n_owned ? std::ssize(sides[cell_of_slot[slot]]) : 0; }};
 }
 
 void MeshLayout::list_ghosts() {
@@ -149,6 +149,9 @@ void MeshLayout::list_tile_faces(FaceOrder order) {
         tile.reads_halo = tile.reads_halo || mesh.cell_of(face, side) >= mesh.n_owned;
       }
       if (mesh.on_boundary(face)) {
+        if (tile.places() > UINT16_MAX)
+          throw std::invalid_argument(
+              "The mesh's polygons have too many sides on the boundary. Split those that have over 100.");
         link.local[1] = static_cast<std::uint16_t>(tile.places());
         tile.boundary_places.push_back(static_cast<Slot>(links.size()));
         tile.ghosts.push_back(static_cast<Slot>(ghost_of(face)));
@@ -187,8 +190,8 @@ Lists MeshLayout::stencil_lists(const Stencil& stencil, View labels) const {
           found.push_back(slot_across(side));
       }
     } else {
-      for (Index c = 0; c < max_corners; ++c) {
-        for (const Slot other : around_node[corners[(slot * max_corners) + c]]) {
+      for (Index c = 0; c < corner_room.length(slot); ++c) {
+        for (const Slot other : around_node[corners[corner_room.row(slot) + c]]) {
           if (!labels || labels(other, 0) == labels(slot, 0)) found.push_back(other);
         }
       }

@@ -6,6 +6,7 @@
 
 #include "base/lists.hpp"
 #include "inputs/scheme.hpp"
+#include "mesh/list_room.hpp"
 #include "mesh/mesh_view.hpp"
 #include "passes/layout.hpp"
 #include "passes/velocity_format.hpp"
@@ -60,19 +61,19 @@ class MeshLayout : public Layout {
   std::vector<Slot> face_at;  // -1 for padding
   Buffer face_areas;
 
-  // By slot, blocked.
   Index max_faces = 0;
-  std::vector<Slot> neighbours;  // `max_faces` each
+  ListRoom side_room;
+  std::vector<Slot> neighbours;  // by its records, as are the weights
   Buffer neighbour_weights;      // dim per neighbour: its difference's share in the least-squares gradient
 
-  Index max_corners = 0;
+  ListRoom corner_room;
   Index n_nodes = 0;          // those of the cells, and then any that only ghosts have
-  std::vector<Slot> corners;  // [slot][max_corners] nodes, the last one repeated
+  std::vector<Slot> corners;  // by its rows: nodes, the last one repeated
   Lists around_node;  // for the cells' nodes: the slots at it or its periodic images, padded by repeats
 
   // For any stencil: by slot, the other slots in it.
   Lists stencil_lists(const Stencil& stencil, View labels) const;
-  // By slot, blocked: `max_corners` offsets from the centroid.
+  // From the centroid, by the records of `corner_room`.
   Buffer corner_offsets() const;
 
   Field allocate(int components) const final;
@@ -87,7 +88,8 @@ class MeshLayout : public Layout {
   // The derived layout goes on with `list_corners`.
   MeshLayout(const MeshView& view, Index tile_size, FaceOrder order, int points, int threads);
 
-  virtual std::array<Slot, 8> nodes_at_corners(Index cell) const;
+  // Fills `nodes`, repeating the last.
+  virtual void nodes_at_corners(Index cell, std::span<Slot> nodes) const;
   // Of the first `n_cells`. Numbers the nodes in the order of their first cells, and returns the view's
   // number for each.
   std::vector<Slot> list_corners(Index n_cells);

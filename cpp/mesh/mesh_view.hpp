@@ -24,14 +24,17 @@ struct MeshView {
   std::span<const Slot> vertex_of_node;  // periodic images share a vertex
   std::span<const Slot> cell_start;      // [cell + 1], into cell_nodes
   std::span<const Slot> cell_nodes;
-  std::span<const double> points;  // [node][dim]
+  std::span<const double> points;      // [node][dim]
+  std::span<const bool> is_polygon{};  // [cell], or empty if none is  NOLINT(*-redundant-member-init)
 
   Index n_cells() const { return std::ssize(volumes); }
   Index n_faces() const { return std::ssize(face_cells) / 2; }
   Slot cell_of(Index face, int side) const { return face_cells[(2 * face) + side]; }
   bool on_boundary(Index face) const { return cell_of(face, 1) < 0; }
   // An interval, quadrilateral or hexahedron.
-  bool is_box(Index cell) const { return std::ssize(nodes(cell)) == 1 << dim; }
+  bool is_box(Index cell) const {
+    return std::ssize(nodes(cell)) == 1 << dim && (is_polygon.empty() || !is_polygon[cell]);
+  }
   std::span<const Slot> nodes(Index cell) const {
     return cell_nodes.subspan(cell_start[cell], cell_start[cell + 1] - cell_start[cell]);
   }

@@ -58,9 +58,9 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
       if (!rule.acts(guarded)) return;
       const State<Dim> u = cells.load<Width>(state);
       Real beta = splat(1);
-      for (Index corner = 0; corner < mesh_.max_corners; ++corner) {
+      for (Index corner = 0; corner < mesh_.corner_room.length(cells.slot); ++corner) {
         const auto offset =
-            load_blocked<Dim>(corner_offsets_.data(), cells.slot, mesh_.max_corners * Dim, corner * Dim);
+            load_blocked<Dim>(corner_offsets_.data(), mesh_.corner_room.record(cells.slot, corner), Dim);
         Real reach{};
         DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) reach += abs(u[1 + k] * offset[k]);
         const Range bounds = range_of<1>(ranges.at_corner(cells.slot, corner), 0);
@@ -72,23 +72,24 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
   }
 
   void reconstruct(View state, View derivatives) override {
-    const Index faces = mesh_.max_faces;
+    const ListRoom* room = &mesh_.side_room;
     const Slot* neighbours = mesh_.neighbours.data();
     const double* weights = mesh_.neighbour_weights.data();
     this->for_all_cells([=](MeshCells cells) DGLIMIT_INLINE_LAMBDA {
+      const Index faces = room->length(cells.slot), first = room->record(cells.slot, 0);
       prefetch<Reuse::soon, lanes, record_width(Width)>(state.data, cells.slot + (8 * prefetch_distance));
-      prefetch<Reuse::none, lanes * simplex_corners(Dim), Dim>(weights,
-                                                               (cells.slot + prefetch_distance) * faces);
-      prefetch<Reuse::none, lanes * simplex_corners(Dim), 1>(neighbours,
-                                                             (cells.slot + (2 * prefetch_distance)) * faces);
+      prefetch<Reuse::none, lanes * simplex_corners(Dim), Dim>(
+          weights, room->row(cells.slot) + (prefetch_distance * faces));
+      prefetch<Reuse::none, lanes * simplex_corners(Dim), 1>(
+          neighbours, room->row(cells.slot) + (2 * prefetch_distance * faces));
       const Real own = cells.load<Width>(state)[0];
-      const Slot* others = neighbours + blocked(cells.slot, faces);
+      const Slot* others = neighbours + first;
       Reals<Dim> gradient{};
       for (Index n = 0; n < faces; ++n, others += max_lanes) {
         const Real other = from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA {
           return state.data[Index{others[lane]} * record_width(Width)];
         });
-        const Reals<Dim> weight = load_blocked<Dim>(weights, cells.slot, faces * Dim, n * Dim);
+        const Reals<Dim> weight = load_blocked<Dim>(weights, first, Dim, n * Dim);
         DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) gradient[k] += weight[k] * (other - own);
       }
       cells.store(derivatives, gradient);

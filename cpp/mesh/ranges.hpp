@@ -24,7 +24,7 @@ class VertexRanges {
  public:
   template <class Value>
   VertexRanges(const MeshLayout& mesh, Buffer& storage, int threads, View field, const Value& value)
-      : corners_(mesh.corners.data()), max_corners_(mesh.max_corners) {
+      : corners_(mesh.corners.data()), room_(&mesh.corner_room) {
     const Index n_vertices = std::ssize(mesh.around_node.start) - 1;
     if (storage.size() < mesh.n_nodes * 2 * N) storage = Buffer(mesh.n_nodes * 2 * N);
     double* ranges = storage.data();
@@ -67,7 +67,7 @@ class VertexRanges {
   DGLIMIT_INLINE RangePairs<N> at_corner(Index slot, Index corner) const {
     RangePairs<N> pairs;
     DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) {
-      const Index vertex = corners_[((slot + lane) * max_corners_) + corner];
+      const Index vertex = corners_[room_->row(slot) + (lane * room_->length(slot)) + corner];
       DGLIMIT_UNROLL for (Index c = 0; c < N; ++c) pairs[lane][c] =
           load_pair(ranges_ + (2 * ((vertex * N) + c)));
     }
@@ -77,7 +77,7 @@ class VertexRanges {
   // Over all cells that share a vertex with these.
   DGLIMIT_INLINE RangePairs<N> around(Index slot) const {
     RangePairs<N> total = at_corner(slot, 0);
-    for (Index corner = 1; corner < max_corners_; ++corner) {
+    for (Index corner = 1; corner < room_->length(slot); ++corner) {
       const RangePairs<N> pairs = at_corner(slot, corner);
       DGLIMIT_UNROLL for (int lane = 0; lane < lanes; ++lane) {
         DGLIMIT_UNROLL for (int c = 0; c < N; ++c) total[lane][c] = max_pair(total[lane][c], pairs[lane][c]);
@@ -91,7 +91,7 @@ class VertexRanges {
   static constexpr Index cells_ahead = 1024;
   const double* ranges_ = nullptr;
   const Slot* corners_;
-  Index max_corners_;
+  const ListRoom* room_;
 };
 
 // Over a stencil given by lists.

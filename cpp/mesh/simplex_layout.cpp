@@ -21,13 +21,12 @@ bool has_only_simplices(const MeshView& mesh) {
   return true;
 }
 
-std::array<Slot, 8> SimplexLayout::nodes_at_corners(Index cell) const {
-  std::array<Slot, 8> nodes = MeshLayout::nodes_at_corners(cell);
+void SimplexLayout::nodes_at_corners(Index cell, std::span<Slot> nodes) const {
+  MeshLayout::nodes_at_corners(cell, nodes);
   const auto vertex = [&](int corner) { return mesh.vertex_of_node[nodes[corner]]; };
   for (int next = 1; next <= dim; ++next) {
     for (int c = next; c > 0 && vertex(c) < vertex(c - 1); --c) std::swap(nodes[c], nodes[c - 1]);
   }
-  return nodes;
 }
 
 // A cell adds up its fluxes by corner, so the faces can follow the cells.

@@ -44,7 +44,7 @@ class SimplexLayout final : public MeshLayout {
   std::vector<std::array<std::uint8_t, 3>> points;  // by place: the view's numbers of its points
 
  private:
-  std::array<Slot, 8> nodes_at_corners(Index cell) const override;
+  void nodes_at_corners(Index cell, std::span<Slot> nodes) const override;
 };
 
 std::unique_ptr<StageVelocityFormat> velocity_format(const SimplexLayout& layout);

@@ -44,7 +44,7 @@ def test_cells_close_and_tile_the_box(kind, n, periodic):
     assert len(mesh.boundary_names) == (0 if periodic else 2 * mesh.dim)
     assert (mesh.face_cells.min() >= 0) == periodic
     for array in vars(mesh._arrays).values():
-        assert array.dtype in (np.float64, np.int32)
+        assert array.dtype in (np.float64, np.int32, bool)
         assert array.flags.c_contiguous
         assert not array.flags.writeable
 

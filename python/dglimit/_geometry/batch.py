@@ -17,6 +17,7 @@ from .._base import Floats, Integers
 from . import second_moments
 from .domain import CellGroup
 from .quadrature import Rule
+from .shapes import POLYGON
 
 
 def product(matrix: Floats, values: Floats) -> Floats:
@@ -33,9 +34,17 @@ class Batch:
         self._rule = rule
         self._local = self.corners - self.corners[:, :1]  # small numbers, wherever the mesh lies
 
+    @staticmethod
+    def of(group: CellGroup, members: Integers, rule: Rule) -> Batch:
+        return (_Polygons if group.kind == POLYGON else Batch)(group, members, rule)
+
+    def on_pieces(self, at_corners: Floats) -> Floats:
+        """From (..., k, m) values to those at the corners of the cells' pieces. Piece i is in cell i % m."""
+        return at_corners
+
     def points(self) -> Floats:
         """The quadrature points, (d, q, m)."""
-        points = product(self._rule.shapes, self._local)
+        points = self._at_points(self._local)
         points += self.corners[:, :1]
         return points
 
@@ -57,7 +66,7 @@ class Batch:
             mean = product(rule.weights, deviations)
             slopes = product(np.asarray(np.linalg.solve(weighted @ r, weighted), np.float64), deviations)
         else:
-            r = product(rule.shapes, self._framed)
+            r = self._at_points(self._framed)
             r -= np.einsum("aqm,qm->am", r, self._weights)[:, None]
             weighted = r * self._weights
             mean = np.einsum("qm,qm->m", self._weights, deviations)
@@ -77,15 +86,22 @@ class Batch:
     ) -> Floats:
         """The largest factors up to 1 on the gradients that keep the corner values in a range."""
         rises = np.einsum("am,akm->km", gradients, self._local)
-        if self._affine:
-            rises -= rises.mean(axis=0)
-        else:
-            rises -= np.einsum("km,km->m", product(self._rule.shapes.T, self._weights), rises)
+        rises -= self._mean_of(rises)
         factors = np.ones(len(averages))
         for reach, room in ((rises.max(axis=0), highest - averages), (-rises.min(axis=0), averages - lowest)):
             beyond = np.flatnonzero(reach > room)
             factors[beyond] = np.minimum(factors[beyond], room[beyond] / reach[beyond])
         return factors
+
+    def _at_points(self, at_corners: Floats) -> Floats:
+        values = product(self._rule.shapes, self.on_pieces(at_corners))
+        return values.reshape(*values.shape[:-2], -1, len(self.cells))
+
+    def _mean_of(self, at_corners: Floats) -> Floats:
+        """Over each cell, of a linear function."""
+        if self._affine:
+            return np.asarray(at_corners.mean(axis=0))
+        return np.asarray(np.einsum("km,km->m", product(self._rule.shapes.T, self._weights), at_corners))
 
     @cached_property
     def _to_frame(self) -> Floats:
@@ -99,9 +115,28 @@ class Batch:
     @cached_property
     def _weights(self) -> Floats:
         """The share of each point in the volume of a distorted cell, (q, m)."""
-        jacobians = np.stack([product(along, self._framed) for along in self._rule.derivatives])
-        weights = self._rule.weights[:, None] * determinant(jacobians)
+        pieces = self.on_pieces(self._framed)
+        jacobians = np.stack([product(along, pieces) for along in self._rule.derivatives])
+        weights = (self._rule.weights[:, None] * determinant(jacobians)).reshape(-1, len(self.cells))
         return np.asarray(weights / weights.sum(axis=0))
+
+
+class _Polygons(Batch):
+    def on_pieces(self, at_corners: Floats) -> Floats:
+        ring, centre = at_corners[..., :-1, :], at_corners[..., -1:, :]
+        triangles = np.stack(np.broadcast_arrays(centre, ring, np.roll(ring, -1, axis=-2)), axis=-3)
+        return triangles.reshape(*triangles.shape[:-2], -1)
+
+    def _mean_of(self, at_corners: Floats) -> Floats:
+        return np.asarray(np.einsum("qm,qm->m", self._weights, self._at_points(at_corners)))
+
+    @cached_property
+    def _to_frame(self) -> Floats:
+        """That of the largest triangle."""
+        triangles, m = self.on_pieces(self._local), len(self.cells)
+        jacobians = triangles[:, 1:] - triangles[:, :1]
+        largest = determinant(jacobians).reshape(-1, m).argmax(axis=0)
+        return _inverse(jacobians.take(largest * m + np.arange(m), axis=-1))
 
 
 def _cofactor(matrix: Floats, i: int, j: int) -> Floats:

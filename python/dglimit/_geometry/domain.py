@@ -15,7 +15,7 @@ from .._base import Floats, Integers
 
 
 class CellBlock(NamedTuple):
-    """The cells of one kind, positively oriented."""
+    """Cells of one kind and number of corners, positively oriented."""
 
     kind: str
     nodes: Integers  # (m, corners)
@@ -23,12 +23,16 @@ class CellBlock(NamedTuple):
 
 
 class CellGroup(NamedTuple):
-    """The cells of one kind, whose coordinates are made a few cells at a time."""
+    """Cells of one kind and number of corners, whose coordinates are made a few cells at a time.
+
+    A polygon's pieces are the triangles between its sides and its centroid, which follows its corners.
+    """
 
     kind: str
     size: int
     affine: bool  # every cell is an affine image of the reference cell
     select: Callable[[Integers], tuple[Integers, Floats]]  # members -> cell numbers, corners (d, k, m)
+    pieces: int = 1  # in each cell, to which the rules of its kind apply
 
 
 class Traits(NamedTuple):

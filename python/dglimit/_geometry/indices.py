@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,17 +21,21 @@ def index_rows(given: object, n_points: int, what: str, row: str, first: int = 0
         raise DGLimitError(f"The rows of {what} differ in length. Give one array for each shape.") from None
     if array.size == 0:
         return np.empty((0, 0), np.int32)
-    if array.dtype.kind == "O" and all(isinstance(entry, int | np.integer) for entry in array.flat):
-        array = array.astype(np.float64)
-    if array.dtype.kind not in "iuf":
-        raise DGLimitError(f"The node indices of {what} must be integers, not of type {array.dtype.name}.")
+    array = _numeric(array, what)
     if array.ndim != 2:
         raise DGLimitError(f"The shape of {what} is {array.shape}. Give a 2D array with one {row} per row.")
+    entries = np.ma.array(array, mask=given.mask) if isinstance(given, np.ma.MaskedArray) else array
+    return node_numbers(entries, n_points, what, lambda i: f"{row} {first + i}")
+
+
+def node_numbers(given: NDArray[Any], n_points: int, what: str, name_row: Callable[[int], str]) -> Indices:
+    """A new array of valid node numbers, of any shape."""
+    array = _numeric(np.asarray(given), what)
 
     def refuse_any(faulty: NDArray[np.bool_], fault: str) -> None:
         if faulty.any():
-            i, j = np.argwhere(faulty)[0]
-            raise DGLimitError(f"In {what}, {row} {first + i} has the node index {array[i, j]}, {fault}.")
+            place = tuple(np.argwhere(faulty)[0])
+            raise DGLimitError(f"In {what}, {name_row(place[0])} has the node index {array[place]}, {fault}.")
 
     if isinstance(given, np.ma.MaskedArray):
         refuse_any(np.ma.getmaskarray(given), "which is masked. Give one unpadded array for each shape")
@@ -39,6 +46,14 @@ def index_rows(given: object, n_points: int, what: str, row: str, first: int = 0
         f"which is out of range. There are {n_points} points, and they are counted from 0",
     )
     return array.astype(np.int32, order="C")
+
+
+def _numeric(array: NDArray[Any], what: str) -> NDArray[Any]:
+    if array.dtype.kind == "O" and all(isinstance(entry, int | np.integer) for entry in array.flat):
+        array = array.astype(np.float64)
+    if array.dtype.kind not in "iuf":
+        raise DGLimitError(f"The node indices of {what} must be integers, not of type {array.dtype.name}.")
+    return array
 
 
 def row_labels(rows: Integers) -> Integers:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,23 +15,27 @@ from .._base import Floats, Integers, known_name, read_only, warn
 from .boundaries import name_faces
 from .domain import CellBlock, CellGroup, Domain, Traits, digest
 from .indices import Indices
-from .mesh_arrays import MeshArrays, build_arrays
+from .mesh_arrays import MeshArrays, build_arrays, settle_polygons
 from .mesh_input import Cells, checked_cells
 from .periodic import aligned_points, apply_joins, find_joins
-from .shapes import SHAPES, SIMPLICES, Shape
+from .shapes import POLYGON, SHAPES, SIMPLICES
 
 Boundaries = Mapping[str, ArrayLike | Sequence[ArrayLike] | Callable[..., Any]]
+_Rows = ArrayLike | Sequence[ArrayLike]
 _ALL = slice(None)
 _FEW_CELLS = 8  # so many separate cells may be meant; more point to nodes that were never merged
 
 
 class Mesh(Domain):
-    """Intervals; triangles and quadrilaterals; or tetrahedra, pyramids, prisms and hexahedra.
+    """Intervals; triangles, quadrilaterals and polygons; or tetrahedra, pyramids, prisms and hexahedra.
 
     `points` has one row per node. `cells` is an array with the node numbers of one cell per row, a dict
-    of such arrays by kind ("line", "triangle", "quad", "tetra", "pyramid", "wedge", "hexahedron"), or a
-    list of (kind, array) pairs. Corners are in VTK order, in either orientation. Cells are numbered in
-    the order given, leaving out blocks of lower dimension.
+    of such arrays by kind ("line", "triangle", "quad", "polygon", "tetra", "pyramid", "wedge",
+    "hexahedron"), or a list of (kind, array) pairs. Corners are in VTK order, in either orientation. Cells
+    are numbered in the order given, leaving out blocks of lower dimension.
+
+    Polygons have rows of any length: lists, or an array padded with a mask or negative numbers. A node that
+    lies on a polygon's side, as in a quadtree, becomes one of its corners.
 
     `boundaries` maps each name to an array with the nodes of one face per row, a list of such arrays, or
     a function of position that is true at the centres of its faces. Faces inside the mesh are ignored.
@@ -47,12 +52,12 @@ class Mesh(Domain):
     def __init__(
         self,
         points: ArrayLike,
-        cells: ArrayLike | Mapping[str, ArrayLike] | Sequence[tuple[str, ArrayLike]],
+        cells: ArrayLike | Mapping[str, _Rows] | Sequence[tuple[str, _Rows]],
         *,
         boundaries: Boundaries | None = None,
         periodic: Sequence[tuple[str, str] | ArrayLike] | None = None,
     ) -> None:
-        self._build(checked_cells(points, cells), boundaries, periodic)
+        self._build(settle_polygons(checked_cells(points, cells)), boundaries, periodic)
         if self.n_cells > _FEW_CELLS and len(self._arrays.outer_faces()) == self.n_faces:
             warn("No two cells of the mesh share a face, so nothing can flow. Merge its repeated points.")
 
@@ -90,7 +95,7 @@ class Mesh(Domain):
             padded = nodes[:, -1] < 0
             boundaries[name] = [nodes[~padded], nodes[padded, :-1]]
         mesh = Mesh.__new__(Mesh)
-        cells = Cells(self._given_points, arrays.cell_start, arrays.cell_nodes)
+        cells = Cells(self._given_points, arrays.cell_start, arrays.cell_nodes, arrays.is_polygon)
         mesh._build(cells, boundaries, [*self._paired_nodes, (a, b)])
         return mesh
 
@@ -103,7 +108,10 @@ class Mesh(Domain):
         vars(self).update(_arrays=arrays, _boundary_faces=named, _given_points=points, _paired_nodes=pairs)
 
     def __repr__(self) -> str:
-        kinds = ", ".join(f"{group.size} {group.kind}" for group in self._cell_groups())
+        counts: Counter[str] = Counter()
+        for group in self._cell_groups():
+            counts[group.kind] += group.size
+        kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items())
         names = ", ".join(map(repr, self.boundary_names)) or "unnamed"
         return (
             f"<Mesh in {self.dim}D: {kinds}; boundaries {names}{'; periodic' if self._paired_nodes else ''}>"
@@ -156,7 +164,8 @@ class Mesh(Domain):
 
     @cached_property
     def _locator(self) -> _core.Locator:
-        return _core.Locator(self.points, self._arrays.cell_start, self._arrays.cell_nodes)
+        arrays = self._arrays
+        return _core.Locator(self.points, arrays.cell_start, arrays.cell_nodes, arrays.is_polygon)
 
     def _locate(self, points: Floats) -> Integers:
         return self._locator.locate(np.ascontiguousarray(points, np.float64))
@@ -173,30 +182,35 @@ class Mesh(Domain):
             _core.has_only_simplices(self._arrays, self.dim),
         )
 
-    def _cells_by_kind(self) -> list[tuple[Shape, Integers]]:
-        sizes = np.diff(self._arrays.cell_start)
-        kinds = [kind for kind in SHAPES.values() if kind.dim == self.dim and kind.corners in sizes]
-        return [(kind, np.arange(self.n_cells, dtype=np.int32)[sizes == kind.corners]) for kind in kinds]
+    def _cells_by_kind(self) -> list[tuple[str, int, Integers]]:
+        """Each kind, its number of corners, and its cells. Polygons come once for each number."""
+        sizes, is_polygon = np.diff(self._arrays.cell_start), self._arrays.is_polygon
+        numbers = np.arange(self.n_cells, dtype=np.int32)
+        shapes = [(kind.name, kind.corners) for kind in SHAPES.values() if kind.dim == self.dim]
+        shapes += [(POLYGON, int(size)) for size in np.unique(sizes[is_polygon])]
+        kinds = [(kind, k, numbers[(sizes == k) & (is_polygon == (kind == POLYGON))]) for kind, k in shapes]
+        return [entry for entry in kinds if len(entry[2])]
 
-    def _corner_nodes(self, kind: Shape, cells: Integers) -> Indices:
+    def _corner_nodes(self, corners: int, cells: Integers) -> Indices:
         starts = self._arrays.cell_start.take(cells)
-        return np.asarray(self._arrays.cell_nodes.take(starts[:, None] + np.arange(kind.corners)))
+        return np.asarray(self._arrays.cell_nodes.take(starts[:, None] + np.arange(corners)))
 
     def _cell_blocks(self) -> tuple[Floats, list[CellBlock]]:
         return self.points, [
-            CellBlock(kind.name, self._corner_nodes(kind, cells), cells)
-            for kind, cells in self._cells_by_kind()
+            CellBlock(kind, self._corner_nodes(k, cells), cells) for kind, k, cells in self._cells_by_kind()
         ]
 
     def _cell_groups(self) -> list[CellGroup]:
-        def group(kind: Shape, cells: Integers) -> CellGroup:
+        def group(kind: str, k: int, cells: Integers) -> CellGroup:
             def select(members: Integers) -> tuple[Integers, Floats]:
-                corners = self.points.take(self._corner_nodes(kind, cells[members]), axis=0)
+                corners = self.points.take(self._corner_nodes(k, cells[members]), axis=0)
+                if kind == POLYGON:
+                    corners = np.hstack([corners, self.centroids[cells[members], None]])
                 return cells[members], np.ascontiguousarray(corners.T)
 
-            return CellGroup(kind.name, len(cells), kind.name in SIMPLICES, select)
+            return CellGroup(kind, len(cells), kind in SIMPLICES, select, k if kind == POLYGON else 1)
 
-        return [group(kind, cells) for kind, cells in self._cells_by_kind()]
+        return [group(*entry) for entry in self._cells_by_kind()]
 
     def _fingerprint(self) -> str:
         # Sorting removes every trace of how cells are oriented and faces are numbered inside.

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._base import DGLimitError, Floats, Integers, read_only
 from .indices import Indices, marked
 from .mesh_input import Cells
+from .polygon_input import true_polygons
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +25,7 @@ class MeshArrays:
     vertex_of_node: Indices  # (n_points,) the same for periodic images; -1 if unused
     cell_start: Indices  # (n + 1,) into cell_nodes
     cell_nodes: Indices  # the corners of each cell, positively oriented
+    is_polygon: NDArray[np.bool_]  # (n,) otherwise the number of corners tells the shape
     volumes: Floats  # (n,)
     centroids: Floats  # (n, d)
     covariance: Floats  # (n, d, d) cell mean of r rᵀ, r = x - centroid
@@ -60,17 +65,39 @@ class MeshArrays:
 
 
 def _restore(arrays: dict[str, Any]) -> MeshArrays:
-    return MeshArrays(**arrays).freeze()
+    no_polygons = {"is_polygon": np.zeros(len(arrays["volumes"]), bool)}  # older pickles lack the array
+    return MeshArrays(**no_polygons | arrays).freeze()
+
+
+@contextmanager
+def _reporting_mesh_errors() -> Iterator[None]:
+    try:
+        yield
+    except _core.MeshError as error:
+        raise DGLimitError(str(error)) from None
+
+
+def settle_polygons(cells: Cells) -> Cells:
+    """Polygons get the nodes on their sides as corners. Those that then are triangles or quads become so."""
+    if not cells.is_polygon.any():
+        return cells
+    with _reporting_mesh_errors():
+        start, nodes = _core.adopt_hanging_nodes(*cells)
+    return Cells(cells.points, start, nodes, true_polygons(cells.points, start, nodes, cells.is_polygon))
 
 
 def build_arrays(cells: Cells) -> MeshArrays:
     """The arrays before any periodic join, still writable. The boundary faces come last."""
-    try:
+    with _reporting_mesh_errors():
         arrays = _core.build_geometry(*cells)
-    except _core.MeshError as error:
-        raise DGLimitError(str(error)) from None
     vertices = number_vertices(cells.cell_nodes, np.arange(len(cells.points)))
-    return MeshArrays(points=cells.points, cell_start=cells.cell_start, vertex_of_node=vertices, **arrays)
+    return MeshArrays(
+        points=cells.points,
+        cell_start=cells.cell_start,
+        is_polygon=cells.is_polygon,
+        vertex_of_node=vertices,
+        **arrays,
+    )
 
 
 def number_vertices(cell_nodes: Indices, representatives: Integers) -> Indices:

@@ -8,11 +8,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base import DGLimitError, Floats, finite_array, known_name, warn
 from .._formulas.position import AXES
 from .indices import Indices, index_rows, marked, row_labels
-from .shapes import SHAPES
+from .polygon_input import polygon_rows
+from .shapes import POLYGON, SHAPES
 
 _SYNONYMS = {"interval": "line", "quadrilateral": "quad", "tetrahedron": "tetra", "prism": "wedge"}
 # The numbers of nodes of second-order cells, which an index array can hold too.
@@ -27,6 +29,7 @@ _SECOND_ORDER = {
 }
 _FLAT = 1e-7  # of the mesh's extent: the noise that a rotation in single precision leaves in z
 _LARGEST_COORDINATE = 1e50  # second moments must not overflow
+_AS_POLYGONS = 'Give polygons as {"polygon": cells}.'
 _EMPTY = "The mesh is empty: it has no {}. Give at least one interval, polygon or solid cell."
 
 
@@ -34,6 +37,20 @@ class Cells(NamedTuple):
     points: Floats  # (n_points, d)
     cell_start: Indices  # (n_cells + 1,)
     cell_nodes: Indices
+    is_polygon: NDArray[np.bool_]  # (n_cells,)
+
+
+class _Block(NamedTuple):
+    kind: str
+    sizes: Indices  # the number of corners of each cell
+    corners: Indices  # of all its cells
+    curved: str = ""  # its name, if it was given with mid-side nodes
+
+    @classmethod
+    def of(cls, kind: str, nodes: Indices) -> _Block:
+        size, width = SHAPES[kind].corners, nodes.shape[1]
+        curved = f"{kind}{width}" if width > size else ""
+        return cls(kind, np.full(len(nodes), size, np.int32), nodes[:, :size].ravel(), curved)
 
 
 def checked_cells(points: object, cells: object) -> Cells:
@@ -41,28 +58,34 @@ def checked_cells(points: object, cells: object) -> Cells:
     coordinates = _checked_points(points)
     given = _named_blocks(cells)
     if given is None:
-        nodes = index_rows(cells, len(coordinates), "the cells", "cell")
+        try:
+            nodes = index_rows(cells, len(coordinates), "the cells", "cell")
+        except DGLimitError as error:
+            padded = re.search("differ in length|masked|index -", str(error)) and coordinates.shape[1] > 1
+            raise DGLimitError(f"{error} {_AS_POLYGONS}" if padded else str(error)) from None
         if not len(nodes):
             raise DGLimitError(_EMPTY.format("cells"))
-        blocks = [(_infer_kind(coordinates, nodes), nodes)]
+        blocks = [_Block.of(_infer_kind(coordinates, nodes), nodes)]
     else:
         blocks = _highest_blocks(given, len(coordinates))
 
-    curved = sorted(
-        {f"{kind}{nodes.shape[1]}" for kind, nodes in blocks if nodes.shape[1] > SHAPES[kind].corners}
-    )
+    curved = sorted({block.curved for block in blocks if block.curved})
     if curved:
         warn(
             f"The mesh has second-order or higher cells ({', '.join(curved)}). Only their corners are "
             "used, so curved sides become straight."
+            + (f" {_AS_POLYGONS}" if given is None and _dimension(blocks[0].kind) == 2 else "")
         )
-    corners = [nodes[:, : SHAPES[kind].corners] for kind, nodes in blocks]
-    if max(sum(nodes.size for nodes in corners), len(coordinates)) > np.iinfo(np.int32).max:
+    if max(sum(len(block.corners) for block in blocks), len(coordinates)) > np.iinfo(np.int32).max:
         raise DGLimitError("The mesh is too large: its cells may list 2**31 - 1 corners in all.")
-    sizes = np.repeat([0, *(nodes.shape[1] for nodes in corners)], [1, *map(len, corners)])
-    cell_nodes = np.concatenate([nodes.ravel() for nodes in corners])
-    points = _without_padding(coordinates, cell_nodes, blocks[0][0])
-    return Cells(points, np.cumsum(sizes, dtype=np.int32), cell_nodes)
+    cell_start = np.cumsum(np.concatenate([[0], *(block.sizes for block in blocks)]), dtype=np.int32)
+    cell_nodes = np.concatenate([block.corners for block in blocks])
+    is_polygon = np.repeat(
+        [block.kind == POLYGON for block in blocks], [len(block.sizes) for block in blocks]
+    )
+    return Cells(
+        _without_padding(coordinates, cell_nodes, blocks[0].kind), cell_start, cell_nodes, is_polygon
+    )
 
 
 def _checked_points(points: object) -> Floats:
@@ -100,21 +123,32 @@ def _named_blocks(cells: Any) -> list[tuple[Any, Any]] | None:
 
 
 def _parse_kind(name: object) -> tuple[str, int]:
-    """The shape and the number of nodes that a name such as "quad9" stands for."""
+    """The shape and the number of nodes that a name such as "quad9" stands for; 0 for polygons."""
+    if re.fullmatch(rf"{POLYGON}\d*", str(name)):
+        return POLYGON, 0
     match = re.fullmatch(r"([a-z]+)(\d+)", str(name))
     if match and match[1] in SHAPES and int(match[2]) >= SHAPES[match[1]].corners:
         return match[1], int(match[2])
-    kind = known_name(_SYNONYMS.get(str(name), name), SHAPES, "kind of cell")
+    kind = known_name(_SYNONYMS.get(str(name), name), [*SHAPES, POLYGON], "kind of cell")
     return kind, SHAPES[kind].corners
 
 
-def _highest_blocks(given: list[tuple[Any, Any]], n_points: int) -> list[tuple[str, Indices]]:
+def _dimension(kind: str) -> int:
+    return 2 if kind == POLYGON else SHAPES[kind].dim
+
+
+def _highest_blocks(given: list[tuple[Any, Any]], n_points: int) -> list[_Block]:
     """The blocks of the highest dimension that has any cell."""
     parsed = [(name, *_parse_kind(name), data) for name, data in given]
     for dim in (3, 2, 1):
         blocks, first = [], 0
         for name, kind, width, data in parsed:
-            if SHAPES[kind].dim != dim:
+            if _dimension(kind) != dim:
+                continue
+            if kind == POLYGON:
+                sizes, corners = polygon_rows(data, n_points, first)
+                blocks += [_Block(kind, sizes, corners)] if len(sizes) else []
+                first += len(sizes)
                 continue
             nodes = index_rows(data, n_points, f"the {name} cells", "cell", first)
             if not len(nodes):
@@ -124,7 +158,7 @@ def _highest_blocks(given: list[tuple[Any, Any]], n_points: int) -> list[tuple[s
                     f"A {name} has {width} nodes, but the {name} cells have shape {nodes.shape}. "
                     "Give one row per cell, under the name of its kind."
                 )
-            blocks.append((kind, nodes))
+            blocks.append(_Block.of(kind, nodes))
             first += len(nodes)
         if blocks:
             return blocks
@@ -156,7 +190,7 @@ def _infer_kind(points: Floats, nodes: Indices) -> str:
     choices = ", ".join(f"{shape.corners} ({shape.name})" for shape in shapes)
     raise DGLimitError(
         f"The cells have shape {nodes.shape}, but no {dim}D cell has {width} nodes. "
-        f"Give one row per cell, of length {choices}."
+        f"Give one row per cell, of length {choices}.{f' {_AS_POLYGONS}' if dim == 2 else ''}"
     )
 
 
@@ -170,7 +204,7 @@ def _is_quad_surface(nodes: Indices, n_points: int) -> bool:
 
 
 def _without_padding(points: Floats, cell_nodes: Indices, kind: str) -> Floats:
-    dim, columns = SHAPES[kind].dim, points.shape[1]
+    dim, columns = _dimension(kind), points.shape[1]
     if columns < dim:
         raise DGLimitError(
             f"The {kind} cells need points with {dim} coordinates, but these have {columns}. "

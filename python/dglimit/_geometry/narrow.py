@@ -1,6 +1,6 @@
 """Integrating a function whose peaks are narrower than the cells, by cutting up the cells that hold them.
 
-Any cell is the image of a box, some of whose corners may coincide. Arrays are (axis, corner, box).
+Any piece of a cell is the image of a box, some of whose corners may coincide. Arrays are (axis, corner, box).
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from .batch import Batch, determinant, product
 from .domain import CellGroup, Domain
 from .projection import CellFunction, Projection
 from .quadrature import base_rule, shapes_at
-from .shapes import BOXES, box_corners
+from .shapes import BOXES, POLYGON, box_corners
 
 # The least and the greatest value in boxes with these lower and upper corners, which lie in these cells.
 Enclosure = Callable[[Floats, Floats, Integers], tuple[Any, Any]]
@@ -50,10 +50,12 @@ def _bounds(enclosure: Enclosure, corners: Floats, cells: Integers) -> list[Floa
 def _integrate(
     group: CellGroup, members: Integers, f: CellFunction, enclosure: Enclosure, out: Projection
 ) -> None:
-    batch = Batch(group, members, base_rule(group.kind))
+    batch = Batch.of(group, members, base_rule(group.kind))
     dim, count = len(batch.corners), len(batch.cells)
     rule, origin = base_rule(BOXES[dim]), batch.corners[:, :1]
-    boxes, owners = product(_as_box(group.kind, dim), batch.corners - origin), np.arange(count)
+    kind = "triangle" if group.kind == POLYGON else group.kind
+    boxes = product(_as_box(kind, dim), batch.on_pieces(batch.corners - origin))
+    owners = np.tile(np.arange(count), group.pieces)
     # Of 1 and each coordinate: the integrals of their products, and last those with f.
     moments = np.zeros((1 + dim, 2 + dim, count))
     mass, least, greatest = np.zeros(count), np.full(count, np.inf), np.full(count, -np.inf)

@@ -168,7 +168,7 @@ class _Projector:
             values = self.data.inside(batch.points(), batch.cells)
             averages, gradients = batch.fit(values, self._degree)
             self._store(batch, averages, gradients)
-            suspects.append(batch.members[self._is_rough(group.kind, batch.cells, values, batch.corners)])
+            suspects.append(batch.members[self._is_rough(group.kind, batch, values, batch.corners)])
             if self._limit:
                 factors = batch.limiting_factors(averages, gradients, self.data.lowest, self.data.highest)
                 overshooting.append(batch.members[factors < 1])
@@ -180,7 +180,7 @@ class _Projector:
         for batch in _batches(group, suspects, base_rule(group.kind)):
             inset = batch.corners + _INSET * (batch.corners.mean(axis=1, keepdims=True) - batch.corners)
             values = self.data.inside(batch.points(), batch.cells)
-            rough.append(batch.members[self._is_rough(group.kind, batch.cells, values, inset, scale)])
+            rough.append(batch.members[self._is_rough(group.kind, batch, values, inset, scale)])
         return np.concatenate(rough)
 
     def refine(self, group: CellGroup, members: Integers) -> None:
@@ -207,16 +207,19 @@ class _Projector:
         self.gradients[batch.cells] = gradients.T
 
     def _is_rough(
-        self, kind: str, cells: Integers, values: Floats, corners: Floats, scale: float = 0.0
+        self, kind: str, batch: Batch, values: Floats, corners: Floats, scale: float = 0.0
     ) -> Integers:
         """The places in a batch of the cells whose samples show a jump or a kink."""
-        samples = np.vstack([values, self.data.at_corners(corners, cells, values[0])])
+        at_corners = batch.on_pieces(self.data.at_corners(corners, batch.cells, values[0]))
+        values = values.reshape(-1, at_corners.shape[1])
+        samples = np.vstack([values, at_corners])
         samples -= values[0]
         spread = np.ptp(samples, axis=0)
         misfit = product(_beyond_quadratic(kind), samples)
         tolerance = _ROUGH_IN_CELL * spread + _ROUND_OFF * np.abs(values[0]) + _ROUGH_OVERALL * scale
         misfit /= np.maximum(tolerance, np.finfo(float).tiny)
-        return np.flatnonzero(np.einsum("im,im->m", misfit, misfit) > 1)
+        is_rough = np.einsum("im,im->m", misfit, misfit) > 1
+        return np.flatnonzero(is_rough.reshape(-1, len(batch.cells)).any(axis=0))
 
 
 _NO_MEMBERS: Integers = np.empty(0, np.intp)
@@ -227,10 +230,10 @@ def _flat(points: Floats) -> Coordinates:
 
 
 def _batches(group: CellGroup, members: Integers | range, rule: Rule) -> Iterator[Batch]:
-    size = _POINTS_PER_BATCH // len(rule.weights)
+    size = max(_POINTS_PER_BATCH // (len(rule.weights) * group.pieces), 1)
     for start in range(0, len(members), size):
         part = members[start : start + size]
-        yield Batch(group, np.arange(part.start, part.stop) if isinstance(part, range) else part, rule)
+        yield Batch.of(group, np.arange(part.start, part.stop) if isinstance(part, range) else part, rule)
 
 
 @cache

@@ -1,7 +1,7 @@
 """Quadrature rules on the reference cells.
 
 Every rule has positive weights and interior points, and is unchanged by the symmetries of its cell, so
-no result depends on the order in which a cell lists its corners.
+no result depends on the order in which a cell lists its corners. A polygon's are for each triangle.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Floats
-from .shapes import BOXES, SHAPES, SIMPLICES, box_corners
+from .shapes import BOXES, POLYGON, SHAPES, SIMPLICES, box_corners
 
 Orbits = list[tuple[tuple[float, ...], float]]  # barycentric coordinates, and their weight
 
@@ -34,6 +34,8 @@ class Rule(NamedTuple):
 @cache
 def base_rule(kind: str) -> Rule:
     """A rule of degree 5, which also gives the exact second moments of a distorted cell."""
+    if kind == POLYGON:
+        return base_rule("triangle")
     line = _gauss(3)
     if kind in BOXES:
         return _rule(kind, _product(*[line] * SHAPES[kind].dim))
@@ -62,6 +64,8 @@ def base_rule(kind: str) -> Rule:
 @cache
 def fine_rule(kind: str) -> Rule:
     """A rule with enough points to resolve a jump."""
+    if kind == POLYGON:  # its triangles together have about as many as another cell
+        return _rule("triangle", _split_simplex(_staggered(_gauss(4), _gauss(3, pieces=2))))
     match kind:
         case "line":
             nodes = _gauss(3, pieces=512)

@@ -16,6 +16,7 @@ class Shape(NamedTuple):
 SHAPES = {row[0]: Shape(*row) for row in _core.shapes()}
 # Their numbers in the table:
 VERTEX, LINE, TRIANGLE, QUAD, TETRA, PYRAMID, WEDGE, HEXAHEDRON = range(len(SHAPES))
+POLYGON = "polygon"  # has any number of corners, and so no row in the table
 # By dimension:
 BOXES = tuple(name for name, shape in SHAPES.items() if shape.corners == 2**shape.dim)
 SIMPLICES = tuple(name for name, shape in SHAPES.items() if shape.corners == shape.dim + 1)

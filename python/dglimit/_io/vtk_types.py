@@ -1,6 +1,6 @@
 """VTK's numbers for each shape, with how many nodes each has. The plain linear cell comes first."""
 
-PIXEL, VOXEL = 8, 11
+POLYGON, PIXEL, VOXEL = 7, 8, 11
 ANY = 0  # a Lagrange or Bézier cell may have any order
 
 VTK_TYPES = {

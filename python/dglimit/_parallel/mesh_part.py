@@ -75,6 +75,7 @@ def _owned_cells(piece: Piece) -> Mesh:
         arrays,
         cell_start=arrays.cell_start[: n + 1],
         cell_nodes=arrays.cell_nodes[: arrays.cell_start[n]],
+        is_polygon=arrays.is_polygon[:n],
         volumes=arrays.volumes[:n],
         centroids=arrays.centroids[:n],
         covariance=arrays.covariance[:n],

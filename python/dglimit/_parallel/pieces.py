@@ -12,7 +12,7 @@ from .._geometry import Grid, Mesh, MeshArrays
 from .team import MISSING_EXTRA, Team
 
 _FEWEST_FOR_METIS = 8  # cells per rank
-_BY_CELL = ("volumes", "centroids", "covariance")
+_BY_CELL = ("is_polygon", "volumes", "centroids", "covariance")
 _BY_FACE = ("face_offsets", "face_normals", "face_shift")
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # The centre of mass of a corner's hat function lies this far from the centroid towards the corner.
 # It is exact for triangles and parallelograms.
-_HAT_CENTRE = {"triangle": 1 / 4, "quad": 1 / 3}
+_HAT_CENTRE = {"triangle": 1 / 4, "quad": 1 / 3, "polygon": 1 / 3}
 
 
 def _values_at(u: Solution, cells: Integers, points: Floats, reach: float = 1.0) -> Floats:
@@ -50,6 +50,19 @@ def lumped_projection(u: Solution) -> tuple[Floats, Floats]:
         mass += np.bincount(nodes.ravel(), weights.ravel(), len(points))
     used = mass > 0
     return points, np.where(used, load / np.where(used, mass, 1.0), np.nan)
+
+
+def facets(mesh: Domain, points: Floats, values: Floats) -> tuple[Floats, Floats, Integers]:
+    """Points, values and triangles that cover a 2D mesh, from the values at its nodes."""
+    fans = []
+    for kind, nodes, cells in mesh._cell_blocks()[1]:
+        if kind == "polygon":  # a fan from a corner could leave the cell, or have flat triangles
+            nodes = np.column_stack([len(points) + np.arange(len(cells)), nodes, nodes[:, 0]])
+            points = np.vstack([points, mesh.centroids[cells]])
+            values = np.append(values, values[nodes[:, 2:]].mean(axis=1))
+        fans += [nodes[:, [0, k - 1, k]] for k in range(2, nodes.shape[1])]
+    used, triangles = np.unique(np.concatenate(fans), return_inverse=True)
+    return points[used], values[used], triangles.reshape(-1, 3)
 
 
 def along_line(u: Solution, points: Floats) -> Floats:

@@ -13,7 +13,7 @@ from matplotlib.collections import PolyCollection
 from .._base import DGLimitError, Floats
 from .._formulas.position import AXES
 from .._geometry import Grid
-from .fields import bounding_box, lumped_projection
+from .fields import bounding_box, facets, lumped_projection
 
 if TYPE_CHECKING:
     from .._run.solution import Solution
@@ -79,10 +79,8 @@ def draw_surface(ax: Any, u: Solution, colours: ScalarMappable) -> None:
             x, y, heights, rcount=_SURFACE_FACETS + 1, ccount=_SURFACE_FACETS + 1, **style
         )
     else:
-        blocks = u.mesh._cell_blocks()[1]
-        fans = [nodes[:, [0, k - 1, k]] for _, nodes, _ in blocks for k in range(2, nodes.shape[1])]
-        used, triangles = np.unique(np.concatenate(fans), return_inverse=True)
-        surface = ax.plot_trisurf(*points[used].T, values[used], triangles=triangles.reshape(-1, 3), **style)
+        points, values, triangles = facets(u.mesh, points, values)
+        surface = ax.plot_trisurf(*points.T, values, triangles=triangles, **style)
     surface.set_rasterized(True)
     ax.set(xlabel="x", ylabel="y", zlim=colours.get_clim())
     ax.locator_params(nbins=5)

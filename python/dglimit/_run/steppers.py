@@ -118,5 +118,6 @@ def _layout_of(part: Part) -> _core.Layout:
         # The whole mesh decides, so that a cell is worked out in the same way on any rank.
         kind = _core.SimplexLayout if part.domain._traits.has_only_simplices else _core.GeneralLayout
         threads = _core.default_threads() if part.team.size == 1 else 1
-        _mesh_layouts[part.cells] = kind(part.arrays, part.dim, part.size, threads)
+        with _as_our_errors():
+            _mesh_layouts[part.cells] = kind(part.arrays, part.dim, part.size, threads)
     return _mesh_layouts[part.cells]

@@ -16,7 +16,7 @@ from ..._base import DGLimitError, Floats, Integers
 from ..._geometry import Domain
 from ..._parallel.part import Part
 from ..._parallel.team import Team
-from ..vtk_types import VTK_TYPES
+from ..vtk_types import POLYGON, VTK_TYPES
 
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
@@ -66,15 +66,17 @@ def gradient_names(tracers: Collection[str]) -> dict[str, str]:
     return {name: unused_name(f"{name}_gradient", tracers) for name in tracers}
 
 
-def cell_table(mesh: Domain) -> tuple[Floats, Integers, Integers]:
-    """Points; each cell's corners, padded with -1; and its VTK type. Cells are in the user's order."""
+def cell_lists(mesh: Domain) -> tuple[Floats, Integers, Integers, Integers]:
+    """Points; the corners of all cells, in the user's order; and each cell's count of them and VTK type."""
     points, blocks = mesh._cell_blocks()
-    corners = np.full((mesh.n_cells, max(block.nodes.shape[1] for block in blocks)), -1, dtype=np.int64)
-    types = np.empty(mesh.n_cells, dtype=np.uint8)
-    for block in blocks:
-        corners[block.cells, : block.nodes.shape[1]] = block.nodes
-        types[block.cells] = next(iter(VTK_TYPES[block.kind]))
-    return points, corners, types
+    sizes, types = np.empty(mesh.n_cells, np.int64), np.empty(mesh.n_cells, np.uint8)
+    for kind, nodes, cells in blocks:
+        sizes[cells] = nodes.shape[1]
+        types[cells] = next(iter(VTK_TYPES.get(kind, [POLYGON])))
+    starts, corners = np.cumsum(sizes) - sizes, np.empty(sizes.sum(), np.int64)
+    for _, nodes, cells in blocks:
+        corners[starts[cells, None] + np.arange(nodes.shape[1])] = nodes
+    return points, corners, sizes, types
 
 
 def place_in_series(times: Sequence[float], t: float) -> tuple[int, bool]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._formulas.position import AXES
 from ..._geometry import Domain, Grid
-from .frame import Frame, cell_table, gradient_names, unused_name
+from .frame import Frame, cell_lists, gradient_names, unused_name
 from .netcdf_classic import Variable
 
 _Rename = Callable[[str], str]
@@ -52,7 +52,9 @@ def _grid_variables(grid: Grid, free: _Rename) -> list[Variable]:
 
 
 def _mesh_variables(mesh: Domain, free: _Rename) -> tuple[list[Variable], dict[str, str]]:
-    points, corners, types = cell_table(mesh)
+    points, corners, sizes, types = cell_lists(mesh)
+    padded = np.full((len(sizes), sizes.max()), -1, np.int32)
+    padded[np.arange(sizes.max()) < sizes[:, None]] = corners
     cell, location = free("cell"), _UGRID_CELLS[mesh.dim]
     centres = [Variable(free(AXES[a]), (cell,), mesh.centroids[:, a]) for a in range(mesh.dim)]
     nodes = [Variable(free(f"node_{AXES[a]}"), (free("node"),), points[:, a]) for a in range(mesh.dim)]
@@ -60,7 +62,7 @@ def _mesh_variables(mesh: Domain, free: _Rename) -> tuple[list[Variable], dict[s
     connectivity = Variable(
         free("cell_nodes"),
         (cell, free("corner")),
-        corners,
+        padded,
         {"cf_role": role, "start_index": 0, "_FillValue": -1},
     )
     topology = Variable(

@@ -13,23 +13,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base import Floats, PathLike, atomic_write
-from .frame import Frame, Writable, cell_table, gradient_names
+from .frame import Frame, Writable, cell_lists, gradient_names
 
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 _BLOCK_BYTES = 3 << 18  # a multiple of three, so that the blocks' base64 joins without padding
 
 
 def write_vtu(path: PathLike, frame: Frame) -> None:
-    points, corners, types = cell_table(frame.mesh)
-    used = corners >= 0
+    points, corners, sizes, types = cell_lists(frame.mesh)
     with atomic_write(path) as file:
         file.write(_opening("UnstructuredGrid", "", frame.t).encode())
         file.write(f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(types)}">\n'.encode())
         file.write(b"<Points>\n")
         _write_array(file, "Points", "Float64", _in_three_dimensions(points))
         file.write(b"</Points>\n<Cells>\n")
-        _write_array(file, "connectivity", "Int64", corners[used])
-        _write_array(file, "offsets", "Int64", np.cumsum(used.sum(axis=1)))
+        _write_array(file, "connectivity", "Int64", corners)
+        _write_array(file, "offsets", "Int64", np.cumsum(sizes))
         _write_array(file, "types", "UInt8", types)
         file.write(f'</Cells>\n<CellData Scalars="{escape(next(iter(frame.averages)))}">\n'.encode())
         for name, gradient in gradient_names(frame.averages).items():
