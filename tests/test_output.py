@@ -8,11 +8,13 @@ import meshio
 import numpy as np
 import pytest
 import xarray as xr
-from dglimit import DGLimitError
+from dglimit import DGLimitError, read_mesh
 from dglimit._geometry import Grid, Mesh
 from dglimit._io.results import TimeSeries, write, write_pvtu
 from full_disk import files_limited_to
+from polygon_meshes import polygon_mesh, quadtree, voronoi
 from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonDataModel import VTK_WEDGE, vtkWedge
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
@@ -57,6 +59,8 @@ MESHES = pytest.mark.parametrize(
         lambda: Grid(4).to_mesh(),
         mixed_polygons,
         mixed_solids,
+        lambda: polygon_mesh(voronoi, 5),
+        lambda: polygon_mesh(quadtree, 5),
     ],
 )
 
@@ -103,7 +107,32 @@ def test_vtk_finds_the_same_cells_values_and_names(make_mesh, tmp_path):
     sizes.SetInputData(data)
     sizes.Update()
     measured = cell_array(sizes.GetOutput(), ["Length", "Area", "Volume"][mesh.dim - 1])
+    is_wedge = np.array([data.GetCellType(cell) == VTK_WEDGE for cell in range(mesh.n_cells)])
+    measured = np.where(is_wedge, np.abs(measured), measured)  # the sign depends on VTK's version
     np.testing.assert_allclose(measured, mesh.volumes.ravel(), rtol=1e-12)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4, 5], [0, 2, 1, 3, 5, 4]])
+def test_wedges_are_written_as_vtks_parametric_one_and_read_either_way(order, tmp_path):
+    """The parametric coordinates are the same in every version of VTK."""
+    points = np.reshape(vtkWedge().GetParametricCoords(), (6, 3))
+    meshio.write(tmp_path / "given.vtu", meshio.Mesh(points, [("wedge", [order])]))
+    mesh = read_mesh(tmp_path / "given.vtu")
+    assert mesh.volumes == pytest.approx([0.5])
+    write(Fields(mesh), tmp_path / "u.vtu")
+    written = vtk_to_numpy(read_with_vtk(tmp_path / "u.vtu").GetCells().GetConnectivityArray())
+    assert written.tolist() == [0, 1, 2, 3, 4, 5]
+
+
+def test_meshio_and_xarray_find_the_corners_of_polygons(tmp_path):
+    points, rows = voronoi(5)
+    solution = Fields(Mesh(points, {"polygon": rows}))
+    for name in "u.vtu", "u.nc":
+        write(solution, tmp_path / name)
+    in_vtu = [row for block in meshio.read(tmp_path / "u.vtu").cells for row in block.data]
+    in_netcdf = [row[row >= 0] for row in xr.load_dataset(tmp_path / "u.nc")["cell_nodes"].values]
+    for found in in_vtu, in_netcdf:
+        assert [sorted(row) for row in found] == [sorted(row) for row in rows]
 
 
 def test_large_arrays_are_read_by_vtk_and_meshio(tmp_path):

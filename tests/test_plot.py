@@ -8,9 +8,10 @@ import matplotlib
 import numpy as np
 import pytest
 from dglimit import plot
-from dglimit._plotting.fields import lumped_projection
+from dglimit._plotting.fields import facets, lumped_projection
 from matplotlib import pyplot
 from PIL import Image
+from polygon_meshes import FAMILIES, polygon_mesh
 
 matplotlib.use("agg")
 
@@ -61,6 +62,20 @@ def test_surface_keeps_mass_and_bounds(mesh):
     assert -1e-14 <= values.min() <= values.max() <= 1 + 1e-14
     np.testing.assert_allclose(values[points.sum(axis=1) < 0.2], 1)
     assert u.plot(kind="surface").axes[0].name == "3d"
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_polygons_are_drawn_in_their_place_and_covered_by_the_surface(family, tmp_path):
+    mesh = polygon_mesh(family, 4)
+    u = start(mesh, np.random.default_rng(0).random(mesh.n_cells))
+    figure = u.plot(tmp_path / "map.png", limits=(0, 1))
+    shown = [value_shown(figure, tmp_path / "map.png", point) for point in mesh.centroids[::4]]
+    np.testing.assert_allclose(shown, u.averages[::4], atol=0.01)
+    points, values, triangles = facets(mesh, *lumped_projection(u))
+    areas = np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]]) / 2
+    assert areas.min() > 0
+    assert areas.sum() == pytest.approx(1)
+    assert u.averages.min() - 1e-14 <= values.min() < values.max() <= u.averages.max() + 1e-14
 
 
 def test_lumped_projection_reproduces_a_plane_inside_a_uniform_grid():

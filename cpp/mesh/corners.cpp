@@ -1,5 +1,6 @@
 // The nodes at each cell's corners, and the cells around each node.
 #include <algorithm>
+#include <functional>
 
 #include "mesh/layout.hpp"
 
@@ -72,6 +73,22 @@ void MeshLayout::list_around_nodes(std::span<const Slot> nodes) {
     entries.resize(round_up(std::ssize(entries), max_lanes), unpadded[node].back());
     around_node.end_list();
   }
+}
+
+Buffer MeshLayout::near_polygons() const {
+  if (std::ranges::none_of(mesh.is_polygon, std::identity{})) return {};
+  std::vector<bool> holds_polygon(n_slots);
+  for (Index cell = 0; cell < mesh.n_cells(); ++cell)
+    holds_polygon[slot_of_cell[cell]] = mesh.is_polygon[cell];
+  Buffer marks(swept_slots);
+  for (Index slot = 0; slot < mesh.n_owned; ++slot) {
+    for (Index c = 0; c < corner_room.length(slot); ++c) {
+      for (const Slot other : around_node[corners[corner_room.row(slot) + c]]) {
+        if (holds_polygon[other]) marks[slot] = 1;
+      }
+    }
+  }
+  return marks;
 }
 
 }  // namespace dglimit

@@ -75,6 +75,8 @@ class MeshLayout : public Layout {
   Lists stencil_lists(const Stencil& stencil, View labels) const;
   // From the centroid, by the records of `corner_room`.
   Buffer corner_offsets() const;
+  // By slot: 1 if the cell is a polygon or shares a vertex with one. Empty if there are no polygons.
+  Buffer near_polygons() const;
 
   Field allocate(int components) const final;
   Lists slots_across() const final;

@@ -51,10 +51,14 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
 
   void limit_at_vertices(const VertexLimiting& limiting, View state, const Activity* /*activity*/) override {
     const VertexRule rule(limiting);
-    if (corner_offsets_.size() == 0) corner_offsets_ = mesh_.corner_offsets();
+    if (corner_offsets_.size() == 0) {
+      corner_offsets_ = mesh_.corner_offsets();
+      near_polygons_ = mesh_.near_polygons();
+    }
     const VertexRanges<Dim, 1> ranges = vertex_ranges<1, Width>(state);
     this->for_all_cells([&](MeshCells cells) {
-      const Mask guarded = rule.guards(range_of<1>(ranges.around(cells.slot), 0));
+      const Range whole = range_of<1>(ranges.around(cells.slot), 0);
+      const Mask guarded = rule.guards(whole);
       if (!rule.acts(guarded)) return;
       const State<Dim> u = cells.load<Width>(state);
       Real beta = splat(1);
@@ -63,7 +67,11 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
             load_blocked<Dim>(corner_offsets_.data(), mesh_.corner_room.record(cells.slot, corner), Dim);
         Real reach{};
         DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) reach += abs(u[1 + k] * offset[k]);
-        const Range bounds = range_of<1>(ranges.at_corner(cells.slot, corner), 0);
+        Range bounds = range_of<1>(ranges.at_corner(cells.slot, corner), 0);
+        if (near_polygons_.size() > 0) {  // the three centroids at a Voronoi corner need not surround it
+          const Mask wide = (guarded ? splat(0) : load(&near_polygons_[cells.slot])) > 0;
+          bounds = {wide ? whole.lower : bounds.lower, wide ? whole.upper : bounds.upper};
+        }
         beta = min(beta, vertex_factor(u[0], rule.strictness(guarded) * dot(slopes_of(u), offset), reach,
                                        room_for_rise(u[0], bounds)));
       }
@@ -161,7 +169,7 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
   const MeshLayout& mesh_;
   std::array<std::optional<Lists>, 5> listed_;  // none for the vertex stencil
   std::vector<Buffer> at_vertices_{1};          // by tracer
-  Buffer corner_offsets_;
+  Buffer corner_offsets_, near_polygons_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

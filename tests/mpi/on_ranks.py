@@ -21,6 +21,7 @@ from dglimit._run import resources
 from meshes import perturbed_cells, perturbed_mesh
 from mpi4py import MPI
 from mpi4py.util import pkl5
+from polygon_meshes import polygon_mesh, quadtree, split_triangles, voronoi
 
 COMM = MPI.COMM_WORLD
 ROOT, LAST = COMM.rank == 0, COMM.rank == COMM.size - 1
@@ -207,6 +208,15 @@ def meshes():
         agree_from_both(perturbed_mesh(kind, n, periodic=periodic), 0.25 if n > 3 or periodic else 0.03)
     agree_from_both(perturbed_mesh("triangle", 60), 0.002)  # has tiles that need no halo
     agree(moving(perturbed_mesh("hexahedron", 4, periodic=(True, False, True))), 0.05)
+
+
+def polygons():
+    for family, scheme in (voronoi, "sc"), (quadtree, "sc"), (split_triangles, "dc"):
+        mesh = polygon_mesh(family, 6, periodic=family is voronoi)
+        agree_from_both(mesh, 0.05, scheme)
+        shared, serial = (dg.solve(moving(mesh, diffusivity=0.01), 0.05, comm=comm) for comm in (COMM, None))
+        close(shared.averages, serial.averages[shared.owned])
+        close(shared.sample(mesh.centroids), serial.averages)
 
 
 def amplified_round_off():
