@@ -25,14 +25,19 @@ struct MeshView {
   std::span<const Slot> cell_start;      // [cell + 1], into cell_nodes
   std::span<const Slot> cell_nodes;
   std::span<const double> points;  // [node][dim]
-  std::span<const Slot> groups{};  // optional, [owned cell]: those of one group share tiles
+  // NOLINTBEGIN(*-redundant-member-init): lets an initialiser leave these out
+  std::span<const bool> is_polygon{};  // [cell], or empty if none is
+  std::span<const Slot> groups{};      // optional, [owned cell]: those of one group share tiles
+  // NOLINTEND(*-redundant-member-init)
 
   Index n_cells() const { return std::ssize(volumes); }
   Index n_faces() const { return std::ssize(face_cells) / 2; }
   Slot cell_of(Index face, int side) const { return face_cells[(2 * face) + side]; }
   bool on_boundary(Index face) const { return cell_of(face, 1) < 0; }
   // An interval, quadrilateral or hexahedron.
-  bool is_box(Index cell) const { return std::ssize(nodes(cell)) == 1 << dim; }
+  bool is_box(Index cell) const {
+    return std::ssize(nodes(cell)) == 1 << dim && (is_polygon.empty() || !is_polygon[cell]);
+  }
   std::span<const Slot> nodes(Index cell) const {
     return cell_nodes.subspan(cell_start[cell], cell_start[cell + 1] - cell_start[cell]);
   }

@@ -51,19 +51,27 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
 
   void limit_at_vertices(const VertexLimiting& limiting, View state, const Activity* /*activity*/) override {
     const VertexRule rule(limiting);
-    if (corner_offsets_.size() == 0) corner_offsets_ = mesh_.corner_offsets();
+    if (corner_offsets_.size() == 0) {
+      corner_offsets_ = mesh_.corner_offsets();
+      near_polygons_ = mesh_.near_polygons();
+    }
     const VertexRanges<Dim, 1> ranges = vertex_ranges<1, Width>(state);
     this->for_all_cells([&](MeshCells cells) {
-      const Mask guarded = rule.guards(range_of<1>(ranges.around(cells.slot), 0));
+      const Range whole = range_of<1>(ranges.around(cells.slot), 0);
+      const Mask guarded = rule.guards(whole);
       if (!rule.acts(guarded)) return;
       const State<Dim> u = cells.load<Width>(state);
       Real beta = splat(1);
-      for (Index corner = 0; corner < mesh_.max_corners; ++corner) {
+      for (Index corner = 0; corner < mesh_.corner_room.length(cells.slot); ++corner) {
         const auto offset =
-            load_blocked<Dim>(corner_offsets_.data(), cells.slot, mesh_.max_corners * Dim, corner * Dim);
+            load_blocked<Dim>(corner_offsets_.data(), mesh_.corner_room.record(cells.slot, corner), Dim);
         Real reach{};
         DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) reach += abs(u[1 + k] * offset[k]);
-        const Range bounds = range_of<1>(ranges.at_corner(cells.slot, corner), 0);
+        Range bounds = range_of<1>(ranges.at_corner(cells.slot, corner), 0);
+        if (near_polygons_.size() > 0) {  // the three centroids at a Voronoi corner need not surround it
+          const Mask wide = (guarded ? splat(0) : load(&near_polygons_[cells.slot])) > 0;
+          bounds = {wide ? whole.lower : bounds.lower, wide ? whole.upper : bounds.upper};
+        }
         beta = min(beta, vertex_factor(u[0], rule.strictness(guarded) * dot(slopes_of(u), offset), reach,
                                        room_for_rise(u[0], bounds)));
       }
@@ -72,23 +80,24 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
   }
 
   void reconstruct(View state, View derivatives) override {
-    const Index faces = mesh_.max_faces;
+    const ListRoom* room = &mesh_.side_room;
     const Slot* neighbours = mesh_.neighbours.data();
     const double* weights = mesh_.neighbour_weights.data();
     this->for_all_cells([=](MeshCells cells) DGLIMIT_INLINE_LAMBDA {
+      const Index faces = room->length(cells.slot), first = room->record(cells.slot, 0);
       prefetch<Reuse::soon, lanes, record_width(Width)>(state.data, cells.slot + (8 * prefetch_distance));
-      prefetch<Reuse::none, lanes * simplex_corners(Dim), Dim>(weights,
-                                                               (cells.slot + prefetch_distance) * faces);
-      prefetch<Reuse::none, lanes * simplex_corners(Dim), 1>(neighbours,
-                                                             (cells.slot + (2 * prefetch_distance)) * faces);
+      prefetch<Reuse::none, lanes * simplex_corners(Dim), Dim>(
+          weights, room->row(cells.slot) + (prefetch_distance * faces));
+      prefetch<Reuse::none, lanes * simplex_corners(Dim), 1>(
+          neighbours, room->row(cells.slot) + (2 * prefetch_distance * faces));
       const Real own = cells.load<Width>(state)[0];
-      const Slot* others = neighbours + blocked(cells.slot, faces);
+      const Slot* others = neighbours + first;
       Reals<Dim> gradient{};
       for (Index n = 0; n < faces; ++n, others += max_lanes) {
         const Real other = from_lanes([&](int lane) DGLIMIT_INLINE_LAMBDA {
           return state.data[Index{others[lane]} * record_width(Width)];
         });
-        const Reals<Dim> weight = load_blocked<Dim>(weights, cells.slot, faces * Dim, n * Dim);
+        const Reals<Dim> weight = load_blocked<Dim>(weights, first, Dim, n * Dim);
         DGLIMIT_UNROLL for (int k = 0; k < Dim; ++k) gradient[k] += weight[k] * (other - own);
       }
       cells.store(derivatives, gradient);
@@ -164,7 +173,7 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
   const MeshLayout& mesh_;
   std::array<std::optional<Lists>, 5> listed_;  // none for the vertex stencil
   std::vector<Buffer> at_vertices_{1};          // by tracer
-  Buffer corner_offsets_;
+  Buffer corner_offsets_, near_polygons_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

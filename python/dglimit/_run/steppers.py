@@ -119,5 +119,6 @@ def _layout_of(part: Part) -> _core.Layout:
         # The whole mesh decides, so that a cell is worked out in the same way on any rank.
         kind = _core.SimplexLayout if part.domain._traits.has_only_simplices else _core.GeneralLayout
         threads = _core.default_threads() if part.team.size == 1 else 1
-        layouts[part.cells] = kind(part.arrays, part.dim, part.size, threads, part.groups)
+        with _as_our_errors():
+            layouts[part.cells] = kind(part.arrays, part.dim, part.size, threads, part.groups)
     return layouts[part.cells]
