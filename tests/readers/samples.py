@@ -11,6 +11,7 @@ import lzma
 import struct
 import zlib
 
+import netCDF4
 import numpy as np
 from dglimit._io.mesh_files import read_mesh
 
@@ -31,7 +32,7 @@ SHIFT = [1, 0, 0, 3.5, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1]
 
 def read(folder, name, data, **options):
     (folder / name).write_bytes(data.encode() if isinstance(data, str) else data)
-    return read_mesh(folder / name, **options)
+    return read_mesh(folder / name, **{"degrees": False, **options})  # so small a mesh could be in degrees
 
 
 def boundary_sizes(mesh):
@@ -306,6 +307,76 @@ def binary_medit(version, byte_order):
     return data + pack("i" + offset, 54, 0)
 
 
+def bed_depth(x, y):
+    return 2 + 0.25 * x - 0.5 * y
+
+
+def fort14(points=POINTS, depth=bed_depth):
+    lines = ["5 8 is not the title", "5 8 ! elements and nodes"]
+    lines += [words(tag, x, y, depth(x, y)) for tag, (x, y, _) in zip(NODE_TAGS, points, strict=True)]
+    lines += [words(number, len(cell), *tags_of(cell)) for number, cell in enumerate(CELLS, 1)]
+    lines += ["1 = Number of open boundaries", "2 = Total number of open boundary nodes"]
+    lines += [f'2 ! Open boundary "{INLET}"', *map(str, tags_of((4, 0)))]
+    lines += ["2 land boundaries", "8", "4 20 = Number of nodes for land boundary 1"]
+    lines += [*map(str, tags_of(range(4))), "4 3", *(f"{tag} 1.25 1.0" for tag in tags_of((7, 6, 5, 4)))]
+    return "\n".join([*lines, ""]).encode()
+
+
+def sms():
+    lines = ["MESH2D", 'MESHNAME "ND 1"', "NUM_MATERIALS_PER_ELEM 2", "# E3T 9 1 2 3"]
+    for number, cell in enumerate(CELLS, 1):
+        lines.append(words("E3T" if len(cell) == 3 else "E4Q", number, *tags_of(cell), 1, 0.03))
+    lines += [
+        words("ND", tag, x, y, -bed_depth(x, y)) for tag, (x, y, _) in zip(NODE_TAGS, POINTS, strict=True)
+    ]
+    lines += [f'NS 40 -3 1 "{INLET}"', "NS 40 11 12", "NS -2000000000 7", "NS 3 77 78 -5"]
+    return "\n".join([*lines, "BEGPARAMDEF", 'MAT 1 "sand"', "ENDPARAMDEF", ""]).encode()
+
+
+def netcdf(variables, **attributes):
+    """A classic file, from the dimensions, values and attributes of each variable."""
+    file = netCDF4.Dataset("in memory", "w", format="NETCDF3_CLASSIC", memory=1)
+    file.setncatts(attributes)
+    for name, (dimensions, values, notes) in variables.items():
+        values, notes = np.asarray(values), dict(notes)
+        for dimension, size in zip(dimensions, values.shape, strict=True):
+            if dimension not in file.dimensions:
+                file.createDimension(dimension, size)
+        code = "f8" if values.dtype.kind == "f" else "i4"
+        variable = file.createVariable(name, code, dimensions, fill_value=notes.pop("_FillValue", None))
+        variable[...] = values
+        variable.setncatts(notes)
+    return bytes(file.close())
+
+
+X, Y, _ = np.transpose(POINTS)
+FACES = np.array([[*cell, -1][:4] for cell in CELLS])
+TOPOLOGY = {
+    "cf_role": "mesh_topology",
+    "topology_dimension": 2,
+    "node_coordinates": "x y",
+    "face_node_connectivity": "faces",
+    "boundary_node_connectivity": "rim",
+}
+UGRID = {
+    "mesh": ((), 0, TOPOLOGY),
+    "x": (("node",), X, {"units": "m"}),
+    "y": (("node",), Y, {"units": "m"}),
+    "faces": (("face", "corner"), np.where(FACES < 0, 999, FACES + 1), {"start_index": 1, "_FillValue": 999}),
+    "rim": (("side", "two"), LEFT + BOTTOM + TOP, {}),
+    "kind": (("side",), [1, 2, 2, 2, 2, 2, 2], {"flag_values": [1, 2], "flag_meanings": "sea walls"}),
+    "bed": (("node",), bed_depth(X, Y), {"standard_name": "sea_floor_depth_below_geoid"}),
+}
+SHORES = {
+    "open": 1.5,
+    "open_1": 1.5,
+    INLET: 1.5,
+    "land": 3.5,
+    "land_1": 3.5,
+    "barrier": 3.5,
+    "barrier_2": 3.5,
+}
+
 # File name: content, and the length of each boundary.
 TEXT_FILES = {
     "v1.msh": (gmsh1(), NUMBERED),
@@ -326,6 +397,8 @@ TEXT_FILES = {
     "mesh.su2": (su2(), NAMED),
     "mesh.inp": (abaqus(), NAMED),
     "medit.mesh": (medit(), NUMBERED),
+    "fort.14": (fort14(), SHORES),
+    "mesh.2dm": (sms(), {INLET: 1.5, "7": 3.5, "3": 3.5}),
 }
 BINARY_FILES = {
     "v2_little.msh": (gmsh2("<"), GMSH_NAMED),
@@ -339,6 +412,7 @@ BINARY_FILES = {
     "raw_zlib.vtu": (vtu("raw", "ZLib"), NUMBERED),
     "v1.meshb": (binary_medit(1, ">"), NUMBERED),
     "v4.meshb": (binary_medit(4, "<"), NUMBERED),
+    "ugrid.nc": (netcdf(UGRID), {"sea": 1.5, "walls": 7.0}),
 }
 FILES = TEXT_FILES | BINARY_FILES
 
@@ -349,3 +423,7 @@ def assert_is_sample(mesh, name):
     centroids = [np.mean([POINTS[node][:2] for node in CELLS[i]], axis=0) for i in order]
     np.testing.assert_allclose(mesh.centroids, centroids, rtol=1e-14)
     assert boundary_sizes(mesh) == FILES[name][1]
+    if name in ("fort.14", "mesh.2dm", "ugrid.nc"):
+        np.testing.assert_allclose(mesh.depth, bed_depth(*mesh.centroids.T), rtol=1e-14)
+    else:
+        assert mesh.depth is None

@@ -51,7 +51,6 @@ def test_meshio_periodic_nodes_are_checked():
     [
         ([("triangle", [(0, 1, 5), (0, 5, 8)])], "cell 1 of block 0: node 8 is out of range"),
         ([("triangle", [(0, 1, 4.5)])], "expected a whole number"),
-        ([("polygon", [(0, 1, 2, 6, 5)])], "'polygon' is not supported"),
         ([], "no cells"),
     ],
 )
@@ -122,7 +121,7 @@ def test_public_meshes(real_data):
     for name, expected in json.loads((real_data / "meshes/expected.json").read_text()).items():
         path = real_data / "meshes" / name
         if "refused" in expected:
-            cause = {"not planar": "plan|curved", "hanging nodes": "hanging"}[expected["refused"]]
+            cause = {"not planar": "closed, folded", "hanging nodes": "hanging"}[expected["refused"]]
             with pytest.raises(DGLimitError, match=f"(?i){name}: .*({cause})"):
                 read_mesh(path)
             continue

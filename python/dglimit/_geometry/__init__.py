@@ -6,3 +6,5 @@ from .mesh import Mesh
 from .mesh_arrays import MeshArrays
 from .narrow import resolve_peaks
 from .projection import CellFunction, Projection, Samples, project, telling_samples
+from .stereographic import Stereographic
+from .survey import Survey

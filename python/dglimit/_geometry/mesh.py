@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base import Floats, Integers, known_name, read_only, warn
+from .._base import DGLimitError, Floats, Integers, known_name, read_only, warn
 from .boundaries import name_faces
 from .domain import CellBlock, CellGroup, Domain, Traits, digest
 from .indices import Indices
@@ -18,6 +18,8 @@ from .mesh_arrays import MeshArrays, build_arrays
 from .mesh_input import Cells, checked_cells
 from .periodic import aligned_points, apply_joins, find_joins
 from .shapes import SHAPES, SIMPLICES, Shape
+from .stereographic import Stereographic
+from .survey import Survey
 
 Boundaries = Mapping[str, ArrayLike | Sequence[ArrayLike] | Callable[..., Any]]
 _ALL = slice(None)
@@ -43,6 +45,7 @@ class Mesh(Domain):
     _boundary_faces: dict[str, Integers]
     _given_points: Floats
     _paired_nodes: list[Indices]
+    _survey = Survey()
 
     def __init__(
         self,
@@ -92,15 +95,21 @@ class Mesh(Domain):
         mesh = Mesh.__new__(Mesh)
         cells = Cells(self._given_points, arrays.cell_start, arrays.cell_nodes)
         mesh._build(cells, boundaries, [*self._paired_nodes, (a, b)])
+        return mesh._with_survey(self._survey)
+
+    def _with_survey(self, survey: Survey) -> Mesh:
+        mesh = Mesh.__new__(Mesh)
+        mesh.__setstate__((*self.__getstate__()[:-1], survey))
         return mesh
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._arrays, self._boundary_faces, self._given_points, self._paired_nodes
+        return self._arrays, self._boundary_faces, self._given_points, self._paired_nodes, self._survey
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        arrays, named, points, pairs = state
+        arrays, named, points, pairs, *survey = state  # older pickles have no survey
         named = {name: read_only(faces) for name, faces in named.items() if len(faces)}
         vars(self).update(_arrays=arrays, _boundary_faces=named, _given_points=points, _paired_nodes=pairs)
+        vars(self).update(_survey=survey[0] if survey else Survey())
 
     def __repr__(self) -> str:
         kinds = ", ".join(f"{group.size} {group.kind}" for group in self._cell_groups())
@@ -121,6 +130,27 @@ class Mesh(Domain):
     def points(self) -> Floats:
         """The nodes in the order given, unused ones too, with `dim` coordinates each."""
         return self._arrays.points
+
+    @property
+    def depth(self) -> Floats | None:
+        """The mean depth of the bed in each cell, positive down, if the mesh's file gives one."""
+        return None if self._survey.depth is None else read_only(self._survey.depth)
+
+    def to_xy(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+        """x and y, in metres, at a longitude and latitude, if the mesh was read in degrees."""
+        return self._projection().to_xy(lon, lat)
+
+    def to_lonlat(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Longitude, from -180 to 180, and latitude in degrees, if the mesh was read in degrees."""
+        return self._projection().to_lonlat(x, y)
+
+    def _projection(self) -> Stereographic:
+        if self._survey.projection is None:
+            raise DGLimitError(
+                "This mesh came with x and y, not longitude and latitude. Use x and y; "
+                "or, if its file is in degrees, pass degrees=True to read_mesh."
+            )
+        return self._survey.projection
 
     @property
     def volumes(self) -> Floats:

@@ -38,7 +38,7 @@ class Cells(NamedTuple):
 
 def checked_cells(points: object, cells: object) -> Cells:
     """Copies of the input, without padding coordinates, lower-dimensional blocks or mid-side nodes."""
-    coordinates = _checked_points(points)
+    coordinates = checked_points(points)
     given = _named_blocks(cells)
     if given is None:
         nodes = index_rows(cells, len(coordinates), "the cells", "cell")
@@ -65,7 +65,7 @@ def checked_cells(points: object, cells: object) -> Cells:
     return Cells(points, np.cumsum(sizes, dtype=np.int32), cell_nodes)
 
 
-def _checked_points(points: object) -> Floats:
+def checked_points(points: object) -> Floats:
     array = finite_array(points, "The mesh's array of points")
     if array.size == 0:
         raise DGLimitError(_EMPTY.format("points"))
@@ -131,7 +131,7 @@ def _highest_blocks(given: list[tuple[Any, Any]], n_points: int) -> list[tuple[s
     raise DGLimitError(_EMPTY.format("cells"))
 
 
-def _varying_axes(points: Floats, nodes: Indices) -> list[bool]:
+def varying_axes(points: Floats, nodes: Indices) -> list[bool]:
     used = marked(nodes, len(points))[:-1]
     ranges = np.array([(column.min(), column.max()) for column in (axis[used] for axis in points.T)])
     extents = ranges[:, 1] - ranges[:, 0]
@@ -142,7 +142,7 @@ def _infer_kind(points: Floats, nodes: Indices) -> str:
     dim, width = points.shape[1], nodes.shape[1]
     if width == 2:
         return "line"
-    if dim == 3 and (width == 3 or not _varying_axes(points, nodes)[2]):
+    if dim == 3 and (width == 3 or not varying_axes(points, nodes)[2]):
         dim = 2
     if dim == 3 and width == 4 and _is_quad_surface(nodes, len(points)):
         raise DGLimitError(
@@ -176,7 +176,7 @@ def _without_padding(points: Floats, cell_nodes: Indices, kind: str) -> Floats:
             f"The {kind} cells need points with {dim} coordinates, but these have {columns}. "
             "Check the kind of the cells and the shape of the points."
         )
-    if columns > dim and any(_varying_axes(points, cell_nodes)[dim:]):
+    if columns > dim and any(varying_axes(points, cell_nodes)[dim:]):
         fault = "not planar" if dim == 2 else "not a straight line along x"
         raise DGLimitError(
             f"The mesh is {fault}: it has only {dim}D cells, but {' or '.join(AXES[dim:columns])} varies. "

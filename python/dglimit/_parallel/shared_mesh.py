@@ -33,6 +33,7 @@ class SharedMesh(Mesh):
                 _team=team,
                 _facts=team.broadcast(facts),
                 _traits=team.broadcast(mesh and mesh._traits),
+                _survey=team.broadcast(mesh and mesh._survey),
                 _piece=deal_pieces(mesh, team),
                 _offcuts=mesh and Offcuts.of(mesh),
             )
@@ -69,4 +70,6 @@ class SharedMesh(Mesh):
     def _gathered(self) -> Mesh:
         """The whole mesh on rank 0, and this one elsewhere."""
         pieces = self._team.gather(self._piece)
-        return self if self._offcuts is None else reassembled(pieces, self._offcuts)
+        if self._offcuts is None:
+            return self
+        return reassembled(pieces, self._offcuts)._with_survey(self._survey)

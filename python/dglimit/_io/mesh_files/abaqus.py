@@ -7,15 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base import DGLimitError, Floats, Integers
+from ..._base import DGLimitError, Floats, Integers, warn
 from ..._geometry.shapes import LINE
-from .abaqus_cards import Card, read_cards
+from .abaqus_cards import Card, not_written_out, read_cards
 from .contents import Contents, Group, joined, sides_on_nodes
 from .elements import Elements, Numbering, numbered_points
 from .streams import as_integers
 from .text import damaged, decode_name, line_at, quoted
 
-_GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
+# These make or move nodes and elements.
+_GENERATORS = ["ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system", "import", "imperfection"]
+_GENERATORS += ["adjust", "symmetricmodelgeneration", "parametershapevariation"]
 
 
 def read_abaqus(data: bytes, folder: Path) -> Contents:
@@ -28,6 +30,7 @@ def read_abaqus(data: bytes, folder: Path) -> Contents:
         if card.keyword == "part":
             scope, opening = parts.setdefault(_key(card.parameter("name")), []), card
         elif card.keyword == "instance":
+            card.refuse("library", "instance")
             part = _key(card.parameter("part"))
             if part not in parts:
                 raise damaged(card.where, f"the part {quoted(card.parameter('part'))} is not defined")
@@ -35,15 +38,15 @@ def read_abaqus(data: bytes, folder: Path) -> Contents:
             instances[_key(card.parameter("name"))] = card, scope
         elif card.keyword in ("endpart", "endinstance"):
             scope, opening = model, None
-        elif card.keyword in _GENERATORS and card.body.strip(b" \t\r\n,"):
-            raise DGLimitError(
-                f"{card.where}: *{card.keyword.upper()} is not supported. "
-                "Export the mesh with every node and element written out in global coordinates."
-            )
+        elif card.keyword in _GENERATORS and (card.keyword != "system" or card.body.strip(b" \t\r\n,")):
+            raise not_written_out(card.where, f"*{card.keyword.upper()}")
         else:
             scope.append(card)
     if opening:
         raise damaged(opening.where, f"*{opening.keyword.upper()} has no *END {opening.keyword.upper()}")
+
+    if tie := next((card for card in all_cards if card.keyword == "tie"), None):
+        warn(f"*TIE, at {tie.where}, joins nothing here: its surfaces remain boundaries. Merge their nodes.")
 
     bodies = {name: _Body(cards, {}) for name, (_, cards) in instances.items()}
     for name, (card, _) in instances.items():
@@ -104,6 +107,7 @@ class _Body:
         return tags, table[:, 1:]
 
     def _read_elements(self, card: Card) -> tuple[Integers, Elements] | None:
+        card.refuse("offset", "file", "solidelementnumbering")
         element_type = card.element_type()
         if element_type is None:
             self._add("elset", card, np.empty(0, np.int64))
@@ -124,7 +128,12 @@ class _Body:
         kind = card.keyword
         card.parameter(kind)
         self._add(kind, card, np.empty(0, np.int64))
-        if "generate" in card.parameters:
+        if kind == "nset" and "elset" in card.parameters:
+            body, tags = self._members("elset", card.parameter("elset"), card.where)
+            rows = body._numbers.find(tags)
+            corners = body.elements.corners[rows[rows >= 0]]
+            body._add(kind, card, body._nodes.tags_of(corners[corners >= 0]))
+        elif "generate" in card.parameters:
             lines = card.numbers().lines(None, "ranges")
             lines.require(2)
             known = (self._nodes if kind == "nset" else self._numbers).tags
@@ -155,8 +164,14 @@ class _Body:
 
     def _read_surface(self, card: Card) -> None:
         name, kind = card.parameter("name"), card.parameters.get("type", b"element").lower()
-        if kind not in (b"element", b"node") or {"combine", "crop"} & set(card.parameters):
-            return  # analytical and derived surfaces list no faces of the mesh
+        if kind not in (b"element", b"node"):
+            return  # analytical surfaces list no faces of the mesh
+        if derived := sorted({"combine", "crop"} & set(card.parameters)):
+            warn(
+                f"The surface {quoted(name)}, at {card.where}, is made by {derived[0].upper()}, which is "
+                "not read. Name its faces with boundaries=."
+            )
+            return
         listed: dict[tuple[_Body, bytes], list[Integers]] = {}
         for where, fields in card.rows():
             body, tags = self._members("nset" if kind == b"node" else "elset", fields[0], where)

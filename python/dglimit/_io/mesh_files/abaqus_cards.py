@@ -11,7 +11,7 @@ from ..._base import DGLimitError
 from ..._geometry.shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
 from .elements import unsupported
 from .streams import TextStream
-from .text import damaged, load_text
+from .text import damaged, load_text, quoted
 
 _KEYWORD_LINE = re.compile(rb"\*((?:[^\n]*,[ \t\r]*\n(?=[ \t]*[A-Za-z][^\n=,]*=))*[^\n]*)")
 _FIELD = re.compile(rb'(?:"[^"]*"|[^,])+')
@@ -32,6 +32,13 @@ _BEAM = re.compile(r"(?:B|PIPE)[23]([123])|[DMS]+AX([12])")  # these give their 
 _WITHOUT_EXTENT = ("MASS", "ROTARYI", "SPRING", "DASHPOT", "CONN", "DCOUP", "GAP", "JOINT", "HEATCAP")
 
 
+def not_written_out(where: str, what: str) -> DGLimitError:
+    return DGLimitError(
+        f"{where}: {what} is not supported. "
+        "Export the mesh with every node and element written out in global coordinates."
+    )
+
+
 @dataclass(frozen=True)
 class Card:
     keyword: str  # in lower case, with no spaces
@@ -46,7 +53,14 @@ class Card:
             raise damaged(self.where, f"*{self.keyword.upper()} has no {name.upper()}=")
         return self.parameters[name]
 
+    def refuse(self, *names: str) -> None:
+        for name in names:
+            if name in self.parameters:
+                raise not_written_out(self.where, f"*{self.keyword.upper()} with {name.upper()}")
+
     def numbers(self) -> TextStream:
+        if b"<" in self.body and (variable := re.search(rb"<\w+>", self.body)):
+            raise not_written_out(self.where, f"the *PARAMETER {quoted(variable[0])}")
         text = re.sub(rb",(?=[ \t]*,[ \t,]*[^\s,])", b",0", self.body)  # an empty field is a zero
         return TextStream(text.replace(b",", b" "), self.first_line, self.label)
 

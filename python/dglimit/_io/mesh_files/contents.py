@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base import Floats, Integers
-from .elements import CORNERS, DIMENSIONS, Elements, cell_number
+from ..model_output.bed import Bed
+from .elements import DIMENSIONS, Elements, cell_number
 from .streams import as_integers
 from .text import damaged
 
@@ -47,11 +48,15 @@ class Contents:
     groups: list[Group] = field(default_factory=list)
     links: list[PeriodicLink] = field(default_factory=list)
     advice: str = ""  # a likely cause, should the cells be refused
+    bed: Bed | None = None
+    degrees: bool | None = False  # None if x and y may be either, and the file does not say
+    is_hollow: bool = False  # its model has volumes, but only surfaces were saved
+    unread_links: str = ""  # the name of periodic links that are not joined
 
 
 def groups_by_tag(elements: Elements, tags: Integers, dim: int, names: Mapping[int, str]) -> list[Group]:
     """The elements of dimension `dim`, under the name of their tag. Tag 0 means none."""
-    rows = np.flatnonzero((DIMENSIONS[elements.shapes] == dim) & (tags != 0))
+    rows = np.flatnonzero((DIMENSIONS[elements.shapes] == dim) & (tags != 0) & (elements.corners[:, 0] >= 0))
     rows = rows[np.argsort(tags[rows], kind="stable")]
     distinct, starts = np.unique(tags[rows], return_index=True)
     members = np.split(rows, starts)[1:]
@@ -62,7 +67,7 @@ def groups_by_tag(elements: Elements, tags: Integers, dim: int, names: Mapping[i
 
 
 class CellArray(NamedTuple):
-    """An array of one number per element, loaded only if it holds the boundary tags."""
+    """An array of one number per element, loaded only if it holds the boundary tags or marks ghosts."""
 
     name: str
     is_integer: bool
@@ -96,10 +101,10 @@ def sides_on_nodes(cells: Elements, nodes: Integers, n_points: int) -> Elements:
     member = np.zeros(n_points + 1, bool)  # the last entry answers for the padding
     member[nodes] = True
     hits = member[cells.corners].sum(axis=1)
-    if (hits == CORNERS[cells.shapes]).all():
+    if (hits == cells.sizes).all():
         return Elements.joined([])
     sides = cells.take(hits >= DIMENSIONS[cells.shapes]).sides()
-    return sides.take(member[sides.corners].sum(axis=1) == CORNERS[sides.shapes])
+    return sides.take(member[sides.corners].sum(axis=1) == sides.sizes)
 
 
 def joined(pieces: Sequence[Contents]) -> Contents:

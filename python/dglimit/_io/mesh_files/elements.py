@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from ..._geometry.shapes import BOXES, LINE, QUAD, SHAPES, TRIANGLE, VERTEX, box
 from .streams import Place
 from .text import damaged
 
-KINDS = tuple(SHAPES)
-CORNERS = np.array([shape.corners for shape in SHAPES.values()])
-DIMENSIONS = np.array([shape.dim for shape in SHAPES.values()])
+KINDS = (*SHAPES, "polygon")
+POLYGON = len(SHAPES)
+CORNERS = np.array([*(shape.corners for shape in SHAPES.values()), 3])  # a polygon may have more
+DIMENSIONS = np.array([*(shape.dim for shape in SHAPES.values()), 2])
+_WIDTH = 8  # of a table of corners, unless a polygon needs more
+_MOST_PADDING = 2**28  # entries that one long polygon may add to the table
 
 ElementTypes = Mapping[int, tuple[int, int]]  # a format's type number -> shape, number of nodes
 
@@ -65,6 +68,9 @@ class Numbering:
         ranks = np.clip(ranks, 0, len(self.tags) - 1)
         return np.where(self.tags[ranks] == tags, self._order[ranks], -1)
 
+    def tags_of(self, indices: Integers) -> Integers:
+        return np.asarray(self.tags[np.argsort(self._order)[indices]])
+
     def indices(self, tags: Integers, place: Place) -> Integers:
         found = self.find(tags)
         if (found < 0).any():
@@ -86,19 +92,28 @@ def numbered_points(blocks: list[tuple[Integers, Floats]]) -> tuple[Floats, Numb
 @dataclass(frozen=True)
 class Elements:
     shapes: Integers  # (n,)
-    corners: Integers  # (n, 8): indices of points in VTK's order, padded with -1
+    corners: Integers  # (n, 8 or more): indices of points in VTK's order, padded with -1
     high_order: bool = False
 
     def __len__(self) -> int:
         return len(self.shapes)
 
     @classmethod
+    def padded(cls, shapes: Integers, corners: Integers) -> Elements:
+        """From rows of valid corners, padded with -1."""
+        return cls(shapes, _widened(corners.astype(np.int32), _WIDTH))
+
+    @classmethod
+    def edges(cls, pairs: Integers) -> Elements:
+        return cls.padded(np.full(len(pairs), LINE), pairs)
+
+    @classmethod
     def uniform(cls, shape: int, nodes: Integers, numbering: Numbering, place: Place) -> Elements:
         """Elements of one shape, from rows of node tags that begin with the corners."""
-        size = int(CORNERS[shape])
+        size = max(int(CORNERS[shape]), nodes.shape[1] if shape == POLYGON else 0)
         if nodes.shape[1] < size:
             raise damaged(place(0), f"a {KINDS[shape]} needs {size} nodes, not {nodes.shape[1]}")
-        corners = np.full((len(nodes), 8), -1, np.int32)
+        corners = np.full((len(nodes), max(size, _WIDTH)), -1, np.int32)
         corners[:, :size] = numbering.indices(nodes[:, :size], place)
         return cls(np.full(len(nodes), shape), corners, nodes.size > size * len(nodes))
 
@@ -113,24 +128,38 @@ class Elements:
         place: Place,
     ) -> Elements:
         """Elements whose node tags are `nodes[start : start + size]`, corners first."""
-        corners = np.full((len(shapes), 8), -1, np.int32)
-        for shape in np.flatnonzero(np.bincount(shapes)):
-            rows, size = np.flatnonzero(shapes == shape), CORNERS[shape]
-            tags = nodes[starts[rows, None] + np.arange(size)]
-            corners[rows, :size] = numbering.indices(tags, _among(rows, place))
-        return cls(shapes, corners, bool((sizes > CORNERS[shapes]).any()))
+        counts = np.where(shapes == POLYGON, sizes, CORNERS[shapes])
+        if (counts < CORNERS[shapes]).any():
+            row = int((counts < CORNERS[shapes]).argmax())
+            raise damaged(place(row), f"a polygon cannot have {counts[row]} nodes")
+        corners = _widened(np.full((len(shapes), _WIDTH), -1, np.int32), int(counts.max(initial=0)))
+        for count in np.flatnonzero(np.bincount(counts)):
+            rows = np.flatnonzero(counts == count)
+            tags = nodes[starts[rows, None] + np.arange(count)]
+            corners[rows, :count] = numbering.indices(tags, _among(rows, place))
+        return cls(shapes, corners, bool((sizes > counts).any()))
 
     @classmethod
     def joined(cls, parts: Sequence[Elements]) -> Elements:
+        width = max((part.corners.shape[1] for part in parts), default=_WIDTH)
         return cls(
             np.concatenate([np.empty(0, np.int64), *(part.shapes for part in parts)]),
-            np.concatenate([np.empty((0, 8), np.int32), *(part.corners for part in parts)]),
+            np.concatenate([np.empty((0, width), np.int32), *(_widened(p.corners, width) for p in parts)]),
             any(part.high_order for part in parts),
         )
 
     @property
     def dim(self) -> int:
-        return int(DIMENSIONS[self.shapes.max(initial=VERTEX)])
+        return int(DIMENSIONS[self.shapes].max(initial=0))
+
+    @property
+    def sizes(self) -> Integers:
+        return np.asarray((self.corners >= 0).sum(axis=1))
+
+    def blanked(self, hidden: np.typing.NDArray[np.bool_]) -> Elements:
+        """The hidden elements lose their nodes but keep their rows, so that arrays of tags still fit."""
+        corners = np.where(hidden[:, None], np.int32(-1), self.corners)
+        return replace(self, shapes=np.where(hidden, VERTEX, self.shapes), corners=corners)
 
     def take(self, rows: np.typing.ArrayLike) -> Elements:
         index = np.asarray(rows)
@@ -148,6 +177,11 @@ class Elements:
         parts = []
         for shape in np.unique(self.shapes):
             corners = self.corners[self.shapes == shape]
+            if shape == POLYGON:
+                following = np.roll(np.pad(corners, [(0, 0), (0, 1)], constant_values=-1), -1, axis=1)[:, :-1]
+                following = np.where(following < 0, corners[:, :1], following)
+                parts.append(Elements.edges(np.stack([corners, following], axis=-1)[corners >= 0]))
+                continue
             faces = SHAPES[KINDS[shape]].faces
             for side in faces if number is None else faces[number : number + 1]:
                 padded = np.full_like(corners, -1)
@@ -160,10 +194,18 @@ class Elements:
     def blocks(self) -> list[tuple[str, Integers]]:
         """Runs of one kind, in order."""
         starts = np.flatnonzero(np.diff(self.shapes, prepend=-1)).tolist()
+        widths = [*CORNERS[:POLYGON], None]
         return [
-            (KINDS[self.shapes[start]], self.corners[start:end, : CORNERS[self.shapes[start]]])
+            (KINDS[self.shapes[start]], self.corners[start:end, : widths[self.shapes[start]]])
             for start, end in zip(starts, [*starts[1:], len(self)], strict=False)
         ]
+
+
+def _widened(corners: Integers, width: int) -> Integers:
+    extra = width - corners.shape[1]
+    if extra * len(corners) > _MOST_PADDING and width > _WIDTH:
+        raise DGLimitError(f"a polygon of {width} nodes is too large among so many cells. Split it.")
+    return np.pad(corners, [(0, 0), (0, extra)], constant_values=-1) if extra > 0 else corners
 
 
 def _among(rows: Integers, place: Place) -> Place:

@@ -18,9 +18,12 @@ Entity = tuple[int, int]  # dimension, tag
 
 def read_gmsh4(sections: Sections) -> Contents:
     physical: dict[Entity, list[int]] = {}
+    ghosts: set[int] = set()
     for name in ("Entities", "PartitionedEntities"):
         for span in sections.spans(name):
-            physical.update(_entities(sections, sections.stream(*span), partitioned=name != "Entities"))
+            stream, partitioned = sections.stream(*span), name != "Entities"
+            ghosts.update(_ghost_entities(sections, stream) if partitioned else ())
+            physical.update(_entities(sections, stream, partitioned))
     points, nodes = numbered_points(
         [block for span in sections.required("Nodes") for block in _nodes(sections, sections.stream(*span))]
     )
@@ -29,6 +32,9 @@ def read_gmsh4(sections: Sections) -> Contents:
         for span in sections.required("Elements")
         for block in _elements(sections, sections.stream(*span), nodes)
     ]
+    # One partition's file repeats cells of its neighbours. Tags are unique only within a dimension.
+    highest = max((block.dim for _, block in blocks), default=0)
+    blocks = [(entity, block) for entity, block in blocks if entity[0] != highest or entity[1] not in ghosts]
     elements = Elements.joined([block for _, block in blocks])
     dim = elements.dim - 1
     names = sections.physical_names(dim)
@@ -36,7 +42,15 @@ def read_gmsh4(sections: Sections) -> Contents:
         (tag, block) for entity, block in blocks if entity[0] == dim for tag in physical.get(entity, [])
     ]
     groups = [(names.get(tag) or str(tag), block) for tag, block in sorted(tagged, key=lambda pair: pair[0])]
-    return Contents(points, elements, groups, list(sections.periodic_links(nodes)))
+    is_hollow = elements.dim == 2 and any(entity[0] == 3 for entity in physical)
+    return Contents(points, elements, groups, list(sections.periodic_links(nodes)), is_hollow=is_hollow)
+
+
+def _ghost_entities(sections: Sections, stream: Stream) -> list[int]:
+    stream.integer(sections.size_code, "number of partitions")
+    count = stream.integer(sections.size_code, "number of ghost entities")
+    (tags, _partitions), _place = stream.records(count, [("i4", 1), ("i4", 1)], "ghost entities")
+    return [int(tag) for tag in tags.ravel()]
 
 
 def _entities(sections: Sections, stream: Stream, partitioned: bool) -> Iterator[tuple[Entity, list[int]]]:
@@ -46,9 +60,6 @@ def _entities(sections: Sections, stream: Stream, partitioned: bool) -> Iterator
     def tags(what: str) -> Integers:
         return stream.read(stream.integer(size, f"number of {what}"), "i4", what)
 
-    if partitioned:
-        stream.integer(size, "number of partitions")
-        stream.records(stream.integer(size, "number of ghost entities"), [("i4", 2)], "ghost entities")
     for dim, count in enumerate(stream.read(4, size, "numbers of entities")):
         for _ in range(count):
             tag, parent_dim = stream.integer("i4", "last entity"), dim

@@ -1,4 +1,4 @@
-"""From Gmsh's links between geometric entities to one list of node pairs per translation."""
+"""From a file's links between geometric entities to one list of node pairs per translation."""
 
 from __future__ import annotations
 
@@ -14,6 +14,11 @@ _MOST_IMAGES = 27  # of one node; a corner of a periodic box has 8
 
 def periodic_pairs(contents: Contents, cells: Elements, source: str) -> list[Integers]:
     points = contents.points
+    if contents.unread_links:
+        warn(
+            f"{source}: its {contents.unread_links} are not joined, so their faces remain boundaries. "
+            'Pass periodic=[("left", "right")] with the names of the sides, or periodic=False.'
+        )
     if not contents.links or not np.isfinite(points).all():
         return []
     translations: list[Floats] = []

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
-from ..._geometry.shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
+from ..._base import DGLimitError
+from ..._geometry.shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, box_corners
 from .contents import Contents, groups_by_tag
 from .elements import Elements, Numbering, unsupported
 from .streams import BinaryStream, Stream, TextStream, word_starts
@@ -31,10 +33,26 @@ _BINARY_KEYWORDS = {
     49: "pyramids", 86: "prismsp2", 87: "pyramidsp2",
     88: "quadrilateralsq3", 89: "quadrilateralsq4", 90: "trianglesp3", 91: "trianglesp4", 92: "edgesp3",
     93: "edgesp4", 96: "tetrahedrap3", 97: "tetrahedrap4", 98: "hexahedraq3", 99: "hexahedraq4",
+    100: "pyramidsp3", 101: "pyramidsp4", 102: "prismsp3", 103: "prismsp4", 82: "periodicvertices",
+    83: "periodicedges", 84: "periodictriangles", 85: "periodicquadrilaterals", 127: "edgesp2ordering",
+    128: "edgesp3ordering", 129: "trianglesp2ordering", 130: "trianglesp3ordering",
+    131: "quadrilateralsq2ordering", 133: "tetrahedrap2ordering", 134: "tetrahedrap3ordering",
+    135: "pyramidsp2ordering", 137: "prismsp2ordering", 139: "hexahedraq2ordering", 141: "edgesp1ordering",
+    142: "edgesp4ordering", 143: "trianglesp1ordering", 144: "trianglesp4ordering",
+    145: "quadrilateralsq1ordering", 147: "tetrahedrap1ordering", 148: "tetrahedrap4ordering",
+    149: "pyramidsp1ordering", 151: "prismsp1ordering", 153: "hexahedraq1ordering",
+}
+# Where an Ordering section puts the corners, in units of the degree.
+_CORNER_INDICES = {
+    LINE: box_corners(1), QUAD: box_corners(2), HEXAHEDRON: box_corners(3),
+    TRIANGLE: [(1, 0, 0), (0, 1, 0), (0, 0, 1)],
+    TETRA: [(1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1)],
+    WEDGE: [(1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0), (1, 0, 0, 1), (0, 1, 0, 1), (0, 0, 1, 1)],
 }
 # fmt: on
 _BINARY_END = 54
-_OTHER_CELLS = re.compile(r"[a-z]+[pq]\d|polygons|polyhedra")
+_OTHER_CELLS = re.compile(r"(?!.*solat)[a-z]+[pq]\d|polygons|polyhedra")  # solutions are no cells
+_MODIFIERS = re.compile(r"[a-z]+[pq]\dordering|periodic[a-z]+")
 _WORD = re.compile(rb"\S+")
 
 Section = tuple[str, Stream]
@@ -54,7 +72,8 @@ def read_binary_medit(data: bytes) -> Contents:
 
 
 def _is_wanted(keyword: str) -> bool:
-    return keyword in ("dimension", "vertices", *_ELEMENT_TYPES) or bool(_OTHER_CELLS.fullmatch(keyword))
+    known = keyword in ("dimension", "vertices", *_ELEMENT_TYPES)
+    return known or bool(_OTHER_CELLS.fullmatch(keyword) or _MODIFIERS.fullmatch(keyword))
 
 
 def _text_sections(data: bytes) -> Iterator[Section]:
@@ -109,9 +128,35 @@ def _contents(sections: list[Section], real: str, integer: str) -> Contents:
             shape, size = _ELEMENT_TYPES[keyword]
             (rows,), place = stream.records(stream.integer(integer, "count"), [(integer, size + 1)], keyword)
             stream.finish(keyword)
-            parts.append(Elements.uniform(shape, rows[:, :-1], nodes, place))
+            order = _node_order(keyword, dict(sections), integer)
+            parts.append(Elements.uniform(shape, rows[:, order], nodes, place))
             tags.append(rows[:, -1])
         elif _OTHER_CELLS.fullmatch(keyword):
             raise unsupported(stream.where(stream.position), f"the element type {keyword!r}")
     elements = Elements.joined(parts)
-    return Contents(points, elements, groups_by_tag(elements, np.concatenate(tags), elements.dim - 1, {}))
+    groups = groups_by_tag(elements, np.concatenate(tags), elements.dim - 1, {})
+    links = [
+        name for name, stream in sections if name.startswith("periodic") and stream.integer(integer, "count")
+    ]
+    return Contents(points, elements, groups, unread_links=f"Periodic{links[0][8:].title()}" if links else "")
+
+
+def _node_order(keyword: str, sections: dict[str, Stream], integer: str) -> list[int]:
+    """The columns of an element's nodes, corners first. An Ordering section says where each node lies."""
+    shape, size = _ELEMENT_TYPES[keyword]
+    name = next((name for name in sections if re.fullmatch(rf"{keyword}([pq]1)?ordering", name)), None)
+    if name is None:
+        return list(range(size))
+    stream = copy(sections[name])  # the elements may come in several sections
+    where = stream.where(stream.position)
+    if shape not in _CORNER_INDICES:
+        raise DGLimitError(
+            f"{where}: the section {name!r} is not supported. Save first-order cells without it."
+        )
+    corners = np.array(_CORNER_INDICES[shape])
+    (indices,), _ = stream.records(stream.integer(integer, "count"), [(integer, corners.shape[1])], name)
+    matches = (indices == corners[:, None] * indices.max(initial=1)).all(axis=2)
+    if len(indices) != size or (matches.sum(axis=1) != 1).any():
+        raise damaged(where, f"{name!r} must place {size} nodes, and each corner once")
+    first = matches.argmax(axis=1).tolist()
+    return [*first, *(column for column in range(size) if column not in first)]

@@ -11,6 +11,7 @@ import numpy as np
 from ..._base import DGLimitError, Floats, Integers, real_array, warn
 from .contents import CellArray, Contents, PeriodicLink, groups_by_array, sides_on_nodes
 from .elements import KINDS, Elements, Numbering, unsupported
+from .ghosts import without_ghosts
 from .streams import Place, as_integers
 
 _ALIASES = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra", "pixel": "quad"}
@@ -23,14 +24,17 @@ def from_meshio(mesh: Any) -> Contents:
     nodes = Numbering.counting(len(points))
     blocks = [_block(block, number, nodes) for number, block in enumerate(mesh.cells)]
     elements = Elements.joined(blocks)
-    dim = elements.dim - 1
-
     arrays = [
         CellArray(name, np.asarray(parts[0]).dtype.kind in "iu", partial(np.concatenate, parts))
         for name, parts in mesh.cell_data.items()
         if [np.shape(part) for part in parts] in ([(len(b),) for b in blocks], [(len(b), 1) for b in blocks])
         and blocks
     ]
+    on_points = [
+        CellArray(name, True, partial(np.asarray, values)) for name, values in mesh.point_data.items()
+    ]
+    elements = without_ghosts(elements, len(points), arrays, on_points)
+    dim = elements.dim - 1
     groups = groups_by_array(elements, arrays, dim, _tag_names(mesh, dim))
     for name, parts in mesh.cell_sets.items():
         if not name.startswith("gmsh:"):
@@ -64,8 +68,6 @@ def _block(block: Any, number: int, nodes: Numbering) -> Elements:
         return f"cell {row} of block {number}"
 
     name = re.sub(r"^vtk_(lagrange|bezier)_|\d+$", "", block.type.lower())
-    if name == "polygon":
-        name = {(3,): "triangle", (4,): "quad"}.get(np.shape(block.data[0]) if len(block) else (3,), name)
     kind = _ALIASES.get(name, name)
     if kind not in KINDS:
         raise unsupported(f"block {number}", f"the cell type {block.type!r}")

@@ -18,6 +18,7 @@ Numbers = NDArray[Any]  # int64 or float64
 Place = Callable[[int], str]  # names the place of a row, such as "line 12"; called only for a message
 Field = tuple[str, int]  # a NumPy type code such as "i4" or "f8", and how many of them
 
+BEST_PACKING = 1100  # deflate cannot shrink data by more than about 1030 to 1
 _CHUNK = 1 << 20  # bytes converted at a time, which bounds the memory taken by Python objects
 _SPACE = re.compile(rb"\s")
 _FORTRAN_EXPONENT = re.compile(rb"(?<=[\d.])[dD](?=[-+]?\d)|(?<=\d)(?=[-+]\d{3}(?!\S))")

@@ -69,8 +69,12 @@ def read_su2(data: bytes) -> Contents:
         tag, *faces = entries[index : index + 2]
         if not faces or faces[0].keyword != b"MARKER_ELEMS" or not tag.value:
             raise damaged(tag.where, f"the marker {quoted(tag.value)} lacks its name or its MARKER_ELEMS=")
-        if tag.value != b"SEND_RECEIVE":  # these list the halo of a partition
-            contents.groups.append((decode_name(tag.value), _elements(faces[0].records("faces"), nodes)))
+        if tag.value == b"SEND_RECEIVE":
+            raise DGLimitError(
+                f"{tag.where}: SEND_RECEIVE marks a halo, whose cells would count twice. "
+                "Give the mesh as it was before SU2 partitioned it or made it periodic."
+            )
+        contents.groups.append((decode_name(tag.value), _elements(faces[0].records("faces"), nodes)))
     return contents
 
 

@@ -27,11 +27,13 @@ def line_at(data: bytes, offset: int) -> int:
     return data.count(b"\n", 0, offset) + 1
 
 
-def load(path: Path) -> bytes:
+def load(path: Path, size: int = -1) -> bytes:
+    """The whole file, or its first `size` bytes."""
     try:
         if path.exists() and not path.is_file():  # reading a pipe or a device may never end
             raise DGLimitError(f"{str(path)!r} is a folder or a device. Give the path of a file.")
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(size)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise DGLimitError(f"cannot open {str(path)!r} ({cause}). Check the path.") from None

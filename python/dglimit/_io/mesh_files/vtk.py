@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ..._base import DGLimitError, Integers
 from .contents import CellArray, Contents, groups_by_array, welded
 from .elements import Elements, cell_number, lattice
+from .ghosts import HIDDEN_POINT, without_ghosts
 from .streams import BinaryStream, Numbers, TextStream, whole_number, word_starts
 from .text import damaged, line_at, quoted
 from .vtk_cells import POLYGON, POLYLINE, POLYVERTEX, STRIP, sizes_between, vtk_elements
@@ -32,6 +33,8 @@ _COMPONENTS = {
     b"tensors6": 6,
     b"global_ids": 1,
     b"pedigree_ids": 1,
+    b"process_ids": 1,
+    b"edge_flags": 1,
 }
 _HEADER = re.compile(rb"\s*#[^\n]*\n(?:[^\n]*\n)?\s*(ascii|binary)\s+dataset\s+(\w+)", re.IGNORECASE)
 _LINE = re.compile(rb"\S[^\n]*\n?")
@@ -44,6 +47,7 @@ class _Cursor:
     def __init__(self, data: bytes, position: int, binary: bool) -> None:
         self._data, self._position, self._binary = data, position, binary
         self._line_start = position
+        self.components = 0  # of the last array, whose metadata may name each
 
     @property
     def where(self) -> str:
@@ -61,9 +65,19 @@ class _Cursor:
             words = line[0].lower().split(maxsplit=4)
             if words[0] != b"metadata":
                 return words + [b""] * 3
-            blank = _BLANK_LINE.search(self._data, self._position - 1)
-            self._position = blank.end() if blank else len(self._data)
+            self._skip_metadata()
         return [b""] * 4
+
+    def _skip_metadata(self) -> None:
+        """It ends at a blank line, but a component with no name leaves one too."""
+        if self.comes_next(b"component_names"):
+            for _ in range(min(1 + self.components, len(self._data))):
+                self._skip_line()
+        blank = _BLANK_LINE.search(self._data, self._position - 1)
+        self._position = blank.end() if blank else len(self._data)
+
+    def _skip_line(self) -> None:
+        self._position = self._data.find(b"\n", self._position) + 1 or len(self._data)
 
     def comes_next(self, keyword: bytes) -> bool:
         return self._data[self._position : self._position + 80].lstrip().lower().startswith(keyword)
@@ -95,17 +109,20 @@ class _Cursor:
             raise damaged(self.where, f"indices cannot have the type {quoted(type_name)}")
         return self.array(count, type_name)()
 
-    def skip_strings(self, count: int) -> None:
+    def skip_bits(self, count: int) -> None:
+        self.array((count + 7) // 8 if self._binary else count, b"unsigned_char")
+
+    def skip_strings(self, count: int, always_text: bool) -> None:
         """Strings take a line each in text, and follow their length in binary."""
         for _ in range(count):
             if self._position >= len(self._data):
                 raise damaged(self.where, f"the file ends within {count} strings")
-            if self._binary:
+            if self._binary and not always_text:
                 width = (8, 4, 2, 1)[self._data[self._position] >> 6]
                 prefix = int.from_bytes(self._data[self._position : self._position + width], "big")
                 self._position += width + prefix % (1 << (8 * width - 2))
             else:
-                self._position = self._data.find(b"\n", self._position) + 1 or len(self._data)
+                self._skip_line()
 
 
 def read_vtk(data: bytes) -> Contents:
@@ -118,8 +135,10 @@ def read_vtk(data: bytes) -> Contents:
     cursor = _Cursor(data, header.end(), header[1].lower() == b"binary")
     points, counts, types = None, None, None
     cells: dict[bytes, Connectivity] = {}
+    visible = None
     while (words := cursor.keywords())[0] not in (b"", b"cell_data", b"point_data"):
         if words[0] == b"points":
+            cursor.components = 3
             points = cursor.array(3 * cursor.count(words[1]), words[2])().reshape(-1, 3).astype(np.float64)
         elif words[0] == b"cells" or words[0] in _POLYDATA:
             cells[words[0]] = _connectivity(cursor, cursor.count(words[1]), cursor.count(words[2]))
@@ -127,6 +146,11 @@ def read_vtk(data: bytes) -> Contents:
             types = cursor.indices(cursor.count(words[1]))
         elif words[0] == b"dimensions":
             counts = [cursor.count(word) for word in words[1:4]]
+        elif words[0] == b"extent":
+            ends = TextStream(b" ".join(words[1:]), 1, f"{cursor.where}, EXTENT line").read(6, "i4", "ends")
+            counts = (ends[1::2] - ends[::2] + 1).tolist()
+        elif words[0] == b"blanking":
+            visible = cursor.array(cursor.count(words[1]), words[2])()
         elif words[0] == b"field":
             _field(cursor, words)
         else:
@@ -145,7 +169,15 @@ def read_vtk(data: bytes) -> Contents:
         elements = vtk_elements(types, *cells[b"cells"], len(points))
     else:
         raise damaged(cursor.where, "the mesh ends with no CELLS or no CELL_TYPES")
-    groups = groups_by_array(elements, _cell_arrays(cursor, words), elements.dim - 1, {})
+    on_cells: list[CellArray] = []
+    on_points: list[CellArray] = []
+    # Results are looked at only if they can bear on the mesh.
+    if len(elements.of_dimension(elements.dim - 1)) or b"vtkGhost" in data:
+        on_cells, on_points = _arrays(cursor, words)
+    if visible is not None:  # as older versions hide points
+        on_points.append(CellArray("vtkGhostType", True, lambda: np.where(visible, 0, HIDDEN_POINT)))
+    elements = without_ghosts(elements, len(points), on_cells, on_points)
+    groups = groups_by_array(elements, on_cells, elements.dim - 1, {})
     return welded([Contents(points, elements, groups)])
 
 
@@ -177,8 +209,12 @@ def _connectivity(cursor: _Cursor, count: int, length: int) -> Connectivity:
 
 def _scalars(cursor: _Cursor, name: bytes, components: int, count: int, type_name: bytes) -> list[CellArray]:
     """Step over an array, and return it if it has one number per item."""
-    if type_name in (b"string", b"utf8_string"):
-        cursor.skip_strings(components * count)
+    cursor.components = components
+    if type_name in (b"string", b"utf8_string", b"variant"):
+        cursor.skip_strings(components * count, always_text=type_name == b"variant")
+        return []
+    if type_name == b"bit":
+        cursor.skip_bits(components * count)
         return []
     load = cursor.array(components * count, type_name)
     array = CellArray(name.decode(errors="replace"), _NUMBER_TYPES[type_name][0] != "f", load)
@@ -194,8 +230,9 @@ def _field(cursor: _Cursor, header: list[bytes]) -> list[CellArray]:
     return arrays
 
 
-def _cell_arrays(cursor: _Cursor, words: list[bytes]) -> Iterator[CellArray]:
-    """Walk the data on points and cells, which begins with the line `words`."""
+def _arrays(cursor: _Cursor, words: list[bytes]) -> tuple[list[CellArray], list[CellArray]]:
+    """Those on cells and those on points, which begin with the line `words`."""
+    found: tuple[list[CellArray], list[CellArray]] = [], []
     on_cells, count = False, 0
     while keyword := words[0]:
         arrays = []
@@ -210,13 +247,13 @@ def _cell_arrays(cursor: _Cursor, words: list[bytes]) -> Iterator[CellArray]:
         elif keyword in _COMPONENTS:
             _scalars(cursor, words[1], _COMPONENTS[keyword], count, words[2])
         elif keyword == b"texture_coordinates":
-            cursor.array(cursor.count(words[2]) * count, words[3])
+            _scalars(cursor, words[1], cursor.count(words[2]), count, words[3])
         elif keyword in (b"color_scalars", b"lookup_table"):
             cursor.array(
                 cursor.count(words[2]) * (4 if keyword == b"lookup_table" else count), b"unsigned_char"
             )
         else:
             raise _unexpected(cursor, words)
-        if on_cells:
-            yield from arrays
+        found[0 if on_cells else 1].extend(arrays)
         words = cursor.keywords()
+    return found

@@ -9,24 +9,21 @@ from ..vtk_types import ANY, PIXEL, VOXEL, VTK_TYPES
 from .elements import CORNERS, KINDS, Elements, Numbering, cell_number, look_up_types, unsupported
 from .text import damaged
 
-POLYVERTEX, POLYLINE, STRIP, POLYGON, _POLYHEDRON = 2, 4, 6, 7, 42
+_EMPTY, POLYVERTEX, POLYLINE, STRIP, POLYGON, _POLYHEDRON = 0, 2, 4, 6, 7, 42
 
 CELL_TYPES = {
     number: (KINDS.index(name), size) for name, types in VTK_TYPES.items() for number, size in types.items()
-}
+} | {POLYGON: (KINDS.index("polygon"), ANY)}
 # (Type, size): the type that such a cell is. Gmsh writes its 14-node pyramid as a linear one.
 _PLAIN_TYPES = {
     (POLYVERTEX, 1): 1,
     (POLYLINE, 2): 3,
     (STRIP, 3): 5,
-    (POLYGON, 3): 5,
-    (POLYGON, 4): 9,
     (14, 14): 74,
 }
 _REFUSED_TYPES = {
     POLYLINE: "polyline",
     STRIP: "triangle strip",
-    POLYGON: "polygon",
     _POLYHEDRON: "polyhedron",
 }
 
@@ -47,6 +44,10 @@ def vtk_elements(
 ) -> Elements:
     if len(types) != len(sizes):
         raise damaged("the cell types", f"there are {len(types)} for {len(sizes)} cells")
+    empty = types == _EMPTY
+    if empty.any():  # read as a vertex, and then blanked
+        types, sizes = np.where(empty, 1, types), np.where(empty, 1, sizes)
+        starts, nodes = np.where(empty, len(nodes), starts), np.append(nodes, 0)
     types = types.copy()
     sizes = np.where(types == POLYVERTEX, np.minimum(sizes, 1), sizes)
     for (general, size), plain in _PLAIN_TYPES.items():
@@ -64,5 +65,5 @@ def vtk_elements(
         )
     elements = Elements.mixed(shapes, sizes, starts, nodes, Numbering.counting(n_points), cell_number)
     by_rows = (types == PIXEL) | (types == VOXEL)  # these list their corners row by row, not in a loop
-    elements.corners[by_rows] = elements.corners[by_rows][:, [0, 1, 3, 2, 4, 5, 7, 6]]
-    return elements
+    elements.corners[by_rows, :8] = elements.corners[by_rows][:, [0, 1, 3, 2, 4, 5, 7, 6]]
+    return elements.blanked(empty) if empty.any() else elements

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._base import DGLimitError, Integers
 from .contents import CellArray, Contents, groups_by_array, welded
+from .ghosts import without_ghosts
 from .streams import Numbers, TextStream, as_integers, whole_number, widened
 from .text import damaged, parse_xml
 from .vtk_cells import sizes_between, vtk_elements
@@ -33,14 +34,20 @@ def read_vtu(data: bytes) -> Contents:
     else:
         arrays = _Arrays(root, b"", raw=True)
     pieces = [piece for piece in root.iterfind("UnstructuredGrid/Piece") if _count(piece, "NumberOfCells")]
-    return welded([_piece(piece, arrays) for piece in pieces])
+    parts = [_piece(piece, arrays) for piece in pieces]
+    dim = max((part.elements.dim for part, _ in parts), default=0)  # a piece may hold only boundary faces
+    for part, on_cells in parts:
+        part.groups = groups_by_array(part.elements, on_cells, dim - 1, {})
+    return welded([part for part, _ in parts])
 
 
 def _count(node: Element, attribute: str, default: str | None = None) -> int:
     return whole_number(node.get(attribute, default), f"<{node.tag}>", attribute)
 
 
-def _piece(piece: Element, arrays: _Arrays) -> Contents:
+def _piece(piece: Element, arrays: _Arrays) -> tuple[Contents, list[CellArray]]:
+    """With its arrays on cells."""
+
     def child(path: str) -> Element:
         node = piece.find(path)
         if node is None:
@@ -50,6 +57,14 @@ def _piece(piece: Element, arrays: _Arrays) -> Contents:
     def indices(name: str, count: int) -> Integers:
         values = arrays.read(child(f"Cells/DataArray[@Name='{name}']"), count)
         return as_integers(values, lambda row: f"entry {row} of {name!r}")
+
+    def scalars(section: str, count: int) -> list[CellArray]:
+        return [
+            CellArray(node.get("Name", ""), "Int" in node.get("type", ""), partial(arrays.read, node, count))
+            for node in piece.iterfind(f"{section}/DataArray")
+            if node.get("NumberOfComponents", "1").strip() in ("", "1")
+            and node.get("type") not in ("Bit", "String")
+        ]
 
     n_points, n_cells = _count(piece, "NumberOfPoints"), _count(piece, "NumberOfCells")
     coordinates = child("Points/DataArray")
@@ -62,12 +77,9 @@ def _piece(piece: Element, arrays: _Arrays) -> Contents:
     elements = vtk_elements(
         indices("types", n_cells), sizes_between(offsets, len(nodes)), offsets[:-1], nodes, n_points
     )
-    cell_arrays = [
-        CellArray(node.get("Name", ""), "Int" in node.get("type", ""), partial(arrays.read, node, n_cells))
-        for node in piece.iterfind("CellData/DataArray")
-        if node.get("NumberOfComponents", "1").strip() in ("", "1")
-    ]
-    return Contents(points, elements, groups_by_array(elements, cell_arrays, elements.dim - 1, {}))
+    on_cells = scalars("CellData", n_cells)
+    elements = without_ghosts(elements, n_points, on_cells, scalars("PointData", n_points))
+    return Contents(points, elements), on_cells
 
 
 class _Arrays:

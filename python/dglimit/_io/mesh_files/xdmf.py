@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import math
 import re
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..._base import DGLimitError, Floats, Integers
+from ..._base import DGLimitError, Floats, Integers, warn
+from ..._geometry.indices import row_labels
 from ..._geometry.shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
-from .contents import CellArray, Contents, groups_by_array, welded
-from .elements import CORNERS, Elements, Numbering, cell_number, lattice, unsupported
-from .streams import as_integers, whole_number
-from .text import damaged, parse_xml
+from .contents import CellArray, Contents, Group, groups_by_array, sides_on_nodes, welded
+from .elements import CORNERS, POLYGON, Elements, Numbering, cell_number, lattice, unsupported
+from .ghosts import without_ghosts
+from .streams import TextStream, as_integers, whole_number
+from .text import damaged
 from .xdmf_data import DataItems, attribute, dimensions, number_type
+from .xdmf_document import Document
+from .xdmf_grids import first_grids
 
 # fmt: off
 _SHAPES = {
-    "polyvertex": VERTEX, "polyline": LINE, "edge": LINE, "triangle": TRIANGLE, "tri": TRIANGLE,
-    "quadrilateral": QUAD, "quad": QUAD, "tetrahedron": TETRA, "tet": TETRA, "pyramid": PYRAMID,
-    "wedge": WEDGE, "hexahedron": HEXAHEDRON, "hex": HEXAHEDRON,
+    "polyvertex": VERTEX, "polyline": LINE, "polygon": POLYGON, "edge": LINE, "triangle": TRIANGLE,
+    "tri": TRIANGLE, "quadrilateral": QUAD, "quad": QUAD, "tetrahedron": TETRA, "tet": TETRA,
+    "pyramid": PYRAMID, "wedge": WEDGE, "hexahedron": HEXAHEDRON, "hex": HEXAHEDRON,
 }
 # In a mixed topology, each cell is a type number and its nodes. Types 1 to 3 also give their size.
 _MIXED_TYPES = {
@@ -30,65 +36,111 @@ _MIXED_TYPES = {
     40: (WEDGE, 15), 41: (WEDGE, 18), 48: (HEXAHEDRON, 20), 49: (HEXAHEDRON, 24), 50: (HEXAHEDRON, 27),
 }
 # fmt: on
-_SIZED_TYPES = {(1, 1): VERTEX, (2, 2): LINE, (3, 3): TRIANGLE, (3, 4): QUAD}
+_SIZED_TYPES = {1: VERTEX, 2: LINE, 3: POLYGON}
+_POLYHEDRON = 16
+
+
+@dataclass
+class _Piece:
+    """Grids that share their points, as FEniCS writes a mesh and its facet tags."""
+
+    points: Floats
+    grids: list[tuple[Element, Elements]] = field(default_factory=list)
 
 
 def read_xdmf(data: bytes, folder: Path) -> Contents:
-    root = parse_xml(data)
-    items = DataItems(root, folder)
-    meshes = [leaves for grid in root.iterfind("Domain/Grid") if (leaves := _leaves(grid))]
-    if not meshes:
-        raise damaged("<Domain>", "it has no Grid with a Topology")
-    # Grids that share their points, as FEniCS writes a mesh and its facet tags, form one piece.
-    pieces: dict[str, tuple[Floats, list[tuple[Element, Elements]]]] = {}
-    source = ""
-    for number, leaves in enumerate(meshes):
-        for grid, topology in leaves:
-            geometry = grid.find("Geometry")
-            if geometry is not None:
-                geometry = items.resolve(geometry)
-                source = " ".join(f"{item.get('Seek')} {item.text}" for item in items.of(geometry))
-                if number == 0 and source not in pieces:
-                    pieces[source] = _points(geometry, items), []
-            if source in pieces:
-                points, grids = pieces[source]
-                elements = _elements(items.resolve(topology), items, len(points))
-                if number == 0 or elements.dim != grids[0][1].dim:  # else tags or results on the same cells
-                    grids.append((grid, elements))
+    document = Document(data, folder)
+    items = DataItems(document, folder)
+    pieces: dict[bytes, _Piece] = {}
+    piece, n_grids = None, 0
+    for grid in first_grids(document):
+        for geometry in document.find(grid, "Geometry")[:1]:  # or else that of the grid before
+            points = _points(geometry, items)
+            piece = pieces.setdefault(b"%d " % points.shape[1] + points.tobytes(), _Piece(points))
+        if piece is None:
+            raise damaged("<Grid>", "it has no Geometry")
+        elements = _elements(document.find(grid, "Topology")[0], document, items, len(piece.points))
+        on_cells, on_points = (
+            _arrays(grid, centre, document, items, "vtkGhost") for centre in ("cell", "node")
+        )
+        piece.grids.append((grid, without_ghosts(elements, len(piece.points), on_cells, on_points)))
+        n_grids += 1
     if not pieces:
-        raise damaged("<Grid>", "it has no Geometry")
-    return welded([_piece(points, grids, items) for points, grids in pieces.values()])
-
-
-def _leaves(top: Element) -> list[tuple[Element, Element]]:
-    """The grids that make up the first time level, each with its topology."""
-    leaves, pending = [], [top]
-    while pending:
-        grid = pending.pop()
-        children, topology = grid.findall("Grid"), grid.find("Topology")
-        pending += children[:1] if attribute(grid, "CollectionType") == "temporal" else children[::-1]
-        if topology is not None and not children:
-            leaves.append((grid, topology))
-    return leaves
-
-
-def _piece(points: Floats, grids: list[tuple[Element, Elements]], items: DataItems) -> Contents:
-    contents = Contents(points, Elements.joined([elements for _, elements in grids]))
-    for grid, elements in grids:
-        arrays = []
-        for node in grid.iterfind("Attribute[DataItem]"):
-            item, name = items.of(node)[0], node.get("Name", "")
-            if attribute(node, "Center") == "cell" and np.prod(dimensions(item), dtype=object) == len(
-                elements
-            ):
-                # On a grid of faces alone, FEniCS may store the tags as floats or declare no type.
-                is_tag = number_type(item) != "float" or elements.dim < contents.elements.dim
-                arrays.append(CellArray(name, is_tag, partial(items.read, item, f"<Attribute> {name!r}")))
-        contents.groups += groups_by_array(elements, arrays, contents.elements.dim - 1, {})
+        raise damaged("<Domain>", "it has no Grid with a Topology")
+    dims = [max(elements.dim for _, elements in piece.grids) for piece in pieces.values()]
+    wanted = [piece for piece, dim in zip(pieces.values(), dims, strict=True) if dim >= max(dims) - 1]
+    contents = welded([_contents(piece, max(dims), document, items) for piece in wanted])
+    if n_grids > 1:
+        contents.elements = _distinct(contents.elements.of_dimension(max(dims)))
+        contents.advice = (
+            "All grids of the first time are joined. If they are separate meshes, keep only one."
+        )
     return contents
 
 
+def _distinct(cells: Elements) -> Elements:
+    """Results and tags often come on copies of the cells, or of some of them."""
+    _, first = np.unique(row_labels(np.sort(cells.corners, axis=1)), return_index=True)
+    return cells.take(np.sort(first))
+
+
+def _contents(piece: _Piece, dim: int, document: Document, items: DataItems) -> Contents:
+    contents = Contents(piece.points, Elements.joined([elements for _, elements in piece.grids]))
+    for grid, elements in piece.grids:
+        if len(elements.of_dimension(dim - 1)):
+            arrays = _arrays(grid, "cell", document, items, count=len(elements))
+            if elements.dim < dim:  # on faces alone, FEniCS may store the tags as floats or declare no type
+                arrays = [array._replace(is_integer=True) for array in arrays]
+            contents.groups += groups_by_array(elements, arrays, dim - 1, {})
+        for node in document.find(grid, "Set"):
+            contents.groups += _set(node, elements, len(piece.points), dim, items)
+    return contents
+
+
+def _arrays(
+    grid: Element,
+    centre: str,
+    document: Document,
+    items: DataItems,
+    prefix: str = "",
+    count: int | None = None,
+) -> list[CellArray]:
+    """The attributes whose names begin with `prefix`, and that have `count` numbers if that is given."""
+    arrays = []
+    for node in document.children(grid):
+        name = node.get("Name", "")
+        wanted = node.tag == "Attribute" and name.startswith(prefix) and len(node)
+        if wanted and attribute(node, "Center", default="node") == centre:
+            item = items.of(node)[0]
+            if count in (None, math.prod(dimensions(item))):
+                load = partial(items.read, item, f"<Attribute> {name!r}")
+                arrays.append(CellArray(name, number_type(item) in ("int", "uint", "char", "uchar"), load))
+    return arrays
+
+
+def _set(node: Element, elements: Elements, n_points: int, dim: int, items: DataItems) -> list[Group]:
+    name, kind = node.get("Name", ""), attribute(node, "SetType", "Type")
+    where = f"<Set> {name!r}"
+    if kind == "face" or (kind, dim) == ("edge", 2):
+        warn(f"{where} lists {kind}s, and is not read. Name them with boundaries=.")
+    has_faces = len(elements.of_dimension(dim - 1)) > 0
+    if not name or not (kind == "node" or (kind == "cell" and has_faces)):
+        return []
+    members = as_integers(items.read(items.of(node)[0], where).ravel(), lambda _: where)
+    count = n_points if kind == "node" else len(elements)
+    members = Numbering(np.arange(count), kind).indices(members, lambda _: where)
+    if kind == "node":
+        return [(name, sides_on_nodes(elements.of_dimension(dim), members, n_points))]
+    return [(name, elements.take(members[elements.sizes[members] > 0]))]
+
+
 def _points(geometry: Element, items: DataItems) -> Floats:
+    points = _coordinates(geometry, items)
+    origin = TextStream(geometry.get("Origin", "").encode(), 1, "the Origin of <Geometry>, line").values
+    return points + np.append(origin, np.zeros(3))[: points.shape[1]] if origin.any() else points
+
+
+def _coordinates(geometry: Element, items: DataItems) -> Floats:
     layout = attribute(geometry, "GeometryType", "Type", default="xyz")
     if layout not in ("x", "xy", "xyz", "x_y", "x_y_z"):
         raise DGLimitError(f"the geometry {layout.upper()!r} is not read. Use dg.Grid, or save every point.")
@@ -102,38 +154,49 @@ def _points(geometry: Element, items: DataItems) -> Floats:
     return values.reshape(-1, width)
 
 
-def _elements(topology: Element, items: DataItems, n_points: int) -> Elements:
+def _elements(topology: Element, document: Document, items: DataItems, n_points: int) -> Elements:
     name = attribute(topology, "TopologyType", "Type")
     if name in ("2dsmesh", "3dsmesh"):
         return lattice(dimensions(topology)[::-1], n_points, "<Topology>")
     parts = re.fullmatch(r"([a-z]+)_?([1-9]\d{0,3})?", name)
-    if not parts or parts[1] not in (*_SHAPES, "polygon", "mixed"):
+    if not parts or parts[1] not in (*_SHAPES, "mixed"):
         raise unsupported("<Topology>", f"the type {name!r}")
-    values = items.read(items.of(topology)[0], "<Topology>")
+    base = whole_number(attribute(topology, "BaseOffset", "Offset", default="0"), "<Topology>", "its offset")
+    is_implied = not list(document.children(topology))  # the cells then take the points in order
+    values = base + np.arange(n_points) if is_implied else items.read(items.of(topology)[0], "<Topology>")
     nodes = as_integers(values.ravel(), lambda row: f"entry {row} of <Topology>")
-    base = whole_number(topology.get("BaseOffset", "0"), "<Topology>", "BaseOffset")
     numbering = Numbering.counting(n_points, base)
     if parts[1] == "mixed":
+        _order(topology, 0)
         elements = _mixed(nodes, numbering)
     else:
-        shape = _SHAPES.get(parts[1])
-        implied = values.shape[-1] if values.ndim > 1 else CORNERS[shape or VERTEX]
+        shape = _SHAPES[parts[1]]
+        implied = values.shape[-1] if values.ndim > 1 else CORNERS[shape]
         size = (
             int(parts[2] or 0)
             or whole_number(topology.get("NodesPerElement", "0"), "<Topology>", "a size")
             or int(implied)
         )
-        if parts[1].startswith("poly"):
-            shape = _SIZED_TYPES.get((("polyvertex", "polyline", "polygon").index(parts[1]) + 1, size))
-        if shape is None:
-            raise unsupported("<Topology>", f"a {parts[1]} of {size} nodes")
+        if parts[1] == "polyline" and size != 2:
+            raise unsupported("<Topology>", f"a polyline of {size} nodes")
         if not size or len(nodes) % size:
             raise damaged("<Topology>", f"{len(nodes)} indices do not make cells of {size} nodes")
-        elements = Elements.uniform(shape, nodes.reshape(-1, size), numbering, cell_number)
+        rows = nodes.reshape(-1, size)[:, _order(topology, size)]
+        elements = Elements.uniform(shape, rows[:, :1] if shape == VERTEX else rows, numbering, cell_number)
     claimed = dimensions(topology)[:1]
     if claimed and claimed[0] not in (len(elements), len(nodes)):
         raise damaged("<Topology>", f"it claims {claimed[0]} cells, but holds {len(elements)}")
     return elements
+
+
+def _order(topology: Element, size: int) -> list[int] | slice:
+    """The format leaves open which way round an Order maps, so only swaps of pairs have one meaning."""
+    order = [whole_number(word, "<Topology>", "its Order") for word in topology.get("Order", "").split()]
+    if order == list(range(len(order))):
+        return slice(None)
+    if sorted(order) != list(range(size)) or [order[place] for place in order] != sorted(order):
+        raise DGLimitError(f"<Topology>: the Order {order} is not read. List the nodes in the default order.")
+    return order
 
 
 def _mixed(nodes: Integers, numbering: Numbering) -> Elements:
@@ -144,12 +207,17 @@ def _mixed(nodes: Integers, numbering: Numbering) -> Elements:
         position += 1
         if number in _MIXED_TYPES:
             shape, size = _MIXED_TYPES[number]
-        elif position < len(nodes) and (number, view[position]) in _SIZED_TYPES:
-            shape, size = _SIZED_TYPES[number, view[position]], view[position]
+        elif number in _SIZED_TYPES:
+            shape, size = _SIZED_TYPES[number], view[position] if position < len(nodes) else 0
             position += 1
+            if size < 1:
+                raise damaged(cell_number(len(cells)), f"it cannot have {size} nodes")
+            if shape == LINE and size != 2:
+                raise unsupported(cell_number(len(cells)), f"a polyline of {size} nodes")
         else:
-            raise unsupported(cell_number(len(cells)), f"type {number} in a mixed topology")
-        cells.append((shape, size, position))
+            what = "a polyhedron" if number == _POLYHEDRON else f"type {number}"
+            raise unsupported(cell_number(len(cells)), f"{what} in a mixed topology")
+        cells.append((shape, 1 if shape == VERTEX else size, position))
         position += size
     if position > len(nodes):
         raise damaged(cell_number(len(cells) - 1), "the topology ends within it")

@@ -10,12 +10,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..._base import DGLimitError
-from .streams import BinaryStream, Numbers, TextStream, whole_number, widened
+from .streams import BEST_PACKING, BinaryStream, Numbers, TextStream, as_integers, whole_number, widened
 from .text import damaged, load
+from .xdmf_document import Document
 
 _NUMBER_TYPES = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
-_BEST_PACKING = 1100  # deflate cannot shrink data by more than about 1030 to 1
-_MOST_REFERENCES = 8
 
 
 def attribute(node: Element, *names: str, default: str = "") -> str:
@@ -33,41 +32,31 @@ def number_type(item: Element) -> str:
 
 
 class DataItems:
-    def __init__(self, root: Element, folder: Path) -> None:
-        self._document = Element("document")
-        self._document.append(root)
-        self._folder = folder
-
-    def resolve(self, node: Element) -> Element:
-        """The element itself, or the one that it refers to by an XPath."""
-        for _ in range(_MOST_REFERENCES):
-            reference = node.get("Reference")
-            if reference is None:
-                return node
-            path = (node.text or "").strip() if reference == "XML" else reference
-            try:
-                target = self._document.find("." + path)
-            except (SyntaxError, KeyError, TypeError):
-                target = None
-            if target is None:
-                raise damaged(f"<{node.tag}>", f"its reference {path!r} leads nowhere")
-            node = target
-        raise damaged(f"<{node.tag}>", "its references go round in a circle")
+    def __init__(self, document: Document, folder: Path) -> None:
+        self._document, self._folder = document, folder
 
     def of(self, parent: Element) -> list[Element]:
-        items = [self.resolve(item) for item in parent if item.tag in ("DataItem", "DataStructure")]
+        items = self._document.find(parent, "DataItem", "DataStructure", "Subset")
         if not items:
             raise damaged(f"<{parent.tag}>", "it has no DataItem")
         return items
 
     def read(self, item: Element, where: str) -> Numbers:
         """The values, in the shape that the item declares."""
-        if attribute(item, "ItemType", default="uniform") != "uniform":
-            raise DGLimitError(
-                f"{where}: a {item.get('ItemType')} is not read. Save the mesh as plain arrays."
-            )
+        if attribute(item, "ItemType", "Type") != "hyperslab":
+            return self._uniform(item, where)
+        parts = self.of(item)
+        if len(parts) != 2:
+            raise damaged(where, "a HyperSlab needs two items: its selection and its data")
+        selection, whole = (self._uniform(part, where) for part in parts)
+        return _shaped(whole[_slices(selection, whole.shape, where)], dimensions(item), where)
+
+    def _uniform(self, item: Element, where: str) -> Numbers:
+        kind = item.tag if item.tag == "Subset" else item.get("ItemType") or item.get("Type") or ""
+        if kind.strip().lower() not in ("", "uniform", *_NUMBER_TYPES):
+            raise DGLimitError(f"{where}: a {kind} is not read. Save the mesh as plain arrays.")
         text, form, shape = (
-            (item.text or "").strip(),
+            self._document.text(item),
             attribute(item, "Format", default="xml"),
             dimensions(item),
         )
@@ -80,9 +69,7 @@ class DataItems:
             values = self._binary(item, text, math.prod(shape), where)
         else:
             raise damaged(where, f"{form!r} is not a format of data")
-        if shape and (math.prod(shape) != values.size or len(shape) > 4):
-            raise damaged(where, f"it should have {math.prod(shape)} numbers, but has {values.size}")
-        return values.reshape(shape) if shape and values.size else values
+        return _shaped(values, shape, where)
 
     def _locate(self, name: str) -> Path:
         """Writers often record a path that held only where they ran, so look beside the XDMF file too."""
@@ -108,6 +95,8 @@ class DataItems:
         return BinaryStream(data, start, len(data), byte_order).read(count, code, f"numbers of {name!r}")
 
     def _hdf5(self, address: str, where: str) -> Numbers:
+        """`file:path`, perhaps followed by `|starts:strides:counts:shape`."""
+        address, _, part = address.partition("|")
         name, _, key = address.rpartition(":")
         path = self._locate(name.strip())
         try:
@@ -121,8 +110,26 @@ class DataItems:
                 dataset = file[key.strip()]
                 if not isinstance(dataset, h5py.Dataset) or dataset.dtype.kind not in "iuf":
                     raise damaged(where, f"{address!r} is not an array of numbers")
-                if dataset.nbytes > _BEST_PACKING * path.stat().st_size:
+                if dataset.nbytes > BEST_PACKING * path.stat().st_size:
                     raise damaged(where, f"{address!r} claims more data than its file can hold")
-                return widened(np.asarray(dataset))
+                selection = TextStream(" ".join(part.split(":")[:3]).encode(), 1, f"{where}, line").values
+                return widened(np.asarray(dataset[_slices(selection, dataset.shape, where) if part else ()]))
         except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
             raise damaged(where, f"{address!r} cannot be read ({error})") from None
+
+
+def _shaped(values: Numbers, shape: list[int], where: str) -> Numbers:
+    if shape and (math.prod(shape) != values.size or len(shape) > 4):
+        raise damaged(where, f"it should have {math.prod(shape)} numbers, but has {values.size}")
+    return values.reshape(shape) if shape and values.size else values
+
+
+def _slices(selection: Numbers, shape: tuple[int, ...], where: str) -> tuple[slice, ...]:
+    """From the start along each axis, then the strides, then the counts."""
+    if selection.size != 3 * len(shape):
+        raise damaged(where, f"a selection of {selection.size} numbers does not fit the shape {shape}")
+    axes = as_integers(selection.reshape(3, -1), lambda _: where).T.tolist()
+    for (start, stride, count), size in zip(axes, shape, strict=True):
+        if start < 0 or min(stride, count) < 1 or start + stride * (count - 1) >= size:
+            raise damaged(where, f"its selection reaches beyond the shape {shape}")
+    return tuple(slice(start, start + stride * (count - 1) + 1, stride) for start, stride, count in axes)

@@ -1,3 +1,3 @@
-"""Currents and winds from NetCDF files and xarray Datasets."""
+"""Currents, winds and models' own meshes, from NetCDF files and xarray Datasets."""
 
 from .read_velocity import read_velocity

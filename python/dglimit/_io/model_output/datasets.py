@@ -33,17 +33,17 @@ class Source(NamedTuple):
         return {str(name): self.dataset[name] for name in self.dataset.variables}
 
 
-def open_sources(source: object) -> list[Source]:
+def open_sources(source: object, caller: str = "read_velocity") -> list[Source]:
     try:
         import xarray
     except ImportError:
-        raise _missing_extra("xarray") from None
+        raise _missing_extra(caller, "xarray") from None
     sources = []
     for item in source if isinstance(source, list | tuple | Iterator) else [source]:
         if isinstance(item, xarray.Dataset):
             sources.append(Source(item))
         elif isinstance(item, str | os.PathLike):
-            sources += [_open(path) for path in _expand(as_path(item))]
+            sources += [_open(path, caller) for path in _expand(as_path(item))]
         else:
             raise DGLimitError(
                 f"read_velocity takes a path, an xarray Dataset or a list of them, not {type(item).__name__}."
@@ -88,6 +88,13 @@ def decoded(variable: Variable, fill_value: float | None = None) -> Floats:
     return np.where(missing, np.nan, values)
 
 
+def coordinate_values(coordinate: Variable) -> Floats:
+    plain = coordinate.copy(deep=False)
+    # Files often keep valid_range = (-180, 180) after their longitudes have been shifted.
+    plain.attrs = {key: value for key, value in coordinate.attrs.items() if not key.startswith("valid_")}
+    return decoded(plain)
+
+
 def _out_of_range(variable: Variable, stored: Any, values: Floats) -> Any:
     attributes = variable.attrs
     limits = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
@@ -123,7 +130,7 @@ def _expand(path: Path) -> list[Path]:
     return [Path(match) for match in sorted(glob.glob(str(path)))] or [path]
 
 
-def _open(path: Path) -> Source:
+def _open(path: Path, caller: str) -> Source:
     import xarray
 
     with reading(path) as file:
@@ -133,7 +140,7 @@ def _open(path: Path) -> Source:
         with _LIBRARY_LOCK, closing(backends.NetCDF4DataStore.open(str(path))) as store:
             dataset = xarray.open_dataset(store, decode_cf=False, cache=False)
     except ImportError:
-        raise _missing_extra("netCDF4") from None
+        raise _missing_extra(caller, "netCDF4") from None
     except (OSError, RuntimeError, ValueError) as error:
         raise DGLimitError(
             f"{path} is damaged or is not a NetCDF file ({error}). "
@@ -161,5 +168,5 @@ def _least_classic_size(dataset: Any) -> int:
     return size
 
 
-def _missing_extra(package: str) -> DGLimitError:
-    return DGLimitError(f"read_velocity needs {package}. Install it with: pip install 'dglimit[netcdf]'")
+def _missing_extra(caller: str, package: str) -> DGLimitError:
+    return DGLimitError(f"{caller} needs {package}. Install it with: pip install 'dglimit[netcdf]'")

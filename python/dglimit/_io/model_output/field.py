@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base import DGLimitError, Floats, warn
+from ..._geometry import Stereographic
 from .cell_fields import grid_angle, masked_cells
 from .conventions import stated_components
 from .datasets import Variable
-from .plane import Plane
+from .plane import REGION_HINT, Plane
 from .quads import Flags, Points, midpoints, tangents
 from .records import Records
 from .request import Request
 from .staggering import arrange
-from .stereographic import Stereographic
 from .units import metres
 
 _SAME_DIRECTION = np.sin(np.radians(1.0))
@@ -57,7 +57,7 @@ class Field:
 
 
 def build_field(u: Records, v: Records, variables: Mapping[str, Variable], request: Request) -> Field:
-    projection = Stereographic.about(u.plane.x, u.plane.y) if u.plane.geographic else None
+    projection = Stereographic.about(u.plane.x, u.plane.y, REGION_HINT) if u.plane.geographic else None
     corners, staggered, windows = arrange(_on_map(u.plane, projection), _on_map(v.plane, projection))
     u.plane, v.plane = u.plane.window(*windows[0]), v.plane.window(*windows[1])
     masked = masked_cells(variables, u, v, request.mask)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base import DGLimitError, Floats, Integers, finite_number, known_name
 from .conventions import at_first_time, attribute, is_geographic, is_planar, rows_then_columns
-from .datasets import Variable, decoded
+from .datasets import Variable, coordinate_values, decoded
 from .quads import Flags
 from .request import Request
 
@@ -121,10 +121,7 @@ def _between_rho_points(rho: Variable, variable: Variable) -> Variable | None:
 
 
 def _values(coordinate: Variable) -> Floats:
-    plain = coordinate.copy(deep=False)
-    # Files often keep valid_range = (-180, 180) after their longitudes have been shifted.
-    plain.attrs = {key: value for key, value in coordinate.attrs.items() if not key.startswith("valid_")}
-    values = decoded(plain)
+    values = coordinate_values(coordinate)
     if not values.size or np.isnan(values).any():
         raise DGLimitError(
             f"The coordinate {coordinate.name!r} has missing values. Fill them in, or cut the Dataset "

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ..._base import Floats, Integers
 from ..._geometry import Mesh
+from ..._geometry.stereographic import Points
 
-Points = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
 
 _NEWTON_STEPS = 12

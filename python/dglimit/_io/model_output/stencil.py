@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base import DGLimitError, Floats, Integers, warn
 from ..._formulas.position import format_point
-from ..._geometry import Domain, Grid, Mesh
+from ..._geometry import Domain, Grid, Mesh, Stereographic
 from .field import Component, Field
 from .quads import Points, beside, bilinear_weights, dot, fractional_indices, patches, quad_mesh
 
@@ -29,6 +29,9 @@ def build_stencil(field: Field, own: Mesh, domain: Domain) -> Stencil:
     points, normals = _face_points(domain)
     if isinstance(domain, Mesh) and _same_cells(domain, own):
         return _on_own_cells(field, domain.face_cells[:, 0], points, normals)
+    theirs = domain._survey.projection if isinstance(domain, Mesh) else None
+    if theirs and field.projection and theirs != field.projection:
+        points, normals = _between_maps(points, normals, theirs, field.projection)
     cells = _locate(field, own, points)
     on_land = ~field.water.ravel()[cells]
     if on_land.any():
@@ -41,6 +44,15 @@ def build_stencil(field: Field, own: Mesh, domain: Domain) -> Stencil:
 
 def _same_cells(mesh: Mesh, other: Mesh) -> bool:
     return np.array_equal(mesh.points, other.points) and np.array_equal(mesh.centroids, other.centroids)
+
+
+def _between_maps(
+    points: Points, normals: Points, old: Stereographic, new: Stereographic
+) -> tuple[Points, Points]:
+    """Faces on the new map, with normals that still give the fluxes of the old one."""
+    lon, lat = old.unproject(points)
+    moved = new.project(lon, lat)
+    return moved, normals * new.east(lon, lat) / old.east(lon, lat) * old.scale(points) / new.scale(moved)
 
 
 def _face_points(domain: Domain) -> tuple[Points, Points]:

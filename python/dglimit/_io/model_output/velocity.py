@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base import DGLimitError, Floats, finite_array, read_only
-from ..._geometry import Domain, Mesh
+from ..._base import DGLimitError, Floats, read_only
+from ..._geometry import Domain, Mesh, Stereographic, Survey
 from ..._problem import VelocityRecords
 from .field import Field
 from .quads import quad_mesh
 from .stencil import Stencil, build_stencil
-from .stereographic import Stereographic
 
 _STENCILS_KEPT = 3
 
@@ -21,7 +19,7 @@ class GriddedVelocity(VelocityRecords):
 
     def __init__(self, field: Field) -> None:
         self._field = field
-        self._mesh = quad_mesh(field.corners, field.water)
+        self._mesh = quad_mesh(field.corners, field.water)._with_survey(Survey(projection=field.projection))
         self._times = read_only(field.components[0].records.times)
         self._stencils: list[tuple[Domain, Stencil]] = []
 
@@ -37,16 +35,11 @@ class GriddedVelocity(VelocityRecords):
 
     def to_xy(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
         """The mesh's x and y, in metres, at a longitude and latitude in degrees."""
-        lon, lat = _coordinate_pair(lon=lon, lat=lat)
-        if (np.abs(lat) > 90).any():
-            raise DGLimitError("lat must lie between -90 and 90 degrees. The order is to_xy(lon, lat).")
-        z = self._projection().project(lon, lat)
-        return z.real[()], z.imag[()]
+        return self._projection().to_xy(lon, lat)
 
     def to_lonlat(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """Longitude, from -180 to 180, and latitude in degrees at the mesh's x and y."""
-        x, y = _coordinate_pair(x=x, y=y)
-        return self._projection().unproject(np.asarray(x + 1j * y))
+        return self._projection().to_lonlat(x, y)
 
     def __repr__(self) -> str:
         u, v = (component.records.name for component in self._field.components)
@@ -65,14 +58,3 @@ class GriddedVelocity(VelocityRecords):
         if self._field.projection is None:
             raise DGLimitError("This velocity came with x and y, not longitude and latitude. Use x and y.")
         return self._field.projection
-
-
-def _coordinate_pair(**pair: ArrayLike) -> tuple[Floats, Floats]:
-    first, second = (finite_array(values, name) for name, values in pair.items())
-    try:
-        np.broadcast_shapes(first.shape, second.shape)
-    except ValueError:
-        raise DGLimitError(
-            f"{' and '.join(pair)} have shapes {first.shape} and {second.shape}. Give them the same shape."
-        ) from None
-    return first, second

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from ..._base import DGLimitError, Floats
-from .plane import REGION_HINT
-from .quads import Points
+from .._base import DGLimitError, Floats, finite_array
+
+Points = NDArray[np.complex128]  # x + iy
 
 EARTH_RADIUS = 6_371_000.0
 _LEAST_SCALE = 0.998  # shrinking the centre a little spreads the distortion over the region
@@ -22,16 +23,28 @@ class Stereographic:
     central_scale: float = 1.0
 
     @classmethod
-    def about(cls, lon: Floats, lat: Floats) -> Stereographic:
+    def about(cls, lon: Floats, lat: Floats, remedy: str) -> Stereographic:
         directions = _direction(lon, lat).reshape(-1, 3)
         rough = cls(*map(float, _angles(directions.mean(axis=0))))
         if (directions @ rough._frame()[1]).min() < np.cos(np.radians(_WIDEST_ANGLE)):
-            raise DGLimitError(f"The data span too much of the globe for one plane map. {REGION_HINT}")
+            raise DGLimitError(f"The data span too much of the globe for one plane map. {remedy}")
         z = rough.project(lon, lat)
         middle = np.array(complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2)
         centred = cls(*map(float, rough.unproject(middle)))
         largest = float(centred.scale(centred.project(lon, lat)).max())
         return cls(centred.lon, centred.lat, max(2 / (1 + largest), _LEAST_SCALE))
+
+    def to_xy(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+        """`project` for what a user gives."""
+        lon, lat = _coordinate_pair(lon=lon, lat=lat)
+        if (np.abs(lat) > 90).any():
+            raise DGLimitError("lat must lie between -90 and 90 degrees. The order is to_xy(lon, lat).")
+        z = self.project(lon, lat)
+        return z.real[()], z.imag[()]
+
+    def to_lonlat(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        x, y = _coordinate_pair(x=x, y=y)
+        return self.unproject(np.asarray(x + 1j * y))
 
     def project(self, lon: Floats, lat: Floats) -> Points:
         plane, up = self._frame()
@@ -72,3 +85,14 @@ def _direction(lon: Floats, lat: Floats) -> Floats:
 def _angles(direction: Floats) -> tuple[Floats, Floats]:
     x, y, z = np.moveaxis(direction, -1, 0)
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def _coordinate_pair(**pair: ArrayLike) -> tuple[Floats, Floats]:
+    first, second = (finite_array(values, name) for name, values in pair.items())
+    try:
+        np.broadcast_shapes(first.shape, second.shape)
+    except ValueError:
+        raise DGLimitError(
+            f"{' and '.join(pair)} have shapes {first.shape} and {second.shape}. Give them the same shape."
+        ) from None
+    return first, second

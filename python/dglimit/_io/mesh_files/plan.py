@@ -1,0 +1,60 @@
+"""From the nodes of a file to those of a 2D mesh: a section's plane, or a bed's plan, on a map if need be."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base import DGLimitError, Floats, Integers
+from ..._geometry import Stereographic
+from ..._geometry.mesh_input import checked_points, varying_axes
+from ..degrees import guess_degrees, on_map
+from ..model_output.bed import Bed
+from .contents import Contents
+from .elements import Elements
+
+
+class Plan(NamedTuple):
+    points: Floats
+    bed: Bed | None = None
+    projection: Stereographic | None = None
+    is_surface: bool = False  # the file does not say that its z is a bed
+
+
+def plan_of(contents: Contents, cells: Elements, degrees: bool | None, label: str) -> Plan:
+    if cells.dim != 2:
+        if degrees:
+            raise DGLimitError(f"degrees=True needs a 2D mesh, but this is {cells.dim}D. Give it in metres.")
+        return Plan(contents.points)
+    points, bed, is_surface = checked_points(contents.points), contents.bed, False
+    used = np.flatnonzero(np.bincount(cells.corners[cells.corners >= 0])).astype(np.int32)
+    if points.shape[1] == 3 and not contents.is_hollow:
+        varies = varying_axes(points, used)
+        if varies[2] and not all(varies[:2]):
+            if degrees:
+                raise DGLimitError("degrees=True needs a plan, but this is a section. Give it in metres.")
+            return Plan(points[:, [0 if varies[0] else 1, 2]])
+        if varies[2]:
+            bed, is_surface = Bed(-points[:, 2], True), True
+        points = points[:, :2]
+    if points.shape[1] != 2:
+        return Plan(points)  # which `Mesh` refuses, unless it is flat
+    if degrees is None:
+        degrees = contents.degrees
+    if degrees is None:
+        degrees = guess_degrees(points[used], bed.depth if bed else None, label)
+    points, projection = on_map(points, used) if degrees else (points, None)
+    return Plan(points, bed, projection, is_surface)
+
+
+def surface_area(plan: Plan, corners: Integers) -> float:
+    """That of the bed itself, with each cell taken as flat."""
+    assert plan.bed is not None
+    points = np.column_stack([plan.points, plan.bed.depth])
+    vectors = np.zeros((len(corners), 3))
+    for second, third in zip(corners.T[1:], corners.T[2:], strict=False):
+        rows = np.flatnonzero(third >= 0)
+        origin = points[corners[rows, 0]]
+        vectors[rows] += np.cross(points[second[rows]] - origin, points[third[rows]] - origin)
+    return float(np.linalg.norm(vectors, axis=1).sum() / 2)
