@@ -9,7 +9,9 @@
 import base64
 import lzma
 import struct
+import tempfile
 import zlib
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -335,7 +337,9 @@ def sms():
 
 def netcdf(variables, **attributes):
     """A classic file, from the dimensions, values and attributes of each variable."""
-    file = netCDF4.Dataset("in memory", "w", format="NETCDF3_CLASSIC", memory=1)
+    folder = tempfile.TemporaryDirectory()
+    path = Path(folder.name, "a.nc")
+    file = netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC")
     file.setncatts(attributes)
     for name, (dimensions, values, notes) in variables.items():
         values, notes = np.asarray(values), dict(notes)
@@ -346,7 +350,9 @@ def netcdf(variables, **attributes):
         variable = file.createVariable(name, code, dimensions, fill_value=notes.pop("_FillValue", None))
         variable[...] = values
         variable.setncatts(notes)
-    return bytes(file.close())
+    file.close()
+    with folder:
+        return path.read_bytes()
 
 
 X, Y, _ = np.transpose(POINTS)

@@ -85,6 +85,19 @@ def test_one_of_several_meshes_from_a_dataset(tmp_path):
     assert_is_sample(dg.read_mesh(tmp_path / "hdf5.nc"), "ugrid.nc")
 
 
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"])
+def test_classic_header_is_checked_before_the_library_believes_it(tmp_path, form):
+    records = {name: (("time", "three"), np.ones((2, 3), "i2")) for name in "ab"}
+    xarray.Dataset(UGRID | records).to_netcdf(
+        tmp_path / "a.nc", format=form, engine="netcdf4", unlimited_dims=["time"]
+    )
+    data = (tmp_path / "a.nc").read_bytes()
+    assert_is_sample(read(tmp_path, "b.nc", data), "ugrid.nc")
+    for damaged in (data[:-3], data.replace(b"\0\0\0\5units", b"\x7f\0\0\5units")):
+        with pytest.raises(DGLimitError, match="damaged or cut short"):
+            read(tmp_path, "c.nc", damaged)
+
+
 def test_channels_beside_the_faces_are_left_out(tmp_path):
     notes = {"cf_role": "mesh_topology", "edge_node_connectivity": "rim", "coordinate_space": "network"}
     with pytest.warns(DGLimitWarning, match=r"\['channels'\], of lower dimension, is left out"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import numbers
 import os
 import threading
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base import DGLimitError, Floats, as_path, reading, real_array
+from .classic_header import is_whole
 
 Variable = Any  # an xarray.DataArray; xarray is optional, and imported only when needed
 
@@ -73,7 +75,8 @@ def accessing(sources: Sequence[Source]) -> Iterator[None]:
 def decoded(variable: Variable, fill_value: float | None = None) -> Floats:
     """Apply the CF attributes that are still there: fill values, the valid range, and packing."""
     stored, attributes = np.asarray(variable.values), variable.attrs
-    real_array(stored, f"The variable {variable.name!r}")
+    as_reals = real_array(stored, f"The variable {variable.name!r}")
+    stored = stored if stored.dtype.kind in "iuf" else as_reals
     fills = [attributes[key] for key in ("_FillValue", "missing_value") if key in attributes]
     if not fills and stored.dtype == np.int16:
         fills.append(_UNWRITTEN_SHORT)
@@ -100,7 +103,8 @@ def _out_of_range(variable: Variable, stored: Any, values: Floats) -> Any:
     limits = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
     outside = np.False_
     for limit, beyond in zip(np.ravel(np.array(limits, dtype=object)), (np.less, np.greater), strict=False):
-        if limit is None or isinstance(limit, str):
+        limit = limit[()] if isinstance(limit, np.ndarray) else limit
+        if not isinstance(limit, numbers.Real):
             continue
         # Whole-number limits apply to the packed values, which are gone once xarray has unpacked them.
         if np.asarray(limit).dtype.kind == "f":
@@ -117,11 +121,14 @@ def _comparable(stored: Any) -> Any:
 
 def _numbers(attribute: object, variable: Variable) -> Floats:
     try:
-        return np.array(attribute, dtype=np.float64, ndmin=1)
+        values = np.array(attribute, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError):
+        values = np.empty(0)
+    if not values.size:
         raise DGLimitError(
             f"{variable.name!r} has {attribute!r} as a fill value or packing factor. Make it a number."
-        ) from None
+        )
+    return values
 
 
 def _expand(path: Path) -> list[Path]:
@@ -134,7 +141,8 @@ def _open(path: Path, caller: str) -> Source:
     import xarray
 
     with reading(path) as file:
-        classic = file.read(3) == b"CDF"
+        if file.read(3) == b"CDF" and not is_whole(file):
+            raise DGLimitError(f"{path} is damaged or cut short. Copy or download it again.")
     backends: Any = xarray.backends
     try:
         with _LIBRARY_LOCK, closing(backends.NetCDF4DataStore.open(str(path))) as store:
@@ -146,26 +154,7 @@ def _open(path: Path, caller: str) -> Source:
             f"{path} is damaged or is not a NetCDF file ({error}). "
             "For another format, open it with xarray and pass the Dataset."
         ) from error
-    # The library reads zeros past the end of a classic file, which would pass for calm.
-    if classic and os.path.getsize(path) < _least_classic_size(dataset):
-        raise DGLimitError(f"{path} is cut short. Copy or download it again.")
     return Source(dataset, path, store)
-
-
-def _least_classic_size(dataset: Any) -> int:
-    """The values and the header of a classic file, whose entries are padded to 4-byte words."""
-
-    def counted(value: Any) -> int:
-        size = len(value) if isinstance(value, str | bytes) else int(np.asarray(value).nbytes)
-        return 4 + size + -size % 4
-
-    def attributes(owner: Any) -> int:
-        return 8 + sum(counted(name) + 4 + counted(value) for name, value in owner.attrs.items())
-
-    size = 24 + sum(counted(name) + 4 for name in dataset.sizes) + attributes(dataset)
-    for name, variable in dataset.variables.items():
-        size += counted(name) + 16 + 4 * variable.ndim + attributes(variable) + variable.nbytes
-    return size
 
 
 def _missing_extra(caller: str, package: str) -> DGLimitError:
