@@ -403,13 +403,15 @@ def mesh_on_rank_zero():
 
     points, cells = perturbed_cells("mixed2d", 6)
     points[points[:, 0] == 1, 1] *= 1 - 1e-10  # the join moves these back
-    source = meshio.Mesh(np.vstack([points, [5, 5]]), cells)
+    points = np.vstack([points, [5, 5]])
+    source = meshio.Mesh(np.column_stack([points, points[:, 1] / 10 - 2]), cells)  # z is a bed
     sides = {"left": lambda x, y: x < 1e-6, "right": lambda x, y: x > 1 - 1e-6, "in": lambda x, y: y == 0}
     options = {"boundaries": sides, "periodic": [("left", "right")]}
     mesh = dg.read_mesh(source if ROOT else None, comm=COMM, **options)
     assert not any(type(kept) is dg.Mesh and 5 in kept.points for kept in gc.get_objects())
     whole = dg.read_mesh(source, **options)
     assert (mesh.n_cells, mesh.n_faces, mesh.boundary_names) == (whole.n_cells, whole.n_faces, ("in",))
+    np.testing.assert_allclose(mesh.depth, 2 - whole.centroids[:, 1] / 10)
     solver = dg.Solver(moving(mesh, boundary={"in": 0.7}), comm=COMM)
     solver.advance(0.05)
     serial = dg.solve(moving(whole, boundary={"in": 0.7}), 0.05)
@@ -421,6 +423,7 @@ def mesh_on_rank_zero():
     gathered = solver.solution.gather()
     if ROOT:
         assert gathered.mesh._fingerprint() == whole._fingerprint()
+        np.testing.assert_array_equal(gathered.mesh.depth, whole.depth)
         for name, array in vars(whole._arrays).items():
             np.testing.assert_array_equal(getattr(gathered.mesh._arrays, name), array, strict=True)
         same(gathered.bounded(), serial.bounded())

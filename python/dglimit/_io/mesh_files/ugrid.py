@@ -13,12 +13,12 @@ from ..model_output.conventions import attribute
 from ..model_output.datasets import Source, accessing, open_sources
 from ..model_output.model_boundaries import find_boundaries
 from ..model_output.topology import Topology, find_topology
+from ..vtk_types import VTK_TYPES
 from .contents import Contents
 from .elements import POLYGON, Elements, cell_number, unsupported
 from .streams import BEST_PACKING
 
 _SHAPES = {1: {2: LINE}, 3: {4: TETRA, 5: PYRAMID, 6: WEDGE, 8: HEXAHEDRON}}  # by dimension and corners
-_VTK_QUAD = 9
 
 
 def read_ugrid(given: Any, degrees: bool | None) -> Contents:
@@ -60,7 +60,7 @@ def _cells(topology: Topology, source: Source) -> Elements:
         shapes = np.full(len(sizes), TRIANGLE if (sizes == 3).all() else POLYGON)
         for variable in source.variables().values():  # our own results tell quadrilaterals from polygons
             if attribute(variable, "long_name") == "VTK cell type" and variable.shape == sizes.shape:
-                shapes[(variable.values == _VTK_QUAD) & (sizes == 4)] = QUAD
+                shapes[(variable.values == next(iter(VTK_TYPES["quad"]))) & (sizes == 4)] = QUAD
         return Elements.padded(shapes, topology.corners)
     shapes = np.full(len(sizes), -1)
     for size, shape in _SHAPES[topology.dim].items():

@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from ..._base import DGLimitError, Integers
+from ..vtk_types import POLYGON
 from .contents import CellArray, Contents, groups_by_array, welded
 from .elements import Elements, cell_number, lattice
 from .ghosts import HIDDEN_POINT, without_ghosts
 from .streams import BinaryStream, Numbers, TextStream, whole_number, word_starts
 from .text import damaged, line_at, quoted
-from .vtk_cells import POLYGON, POLYLINE, POLYVERTEX, STRIP, sizes_between, vtk_elements
+from .vtk_cells import POLYLINE, POLYVERTEX, STRIP, sizes_between, vtk_elements
 
 # fmt: off
 _NUMBER_TYPES = {

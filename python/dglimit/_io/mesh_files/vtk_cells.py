@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..._base import Integers
-from ..vtk_types import ANY, PIXEL, VOXEL, VTK_TYPES
+from ..vtk_types import ANY, PIXEL, POLYGON, VOXEL, VTK_TYPES
 from .elements import CORNERS, KINDS, Elements, Numbering, cell_number, look_up_types, unsupported
 from .text import damaged
 
-_EMPTY, POLYVERTEX, POLYLINE, STRIP, POLYGON, _POLYHEDRON = 0, 2, 4, 6, 7, 42
+_EMPTY, POLYVERTEX, POLYLINE, STRIP, _POLYHEDRON = 0, 2, 4, 6, 42
 
 CELL_TYPES = {
     number: (KINDS.index(name), size) for name, types in VTK_TYPES.items() for number, size in types.items()
