@@ -49,6 +49,8 @@ def topology(**changes):
         {"faces": (BY_FACE[::-1], FACES.T, {}), "mesh": topology(face_dimension="face")},
         {"bed": (("node",), -bed_depth(X, Y), {"standard_name": "altitude"})},
         {"bed": None, "depth": (("node",), -bed_depth(X, Y), {"positive": "up"})},
+        {"bed": None, "bathymetry": (("node",), -bed_depth(X, Y), {"standard_name": "altitude"})},
+        {"water": (("face",), AREAS, {"standard_name": "sea_floor_depth_below_sea_surface"})},
         {"bed": None, "w": (("node",), -bed_depth(X, Y), {}), "mesh": topology(node_coordinates="x y w")},
         {"bed": None, "h": UGRID["bed"], "flowelem_bl": (("face",), [-9.0] * 5, {"_FillValue": -9.0})},
         {"lon": LON, "lat": LAT, "mesh": topology(node_coordinates="lon lat x y")},

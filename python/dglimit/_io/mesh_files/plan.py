@@ -14,6 +14,8 @@ from ..model_output.bed import Bed
 from .contents import Contents
 from .elements import Elements
 
+_DEEPEST = 1e19  # anything beyond marks a missing value
+
 
 class Plan(NamedTuple):
     points: Floats
@@ -29,8 +31,10 @@ def plan_of(contents: Contents, cells: Elements, degrees: bool | None, label: st
         return Plan(contents.points)
     points, bed, is_surface = checked_points(contents.points), contents.bed, False
     used = np.flatnonzero(np.bincount(cells.corners[cells.corners >= 0])).astype(np.int32)
-    if points.shape[1] == 3 and not contents.is_hollow:
+    if points.shape[1] == 3:
         varies = varying_axes(points, used)
+        if varies[2] and contents.is_hollow:
+            return Plan(points)  # which `Mesh` refuses
         if varies[2] and not all(varies[:2]):
             if degrees:
                 raise DGLimitError("degrees=True needs a plan, but this is a section. Give it in metres.")
@@ -38,8 +42,10 @@ def plan_of(contents: Contents, cells: Elements, degrees: bool | None, label: st
         if varies[2]:
             bed, is_surface = Bed(-points[:, 2], True), True
         points = points[:, :2]
-    if points.shape[1] != 2:
-        return Plan(points)  # which `Mesh` refuses, unless it is flat
+    if points.shape[1] < 2:
+        return Plan(points)  # likewise
+    if bed and (absurd := np.abs(bed.depth) > _DEEPEST).any():
+        raise DGLimitError(f"the bed has a depth of {bed.depth[absurd][0]:g}. Fill in its missing values.")
     if degrees is None:
         degrees = contents.degrees
     if degrees is None:

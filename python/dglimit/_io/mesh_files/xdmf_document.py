@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from ..._base import DGLimitError
 from .text import damaged, load_text, parse_xml
 
-_INCLUDE = re.compile(r"\{http://www\.w3\.org/200[13]/XInclude\}include")
+_INCLUDE = re.compile(r"\{.*/XInclude/?\}include")  # writers differ in the year and the scheme
 _STEP = re.compile(r"\s*(//?)(\*|\w+)((?:\[[^\]]*\])*)")
 _DEEPEST = 8  # a longer chain of references or includes is a circle
 

@@ -15,7 +15,7 @@ from .topology import Topology
 
 # Most trusted first: what a name or a standard name matches, and the sign that makes it a depth.
 _BEDS = (
-    (r"sea_floor_depth.*|depth.below.geoid", 1),
+    (r"sea_floor_depth(?!_below_sea_surface).*|depth.below.geoid", 1),
     (r"(\w+_)?(flowelem_bl|bed_?level|bed_elevation)|bedrock_altitude", -1),
     (r"(\w+_)?(node_depth|face_depth|bathymetry)|depth|h", 1),
     (r"(\w+_)?(node|face)_z|netnode_z|(surface_)?altitude|elevation", -1),
@@ -38,7 +38,7 @@ def find_bed(variables: Mapping[str, Variable], topology: Topology) -> Bed | Non
                 values = decoded(variable)
                 if np.isnan(values).all():
                     continue
-                stated = {"down": 1, "up": -1}.get(attribute(variable, "positive").lower())
+                stated = _stated_sign(variable)
                 if sign > 0 and not stated and np.nanmedian(values) < 0:
                     warn(
                         f"{name!r} was read as a depth, positive down, but most of it is negative. "
@@ -48,3 +48,10 @@ def find_bed(variables: Mapping[str, Variable], topology: Topology) -> Bed | Non
     if topology.points.shape[1] == 3:
         return Bed(-topology.points[:, 2], True)
     return None
+
+
+def _stated_sign(variable: Variable) -> int | None:
+    standard = (
+        sign for pattern, sign in _BEDS if re.fullmatch(pattern, attribute(variable, "standard_name"))
+    )
+    return {"down": 1, "up": -1}.get(attribute(variable, "positive").lower()) or next(standard, None)
