@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import glob
-import numbers
 import os
 import threading
 from collections.abc import Iterator, Sequence
@@ -104,7 +103,7 @@ def _out_of_range(variable: Variable, stored: Any, values: Floats) -> Any:
     outside = np.False_
     for limit, beyond in zip(np.ravel(np.array(limits, dtype=object)), (np.less, np.greater), strict=False):
         limit = limit[()] if isinstance(limit, np.ndarray) else limit
-        if not isinstance(limit, numbers.Real):
+        if not isinstance(limit, int | float | np.number):
             continue
         # Whole-number limits apply to the packed values, which are gone once xarray has unpacked them.
         if np.asarray(limit).dtype.kind == "f":
