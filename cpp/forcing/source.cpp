@@ -145,8 +145,11 @@ void Source::integrate(Arguments arguments, const Interval& interval, double t) 
   }
 }
 
-void Source::react(double from, double to, double length) {
+void Source::follow_capacity() {
   if (stepper_.law.consistent) points_->change_capacity(stepper_.capacity(), stepper_.volumes());
+}
+
+void Source::react(double from, double to, double length) {
   integrate(arguments({from, std::midpoint(from, to), to}), {length, stepper_.moves_slopes(), {}, {}}, from);
 }
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base import DGLimitError, Floats, as_path, reading, real_array
+from .classic_header import is_whole
 
 Variable = Any  # an xarray.DataArray; xarray is optional, and imported only when needed
 
@@ -33,17 +34,17 @@ class Source(NamedTuple):
         return {str(name): self.dataset[name] for name in self.dataset.variables}
 
 
-def open_sources(source: object) -> list[Source]:
+def open_sources(source: object, caller: str = "read_velocity") -> list[Source]:
     try:
         import xarray
     except ImportError:
-        raise _missing_extra("xarray") from None
+        raise _missing_extra(caller, "xarray") from None
     sources = []
     for item in source if isinstance(source, list | tuple | Iterator) else [source]:
         if isinstance(item, xarray.Dataset):
             sources.append(Source(item))
         elif isinstance(item, str | os.PathLike):
-            sources += [_open(path) for path in _expand(as_path(item))]
+            sources += [_open(path, caller) for path in _expand(as_path(item))]
         else:
             raise DGLimitError(
                 f"read_velocity takes a path, an xarray Dataset or a list of them, not {type(item).__name__}."
@@ -73,7 +74,8 @@ def accessing(sources: Sequence[Source]) -> Iterator[None]:
 def decoded(variable: Variable, fill_value: float | None = None) -> Floats:
     """Apply the CF attributes that are still there: fill values, the valid range, and packing."""
     stored, attributes = np.asarray(variable.values), variable.attrs
-    real_array(stored, f"The variable {variable.name!r}")
+    as_reals = real_array(stored, f"The variable {variable.name!r}")
+    stored = stored if stored.dtype.kind in "iuf" else as_reals
     fills = [attributes[key] for key in ("_FillValue", "missing_value") if key in attributes]
     if not fills and stored.dtype == np.int16:
         fills.append(_UNWRITTEN_SHORT)
@@ -88,12 +90,20 @@ def decoded(variable: Variable, fill_value: float | None = None) -> Floats:
     return np.where(missing, np.nan, values)
 
 
+def coordinate_values(coordinate: Variable) -> Floats:
+    plain = coordinate.copy(deep=False)
+    # Files often keep valid_range = (-180, 180) after their longitudes have been shifted.
+    plain.attrs = {key: value for key, value in coordinate.attrs.items() if not key.startswith("valid_")}
+    return decoded(plain)
+
+
 def _out_of_range(variable: Variable, stored: Any, values: Floats) -> Any:
     attributes = variable.attrs
     limits = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
     outside = np.False_
     for limit, beyond in zip(np.ravel(np.array(limits, dtype=object)), (np.less, np.greater), strict=False):
-        if limit is None or isinstance(limit, str):
+        limit = limit[()] if isinstance(limit, np.ndarray) else limit
+        if not isinstance(limit, int | float | np.number):
             continue
         # Whole-number limits apply to the packed values, which are gone once xarray has unpacked them.
         if np.asarray(limit).dtype.kind == "f":
@@ -110,11 +120,14 @@ def _comparable(stored: Any) -> Any:
 
 def _numbers(attribute: object, variable: Variable) -> Floats:
     try:
-        return np.array(attribute, dtype=np.float64, ndmin=1)
+        values = np.array(attribute, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError):
+        values = np.empty(0)
+    if not values.size:
         raise DGLimitError(
             f"{variable.name!r} has {attribute!r} as a fill value or packing factor. Make it a number."
-        ) from None
+        )
+    return values
 
 
 def _expand(path: Path) -> list[Path]:
@@ -123,43 +136,25 @@ def _expand(path: Path) -> list[Path]:
     return [Path(match) for match in sorted(glob.glob(str(path)))] or [path]
 
 
-def _open(path: Path) -> Source:
+def _open(path: Path, caller: str) -> Source:
     import xarray
 
     with reading(path) as file:
-        classic = file.read(3) == b"CDF"
+        if file.read(3) == b"CDF" and not is_whole(file):
+            raise DGLimitError(f"{path} is damaged or cut short. Copy or download it again.")
     backends: Any = xarray.backends
     try:
         with _LIBRARY_LOCK, closing(backends.NetCDF4DataStore.open(str(path))) as store:
             dataset = xarray.open_dataset(store, decode_cf=False, cache=False)
     except ImportError:
-        raise _missing_extra("netCDF4") from None
+        raise _missing_extra(caller, "netCDF4") from None
     except (OSError, RuntimeError, ValueError) as error:
         raise DGLimitError(
             f"{path} is damaged or is not a NetCDF file ({error}). "
             "For another format, open it with xarray and pass the Dataset."
         ) from error
-    # The library reads zeros past the end of a classic file, which would pass for calm.
-    if classic and os.path.getsize(path) < _least_classic_size(dataset):
-        raise DGLimitError(f"{path} is cut short. Copy or download it again.")
     return Source(dataset, path, store)
 
 
-def _least_classic_size(dataset: Any) -> int:
-    """The values and the header of a classic file, whose entries are padded to 4-byte words."""
-
-    def counted(value: Any) -> int:
-        size = len(value) if isinstance(value, str | bytes) else int(np.asarray(value).nbytes)
-        return 4 + size + -size % 4
-
-    def attributes(owner: Any) -> int:
-        return 8 + sum(counted(name) + 4 + counted(value) for name, value in owner.attrs.items())
-
-    size = 24 + sum(counted(name) + 4 for name in dataset.sizes) + attributes(dataset)
-    for name, variable in dataset.variables.items():
-        size += counted(name) + 16 + 4 * variable.ndim + attributes(variable) + variable.nbytes
-    return size
-
-
-def _missing_extra(package: str) -> DGLimitError:
-    return DGLimitError(f"read_velocity needs {package}. Install it with: pip install 'dglimit[netcdf]'")
+def _missing_extra(caller: str, package: str) -> DGLimitError:
+    return DGLimitError(f"{caller} needs {package}. Install it with: pip install 'dglimit[netcdf]'")
