@@ -16,6 +16,7 @@ constexpr double largest_change = 0.5;
 }  // namespace
 
 void ReactedInflow::find_rates(Stepper& stepper, Source& source, double t, double dt) {
+  source.follow_capacity();
   const CellPoints& points = source.points();
   const std::vector<Ghost>& ghosts = stepper.layout().ghosts;
   for (std::size_t g = first_places_.size(); g < ghosts.size(); ++g) {

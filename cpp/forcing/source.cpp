@@ -150,6 +150,7 @@ void Source::follow_capacity() {
 }
 
 void Source::react(double from, double to, double length) {
+  follow_capacity();
   integrate(arguments({from, std::midpoint(from, to), to}), {length, stepper_.moves_slopes(), {}, {}}, from);
 }
 

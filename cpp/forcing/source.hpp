@@ -41,6 +41,8 @@ class Source {
 
   // Gives the stepper its sources for a stage.
   void load(double t);
+  // Takes up the stepper's present capacity, if that changes.
+  void follow_capacity();
   // Over `length`, with the data of the times `from` to `to`.
   void react(double from, double to, double length);
   // With the fields of these places in a row, and the values of the tracers fed and then read.

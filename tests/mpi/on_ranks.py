@@ -147,7 +147,10 @@ def terms():
 
 def local_steps():
     """The ranks have tiles of their own, so they agree with a serial run only to the scheme's error."""
-    rough = lambda *x: 1.0 * (np.sin(40 * sum(x)) > 0)
+
+    def rough(*x):
+        return 1.0 * (np.sin(40 * sum(x)) > 0)
+
     data = {
         "a": rough,
         "b": lambda *x: 1 - rough(*x),
@@ -157,7 +160,10 @@ def local_steps():
     swelling = dg.Advection(
         lambda x, y, t: (np.cos(9 * t) * np.sin(2 * np.pi * x) / 4 + 1, 0.5), "consistent"
     )
-    make = lambda: graded_mesh("triangle", 40, periodic=(True, False))
+
+    def make():
+        return graded_mesh("triangle", 40, periodic=(True, False))
+
     for mesh, flow in (
         (make(), swelling),
         (SharedMesh(make, team_of(COMM)), None),

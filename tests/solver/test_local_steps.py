@@ -3,7 +3,7 @@
 import dglimit as dg
 import numpy as np
 import pytest
-from meshes import graded_mesh, perturbed_mesh
+from meshes import graded_mesh
 from terms.flows import assert_restart_is_exact, assert_sound, cell_at, fluxes_for, net_outflow, orders
 
 SIZES = {"line": 150, "triangle": 22, "quad": 28, "mixed2d": 24, "tetra": 8, "mixed3d": 9}
@@ -66,7 +66,10 @@ def test_every_scheme_with_mcl_keeps_its_bounds_and_its_accuracy(kind, scheme):
     problem = dg.Problem(mesh, drift(mesh), data)
     local, plain = solve(problem, 0.15, scheme), dg.solve(problem, 0.15, scheme)
     assert_sound(local)
-    exact = lambda x, y: 0.5 + wave(x - 0.06, y) / 2
+
+    def exact(x, y):
+        return 0.5 + wave(x - 0.06, y) / 2
+
     if scheme != "dc-m":  # its penalty is first order in the step
         assert local["smooth"].error(exact) < 1.2 * plain["smooth"].error(exact)
 
@@ -79,7 +82,10 @@ def test_the_order_is_two(kind, sizes):
         mesh = graded_mesh(kind, n, periodic=True, ratio=10)
         problem = dg.Problem(mesh, drift(mesh), wave)
         u = solve(problem, 0.2, dg.Scheme("p1", flux_limiter="mcl", bounds=(-2, 2)), dt=0.4 / n)
-        exact = lambda *x: wave(sum(x) - 0.2 * (1 if len(x) == 1 else 0.4))
+
+        def exact(*x):
+            return wave(sum(x) - 0.2 * (1 if len(x) == 1 else 0.4))
+
         errors.append([u.error(exact), u.error(exact, "linf")])
     mean, worst = orders(errors).T
     assert mean.min() > 1.9
@@ -160,7 +166,10 @@ def test_a_beach_dries_and_wets():
     mesh = graded_mesh("line", 200, seed=3)
     flux = dg.FaceFlux(np.zeros(mesh.n_faces))
     x, order = mesh.centroids[:, 0], np.argsort(mesh.centroids[:, 0])
-    depth = lambda t: np.maximum(0.8 + 0.1 * np.sin(6 * t) - x, 0)
+
+    def depth(t):
+        return np.maximum(0.8 + 0.1 * np.sin(6 * t) - x, 0)
+
     data = {"rough": noise(mesh), "constant": 0.3}
     problem = dg.Problem(
         mesh, dg.Advection(flux, "consistent"), data, {"rough": 1.0, "constant": 0.3}, capacity=depth(0)
@@ -210,7 +219,10 @@ def test_fractions_keep_their_sum(kind):
 
 def test_threads_and_a_restart_change_no_bit(tmp_path):
     mesh = graded_mesh("triangle", 36, ratio=200)
-    tide = lambda x, y, t: np.sin(4 * t + x)
+
+    def tide(x, y, t):
+        return np.sin(4 * t + x)
+
     for flow in (
         drift(mesh),
         dg.Advection(dg.StreamFunction(eddy)),

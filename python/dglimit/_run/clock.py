@@ -141,8 +141,9 @@ class Clock:
             self._refuse_length(dt, t)
         if kind == "too long for levels":
             raise DGLimitError(
-                f"dt = {dt:.6g} is too large for local steps at t = {t:.6g}: {self._model.limits(t).where} would "
-                "need tens of thousands within it, or the flow's divergence changes too much. Leave dt out."
+                f"dt = {dt:.6g} is too large for local steps at t = {t:.6g}: {self._model.limits(t).where} "
+                "would need tens of thousands within it, or the flow's divergence changes too much. "
+                "Leave dt out."
             )
         if kind == "too many":
             self._refuse_number(dt, t, t_end, given)

@@ -40,7 +40,11 @@ class Ledger:
         self.initial = [self._totals(model.averages(number)) for number in range(len(model.names))]
         self._earlier = [Budget(0.0, {}, 0.0)] * len(model.names)  # than the stepper's count
         self._gain = 0, 1.0  # how old the run was when that of local steps was last worked out, and its value
-        named, count = dict(model.boundary.named), len(model.boundary.walls)
+        count = len(model.boundary.walls)
+        # A rank without cells has no names of its own.
+        named = {
+            name: model.boundary.named.get(name, np.arange(0)) for name in model.part.domain.boundary_names
+        }
         unnamed = np.setdiff1d(np.arange(count), np.concatenate([np.arange(0), *named.values()]))
         if model.part.team.max(len(unnamed)):
             named["default"] = unnamed

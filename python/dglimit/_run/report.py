@@ -69,9 +69,8 @@ class Report:
         else:
             rows["residual"] = f"{self.residual:.2e} ({'converged' if self.converged else 'NOT converged'})"
         if self._levels > 1:
-            rows["levels"] = (
-                f"up to {self._levels}, where the smallest cells took {2 ** (self._levels - 1):,} steps in one"
-            )
+            shortest = 2 ** (self._levels - 1)
+            rows["levels"] = f"up to {self._levels}, where the smallest cells took {shortest:,} steps in one"
         elif self._levels:
             rows["levels"] = "1, so local steps have saved nothing"
         elif self._local_gain >= _NOTABLE_GAIN:

@@ -100,7 +100,7 @@ def coordinate_values(coordinate: Variable) -> Floats:
 def _out_of_range(variable: Variable, stored: Any, values: Floats) -> Any:
     attributes = variable.attrs
     limits = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
-    outside = np.False_
+    outside = np.zeros(values.shape, bool)
     for limit, beyond in zip(np.ravel(np.array(limits, dtype=object)), (np.less, np.greater), strict=False):
         limit = limit[()] if isinstance(limit, np.ndarray) else limit
         if not isinstance(limit, int | float | np.number):
