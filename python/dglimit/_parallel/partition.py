@@ -23,7 +23,7 @@ def partition(mesh: Mesh, ranks: int, groups: Integers | None = None) -> Integer
     owners, left = np.empty(mesh.n_cells, np.int32), np.ones(mesh.n_cells, bool)
     for group in np.unique(groups):
         band = np.flatnonzero(left & (groups <= group))
-        later = np.count_nonzero(groups > group)
+        later = int(np.count_nonzero(groups > group))
         if not later or min(len(band), later) >= _FEWEST_IN_A_BAND * ranks:
             owners[band], left[band] = _cut(mesh, band, ranks, 1 << (group - groups[band])), False
     return owners
