@@ -46,6 +46,8 @@ MeshLayout::MeshLayout(const MeshView& view, Index tile_size, FaceOrder order, i
   dim = mesh.dim;
   list_sides();
   order_cells(tile_size);
+  side_room = {swept_slots,
+               [&](Index slot) { return slot < mesh.n_owned ? std::ssize(sides[cell_of_slot[slot]]) : 0; }};
   list_ghosts();
   list_tile_faces(order);
   store_face_areas(threads);
@@ -113,8 +115,6 @@ void MeshLayout::list_sides() {
     }
   });
   for (Index cell = 0; cell < mesh.n_owned; ++cell) max_faces = std::max(max_faces, std::ssize(sides[cell]));
-  side_room = {swept_slots,
-               [&](Index slot) { return slot < mesh.n_owned ? std::ssize(sides[cell_of_slot[slot]]) : 0; }};
 }
 
 void MeshLayout::list_ghosts() {
