@@ -137,6 +137,11 @@ void bind_schemes(py::module_& module) {
                                                    n_tracers, threads);
            }),
            py::keep_alive<1, 2>())
+      .def("curve", &SplitStepper::curve)
+      .def("set_mixing",
+           [](SplitStepper& stepper, const std::vector<int>& tracers, std::span<const double> conductances) {
+             stepper.set_mixing(tracers, conductances);
+           })
       .def("set_neighbours", [](SplitStepper& stepper, py::object link) {
         stepper.set_neighbours(std::make_shared<PythonNeighbours>(std::move(link)));
       });

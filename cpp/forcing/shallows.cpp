@@ -57,7 +57,7 @@ bool Shallows::close_candidates(const Step& step, double shallow) {
   std::vector<Slot> candidates;
   for (Slot cell = 0; cell < std::ssize(slots); ++cell) {
     const double capacity = stepper_.capacity_at(slots[cell]);
-    if (capacity < shallow) candidates.push_back(cell);
+    if (capacity < shallow && !stepper_.is_land(slots[cell])) candidates.push_back(cell);
     if (capacity > 0 && capacity < dregs_) stepper_.change_capacity(slots[cell], 0);
   }
   std::vector<Crossing> crossings(stepper_.sides().most());

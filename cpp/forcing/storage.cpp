@@ -21,6 +21,7 @@ void Storage::refresh() {
   shallow = std::max(shallow, shallow_share * stepper_.median_capacity());
   const View limiting = stepper_.limiting_capacity.view;
   for (const Slot slot : stepper_.layout().slots) {
+    if (stepper_.is_land(slot)) continue;
     limiting(slot, 0) = counting(shallow)(stepper_.capacity_at(slot));
     inverse_.view(slot, 0) = 1 / limiting(slot, 0);
   }

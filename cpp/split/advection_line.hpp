@@ -27,7 +27,7 @@ class AdvectionLine {
     fluxes_ = fluxes_of(grid, velocity, sweep.axis);
     outflows_.fill({fluxes_, fluxes_, 0});
     for (int axis = 0; axis < Dim; ++axis) {
-      const double share = (sweep.diverges ? 0.5 : 0) - (sweep.follows(axis) ? 1 : 0);
+      const double share = (sweep.diverges ? 0.5 : 0) - sweep.swept.at(axis);
       if (share == 0) continue;
       const double* below = fluxes_of(grid, velocity, axis);
       outflows_.at(n_outflows_++) = {below, below + grid.directions[direction_of(axis, Dim)].stride,
@@ -41,14 +41,14 @@ class AdvectionLine {
   template <class Work>
   DGLIMIT_INLINE void with_extras(const Work& work) const {
     const auto with_count = [&]<int Count>() DGLIMIT_INLINE_LAMBDA {
-      work([outflows = outflows_, fluxes = fluxes_, dt = splat(sweep_.dt)](Index slot, Real cell_mass)
-               DGLIMIT_INLINE_LAMBDA {
-                 DGLIMIT_UNROLL for (int i = 0; i < Count; ++i) {
-                   const Real net = load(outflows[i].above + slot) - load(outflows[i].below + slot);
-                   cell_mass = multiply_add(splat(outflows[i].weight), net, cell_mass);
-                 }
-                 return Reals<extras>{cell_mass, dt * load(fluxes + slot)};
-               });
+      work([outflows = outflows_, fluxes = fluxes_, dt = splat(sweep_.portion * sweep_.dt)](
+               Index slot, Real cell_mass) DGLIMIT_INLINE_LAMBDA {
+        DGLIMIT_UNROLL for (int i = 0; i < Count; ++i) {
+          const Real net = load(outflows[i].above + slot) - load(outflows[i].below + slot);
+          cell_mass = multiply_add(splat(outflows[i].weight), net, cell_mass);
+        }
+        return Reals<extras>{cell_mass, dt * load(fluxes + slot)};
+      });
     };
     if (n_outflows_ == 0) return with_count.template operator()<0>();
     if (n_outflows_ == 1) return with_count.template operator()<1>();

@@ -1,6 +1,7 @@
 #include "split/courant.hpp"
 
 #include <cmath>
+#include <limits>
 
 #include "grid/parallel_rows.hpp"
 #include "method/split_divergence.hpp"
@@ -34,13 +35,17 @@ struct Load {
 // The masses are true at the step's middle. In the consistent form they are true throughout, and wells bring
 // half of their `inflow` before the sweeps.
 template <int Dim>
-std::array<Load, Dim> advection_loads(const GridLayout& grid, const Velocity& velocity, Index slot,
+std::array<Load, Dim> advection_loads(const Masses& masses, const Velocity& velocity, Index slot,
                                       bool consistent = false, double inflow = 0) {
+  const GridLayout& grid = *masses.grid;
   std::array<Load, Dim> loads;
   const double outflow = net_outflow(grid, velocity, slot);
   double lacking = -0.5 * (consistent ? inflow : outflow);
   for (int axis = 0; axis < Dim; ++axis) {
-    const auto [below, above] = fluxes_around(grid, velocity, axis, slot);
+    // The second half of an axis is its first in the other order.
+    const double portion = axis == 0 && masses.halves_first_axis ? 0.5 : 1;
+    const std::array<double, 2> whole = fluxes_around(grid, velocity, axis, slot);
+    const double below = portion * whole[0], above = portion * whole[1];
     const double leaving = std::max(above, 0.0) - std::min(below, 0.0);
     loads[axis] = {leaving,
                    leaving - (above - below),
@@ -55,11 +60,11 @@ std::array<Load, Dim> advection_loads(const GridLayout& grid, const Velocity& ve
 
 // Waves may run either way.
 template <int Dim>
-std::array<Load, Dim> nonlinear_loads(const GridLayout& grid, const Law& law, Index slot) {
+std::array<Load, Dim> nonlinear_loads(const Masses& masses, const Law& law, Index slot) {
   std::array<Load, Dim> loads;
   for (const Term& term : law.terms) {
     const double speed = term.table.max_speed;
-    const std::array<Load, Dim> unit = advection_loads<Dim>(grid, *term.velocity, slot);
+    const std::array<Load, Dim> unit = advection_loads<Dim>(masses, *term.velocity, slot);
     Reals<Dim> net;
     for (int axis = 0; axis < Dim; ++axis) net[axis] = unit[axis].leaving - unit[axis].entering;
     const Reals<Dim> real = real_outflows(net);
@@ -80,9 +85,9 @@ std::array<Load, Dim> nonlinear_loads(const GridLayout& grid, const Law& law, In
 }
 
 template <int Dim>
-std::array<Load, Dim> loads_of(const GridLayout& grid, const Law& law, Index slot, double inflow = 0) {
-  return law.nonlinear ? nonlinear_loads<Dim>(grid, law, slot)
-                       : advection_loads<Dim>(grid, *law.terms[0].velocity, slot, law.consistent, inflow);
+std::array<Load, Dim> loads_of(const Masses& masses, const Law& law, Index slot, double inflow = 0) {
+  return law.nonlinear ? nonlinear_loads<Dim>(masses, law, slot)
+                       : advection_loads<Dim>(masses, *law.terms[0].velocity, slot, law.consistent, inflow);
 }
 
 // Without `pumping`, they hold for the reverse flow too, so that they bound those of a blend.
@@ -90,11 +95,12 @@ template <int Dim>
 StepLimits cell_limits(const Masses& masses, const Law& law, bool has_sources, const Position& p, Index cell,
                        double capacity, const Pumping* pumping = nullptr) {
   const GridLayout& grid = *masses.grid;
-  const double mass = masses.volume(p) * capacity;
+  const double volume = masses.volume(p), mass = volume * capacity;
   if (mass == 0) return {};
   const std::array<Load, Dim> loads =
-      loads_of<Dim>(grid, law, grid.slot(p), pumping != nullptr ? pumping->net() : 0);
+      loads_of<Dim>(masses, law, grid.slot(p), pumping != nullptr ? pumping->net() : 0);
   double rate = 0, strain = 0, speed = 0;
+  double pace = 0;  // the rate, less what a curved grid's small cells leave to extra sweeps
   if (pumping !=
       nullptr) {  // each half of a step's exchange is explicit, and under a nonlinear flux all of it
     const double exchanged = std::max(pumping->injected, pumping->withdrawn);
@@ -105,22 +111,27 @@ StepLimits cell_limits(const Masses& masses, const Law& law, bool has_sources, c
     const Load& load = loads[axis];
     const int along = direction_of(axis, Dim);
     const Load other = pumping == nullptr && law.consistent ? load.of_reverse_flow() : load;
-    rate = std::max({rate, load.rate(), other.rate()});
+    const double own = std::max(load.rate(), other.rate()), typical_volume = masses.typical_volumes[axis];
+    rate = std::max(rate, own);
+    pace = std::max(pace, volume < typical_volume ? own * (volume / typical_volume) : own);
     strain = std::max({strain, load.strain(), other.strain()});
     speed = std::max(speed, load.fastest * grid.directions[along].width[p[along]]);
   }
   // A sink that balances the divergence takes all of that in one go.
   for (std::size_t m = 0; has_sources && !law.consistent && m < law.terms.size(); ++m) {
     const double outflow = std::abs(net_outflow(grid, *law.terms[m].velocity, grid.slot(p)));
-    rate = std::max(rate, outflow * (law.nonlinear ? law.terms[m].table.max_speed : 1));
+    pace = std::max(pace, outflow * (law.nonlinear ? law.terms[m].table.max_speed : 1));
+    rate = std::max(rate, pace);
   }
   const double undivided = mass / rate;
   const double straining = mass / strain;
-  const double bounded = std::min((has_sources ? 1 : most_sweeps) * undivided,
-                                  (law.nonlinear ? most_nonlinear_strain : most_strain) * straining);
-  const double typical = std::min(masses.small_capacity * masses.volume(p) / rate, usual_strain * straining);
+  const double bounded = std::min(
+      std::min(most_sweeps * undivided, has_sources ? mass / pace : std::numeric_limits<double>::infinity()),
+      (law.nonlinear ? most_nonlinear_strain : most_strain) * straining);
+  const double typical = std::min(std::max(masses.small_capacity * volume, mass) / pace,
+                                  (masses.halves_first_axis ? most_strain : usual_strain) * straining);
   const double automatic = usual_courant * std::min(bounded, typical > undivided ? typical : undivided);
-  return {bounded, automatic, cell, speed / masses.volume(p), undivided};
+  return {bounded, automatic, cell, speed / masses.box_volume(p), undivided};
 }
 
 }  // namespace
@@ -165,7 +176,7 @@ std::vector<double> sweep_counts(const Masses& masses, const Law& law, int axis,
       for_each_position(clipped(grid.owned(), outer, layer, layer + 1), [&](const Position& p) {
         const double mass = masses.at(p);
         if (mass == 0) return;
-        Load load = loads_of<d>(grid, law, grid.slot(p))[axis];
+        Load load = loads_of<d>(masses, law, grid.slot(p))[axis];
         if (!ascending && !law.nonlinear) load = load.in_other_order();
         const double courant = dt * std::max(load.leaving / (mass - (dt * load.before)),
                                              load.entering / (mass - (dt * load.after)));

@@ -15,6 +15,8 @@ class FluxFormat final : public VelocityFormat {
 
   void from_faces(std::span<const double> normal_velocity, int threads,
                   std::shared_ptr<Velocity>& out) const override {
+    if (std::ssize(normal_velocity) == grid_.first_face(grid_.dim))  // one value for a whole face
+      return fill(out, threads, [&](int /*axis*/, Index face) { return normal_velocity[face]; });
     require_size(normal_velocity, grid_.first_face(grid_.dim) * face_points(grid_.dim));
     with_dimension(grid_.dim, [&](auto d) {
       fill(out, threads, [&](int /*axis*/, Index face) {
@@ -43,7 +45,9 @@ class FluxFormat final : public VelocityFormat {
           below[axis] = fluxes_of(grid_, velocity, axis) + grid_.slot(p);
           above[axis] = below[axis] + grid_.directions[direction_of(axis, d)].stride;
         }
-        const double* per_width = &grid_.directions[2].inverse_width[0];
+        const double* per_width = masses_.volumes ? &masses_.inverse_volumes.view(grid_.slot(p), 0)
+                                                  : &grid_.directions[2].inverse_width[0];
+        const double section = masses_.volumes ? 1 : masses_.cross_section(p);
         double divergence = 0, turnover = 0;
 #pragma omp simd reduction(max : divergence, turnover)
         for (Index x = 0; x < count; ++x) {
@@ -57,7 +61,7 @@ class FluxFormat final : public VelocityFormat {
           divergence = net > divergence ? net : divergence;
           turnover = gross > turnover ? gross : turnover;
         }
-        by_row[row] = {divergence / masses_.cross_section(p), turnover / masses_.cross_section(p)};
+        by_row[row] = {divergence / section, turnover / section};
         for (Position cell = p; !by_cell.empty() && cell[2] < count; ++cell[2]) {
           by_cell[(row * count) + cell[2]] =
               net_outflow(grid_, velocity, grid_.slot(cell)) / masses_.volume(cell);

@@ -11,6 +11,12 @@ struct Masses {
   bool has_land = false;             // cells without mass, on any process
   double small_capacity = 0;         // cells with less get extra sweeps, and do not set the step
 
+  // A curved grid has volumes of its own, and its layout's boxes only count its rows.
+  View volumes;
+  Field inverse_volumes;
+  std::array<double, 3> typical_volumes{};  // by axis: smaller cells get extra sweeps along it
+  bool halves_first_axis = false;           // which is swept both before and after the others
+
   bool is_uneven(int axis) const {
     return weighted.view || grid->directions[direction_of(axis, grid->dim)].is_stretched;
   }
@@ -19,7 +25,8 @@ struct Masses {
   double cross_section(const Position& p) const {
     return grid->directions[0].width[p[0]] * grid->directions[1].width[p[1]];
   }
-  double volume(const Position& p) const { return cross_section(p) * grid->directions[2].width[p[2]]; }
+  double box_volume(const Position& p) const { return cross_section(p) * grid->directions[2].width[p[2]]; }
+  double volume(const Position& p) const { return volumes ? volumes(grid->slot(p), 0) : box_volume(p); }
   double at(const Position& p) const { return weighted.view ? weighted.view(grid->slot(p), 0) : volume(p); }
 };
 

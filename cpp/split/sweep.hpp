@@ -25,6 +25,8 @@ struct Sweep {
   const Law* law = nullptr;
   View state;
   double dt = 0;
+  double portion = 1;             // of the step, that this sweep takes
+  std::array<double, 3> swept{};  // by axis: the portions before it
   int axis = 0;
   bool ascending = true;  // the order of the axes in this step
   bool diverges = false;  // and the masses do not follow suit
@@ -48,7 +50,7 @@ struct Sweep {
   std::array<const Entry*, 2> entries{};
   std::array<double*, 2> outflows{};  // the sweep adds to these
 
-  bool follows(int other) const { return ascending ? other < axis : other > axis; }
+  bool follows(int other) const { return swept.at(other) > 0; }
 };
 
 // A stretch of the sweep's direction, whose boxes are swept in order. Its rims hold, for all lines, the cells

@@ -48,7 +48,8 @@ void Traversal::run(std::span<Sweep> sweeps) {
   const auto fits_in = [&](const Sweep& sweep) {
     return sweep.counts == nullptr && (sweep.axis == 0 || !is_shared(sweep.axis));
   };
-  if (grid_.dim > 1 && std::ranges::all_of(sweeps, fits_in)) return run_together(sweeps);
+  if (grid_.dim > 1 && std::ssize(sweeps) == grid_.dim && std::ranges::all_of(sweeps, fits_in))
+    return run_together(sweeps);
   for (Sweep& sweep : sweeps) run_in_step({&sweep, 1}, [] {});
 }
 

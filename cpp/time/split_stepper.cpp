@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "base/threads.hpp"
+#include "split/column_mixing.hpp"
 #include "split/courant.hpp"
 #include "split/fluxes.hpp"
 #include "split/fractions.hpp"
@@ -55,6 +56,28 @@ StepLimits SplitStepper::cell_limits(Index cell, double capacity, Pumping pumpin
   return sweep_limits(masses_, law, is_fed(), capacity, cell, pumping);
 }
 
+void SplitStepper::curve(std::span<const double> cell_volumes, std::array<double, 3> typical_volumes,
+                         bool halves_first_axis) {
+  set_volumes(cell_volumes);
+  masses_.volumes = volumes();
+  masses_.inverse_volumes = cell_field([&](Index cell) { return 1 / measures_.volume(cell); });
+  masses_.typical_volumes = typical_volumes;
+  masses_.halves_first_axis = halves_first_axis;
+}
+
+void SplitStepper::set_mixing(std::span<const int> numbers, std::span<const double> conductances) {
+  require_size(conductances, std::ssize(layout_->slots));
+  const auto shared = std::make_shared<Field>(cell_field([&](Index cell) { return conductances[cell]; }));
+  for (const int number : numbers) work_.at(number).conductances = shared;
+}
+
+void SplitStepper::mix(double dt) {
+  for (int number = 0; sweeper_ && number < n_tracers(); ++number) {
+    if (work_[number].conductances)
+      mix_columns(masses_, work_[number].conductances->view, capacity(), dt, state(number), threads_);
+  }
+}
+
 void SplitStepper::set_capacity(std::span<const double> averages, std::span<const double> slopes) {
   Stepper::set_capacity(averages, slopes);
   masses_.small_capacity = median_capacity() / 2;
@@ -90,6 +113,7 @@ void SplitStepper::set_neighbours(std::shared_ptr<Neighbours> neighbours) {
 
 void SplitStepper::step(double dt) {
   load_data(dt);
+  if (!is_ascending()) mix(dt);
   if (law.advective) mix_with_wells(dt / 2, true);
   const std::vector<Sweep> planned = plan_sweeps(dt);
   for (int number = 0; number < n_tracers(); ++number) {
@@ -103,6 +127,7 @@ void SplitStepper::step(double dt) {
   if (law.advective) mix_with_wells(dt / 2, false);
   if (sources_read_state) reload_sources(dt);
   for (int number = 0; number < n_tracers(); ++number) supply(number, dt / 2);
+  if (is_ascending()) mix(dt);
 }
 
 void SplitStepper::supply(int number, double dt) {
@@ -153,20 +178,25 @@ std::array<int, 3> SplitStepper::lone_terms() const {
 // What all tracers' sweeps have in common. The order of the axes turns round from step to step.
 std::vector<Sweep> SplitStepper::plan_sweeps(double dt) {
   const int dim = layout_->dim;
-  const bool ascending = steps % 2 == 0;
+  const bool halves = masses_.halves_first_axis;
   const std::array<int, 3> lone = lone_terms();
-  std::vector<Sweep> sweeps(dim);
-  for (int i = 0; i < dim; ++i) {
+  std::vector<Sweep> sweeps(dim + (halves ? 1 : 0));
+  std::array<double, 3> swept{};
+  for (int i = 0; i < std::ssize(sweeps); ++i) {
+    const bool ascending = halves ? i < dim : is_ascending();
     Sweep& sweep = sweeps[i];
     sweep.law = &law;
     sweep.dt = dt;
-    sweep.axis = ascending ? i : dim - 1 - i;
+    sweep.axis = ascending || halves ? i % dim : dim - 1 - i;
+    sweep.portion = halves && sweep.axis == 0 ? 0.5 : 1;
+    sweep.swept = swept;
+    swept.at(sweep.axis) += sweep.portion;
     sweep.ascending = ascending;
     sweep.diverges = diverges && !law.consistent;
     sweep.lone_term = lone[sweep.axis];
     sweep.widens = widens_;
     if (!sweeper_ || (!must_count_sweeps && dt * (1 - courant_round_off) <= longest_undivided_step)) continue;
-    std::vector<double>& counts = counts_[sweep.axis];
+    std::vector<double>& counts = counts_.at(i);
     counts = sweep_counts(masses_, law, sweep.axis, ascending, dt, threads_);
     if (traversal_->is_shared(sweep.axis)) traversal_->neighbours->greatest(sweep.axis, counts);
     sweep.counts = counts.data();
@@ -248,7 +278,7 @@ void SplitStepper::sweep_fractions() {
     entries.emplace_back(work_[number].entries);
   }
   cancel_shifts(sweeps, entries);
-  for (int i = 0; i < layout_->dim; ++i) {
+  for (std::size_t i = 0; i < work_[fractions[0]].sweeps.size(); ++i) {
     for (std::size_t k = 0; k < fractions.size(); ++k) {
       sweeps[k] = work_[fractions[k]].sweeps[i];
       sweeps[k].excesses = ensure(work_[fractions[k]].excesses, 3);

@@ -28,6 +28,12 @@ class SplitStepper final : public Stepper {
   StepLimits limits(std::span<double> local) const override;
   StepLimits cell_limits(Index cell, double capacity, Pumping pumping) const override;
 
+  // For a curved grid, before the capacity is set. `Masses` describes the rest.
+  void curve(std::span<const double> cell_volumes, std::array<double, 3> typical_volumes,
+             bool halves_first_axis);
+  // Mixes these tracers along the last axis, which no two processes share. `mix_columns` takes the
+  // conductances.
+  void set_mixing(std::span<const int> numbers, std::span<const double> conductances);
   // Cells whose capacity is zero are land, unless it changes. This must come before any velocity is made.
   void set_capacity(std::span<const double> averages, std::span<const double> slopes) override;
   void change_capacity(Slot slot, double value) override;
@@ -38,17 +44,20 @@ class SplitStepper final : public Stepper {
     std::vector<double> early;   // the boundary data at the step's first Gauss point
     std::vector<Entry> entries;  // by ghost
     std::vector<Sweep> sweeps;
+    std::shared_ptr<const Field> conductances;     // optional
     Field well_fluxes, excesses;                   // optional
     std::vector<double> pumped;                    // by well cell: what its wells are to add after the sweeps
     std::vector<std::pair<Slot, double>> carried;  // the `well_fluxes` that wells have added to, as they were
   };
 
   void step(double dt) override;
+  bool is_ascending() const { return steps % 2 == 0; }
   void load_data(double dt);
   std::vector<Sweep> plan_sweeps(double dt);
   std::array<int, 3> lone_terms() const;
   void prepare_sweeps(int number, const std::vector<Sweep>& planned);
   void sweep_fractions();
+  void mix(double dt);
   void finish_sweeps(int number, double dt);
   bool is_diluted() const { return diverges && !law.advective && !law.nonlinear; }
   void advance_capacity(double dt);
@@ -68,7 +77,7 @@ class SplitStepper final : public Stepper {
   std::unique_ptr<Sweeper> sweeper_;
   std::unique_ptr<Traversal> traversal_;
   std::vector<Work> work_;
-  std::array<std::vector<double>, 3> counts_;  // by axis and line
+  std::array<std::vector<double>, 3> counts_;  // by sweep and line
 };
 
 }  // namespace dglimit

@@ -54,7 +54,8 @@ Stepper::Stepper(std::shared_ptr<const Layout> layout, int degree, int n_tracers
 void Stepper::list_runs() {
   runs_.clear();
   std::vector<bool> is_owned(layout_->swept_slots);
-  for (const Slot slot : layout_->slots) is_owned[slot] = law.consistent || capacity_at(slot) > 0;
+  for (const Slot slot : layout_->slots)
+    is_owned[slot] = law.consistent ? !is_land(slot) : capacity_at(slot) > 0;
   for (Index slot = 0; slot < layout_->swept_slots; ++slot) {
     if (!is_owned[slot]) continue;
     if (runs_.empty() || runs_.back()[1] < slot || slot - runs_.back()[0] == chunk_size)
@@ -88,6 +89,14 @@ const Sides& Stepper::sides() const {
 View Stepper::volumes() const {
   if (!volumes_.view) volumes_ = cell_field(measures_.volume);
   return volumes_.view;
+}
+
+void Stepper::set_volumes(std::span<const double> given) {
+  require_size(given, std::ssize(layout_->slots));
+  land_.assign(layout_->n_slots, false);
+  for (std::size_t cell = 0; cell < given.size(); ++cell) land_[layout_->slots[cell]] = given[cell] == 0;
+  volumes_ = cell_field([&](Index cell) { return given[cell] > 0 ? given[cell] : 1; });
+  measures_.volume = [this](Index cell) { return volumes_.view(layout_->slots[cell], 0); };
 }
 
 void Stepper::set_state(int tracer, std::span<const double> averages, std::span<const double> moments) {

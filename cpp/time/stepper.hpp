@@ -88,6 +88,7 @@ class Stepper {
   void set_source(int tracer, std::span<const double> averages, std::span<const double> slopes);
   void set_boundary(int tracer, BoundaryData data);
   virtual void set_capacity(std::span<const double> averages, std::span<const double> slopes);
+  bool is_land(Slot slot) const { return !land_.empty() && land_[slot]; }  // and will never be wet
   // In the consistent form, which must be chosen before the capacity is set.
   virtual void change_capacity(Slot slot, double value) { capacity_.view(slot, 0) = value; }
   // A little under it, without land. Counting gives the same bits on any processes.
@@ -175,6 +176,8 @@ class Stepper {
   // The mass per time that its source supplies.
   double supply_rate(int tracer) const;
 
+  // In place of the layout's, before the capacity is set. Zero marks land.
+  void set_volumes(std::span<const double> given);
   View ensure(Field& field, int components) const;
   Field cell_field(const std::function<double(Index)>& value) const;
 
@@ -192,6 +195,7 @@ class Stepper {
   std::unique_ptr<FlatPasses> flat_ = flat_passes();
   mutable std::unique_ptr<Sides> sides_;
   mutable Field volumes_;
+  std::vector<bool> land_;  // by slot; optional
   Index n_wells_ = 0;
   double least_capacity_ = 1;
   std::vector<std::array<Index, 2>> runs_;  // of consecutive owned slots, without land

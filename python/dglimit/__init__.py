@@ -5,8 +5,8 @@ from ._base.errors import DGLimitError, DGLimitWarning
 from ._base.old_pickles import keep_old_pickles_readable
 from ._formulas.schedule import Schedule
 from ._geometry import Grid, Mesh
+from ._io.flows import read_velocity
 from ._io.mesh_files import read_mesh
-from ._io.model_output import read_velocity
 from ._io.results import TimeSeries
 from ._problem.advection import Advection, FaceFlux, StreamFunction
 from ._problem.diffusivity import Dispersion

@@ -39,9 +39,9 @@ class Case:
     exact: _Exact | None
 
     def scheme(self, name: str | None = None) -> Scheme:
-        """The preset `name` as this case runs it. The default is "dc", or "dc-m" for a steady case."""
+        """The preset `name` as this case runs it. The default is that of `solve` or `solve_steady`."""
         if name is None:
-            name = "dc-m" if self.t_end is None else "dc"
+            name = "dc-m" if self.t_end is None else "dc-split" if self.name == "sphere" else "dc"
         if self.name == "anisotropic" and name in ("dc", "dc-m"):
             # Bounds along the flow, and each derivative limited along its own axis.
             return Scheme(name, bounds="y", slope_bounds=("x", "y"))
@@ -119,6 +119,14 @@ def _deformation(cells: _Cells) -> _Parts:
     return problem, solutions.DEFORMATION_PERIOD, solutions.deforming_ball
 
 
+def _sphere(cells: _Cells) -> _Parts:
+    """One number of cells is that of the latitudes, with twice as many longitudes."""
+    n_lon, n_lat = _grid(cells, (240, 120)).shape
+    grid = Grid.sphere((n_lon if cells is None or np.iterable(cells) else 2 * n_lon, n_lat))
+    problem = Problem(grid, Advection(StreamFunction(solutions.sphere_stream)), solutions.deforming_bells)
+    return problem, solutions.SPHERE_PERIOD, solutions.deforming_bells
+
+
 _BUILDERS: dict[str, Callable[[_Cells], _Parts]] = {
     "anisotropic": _anisotropic,
     "rotation": lambda cells: _rotation(cells, solutions.rotating_bodies),
@@ -131,4 +139,5 @@ _BUILDERS: dict[str, Callable[[_Cells], _Parts]] = {
     "swirl": _swirl,
     "shapes": _shapes,
     "deformation": _deformation,
+    "sphere": _sphere,
 }

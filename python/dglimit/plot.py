@@ -52,7 +52,8 @@ def compare(
         solution, projected onto continuous elements) or "slice" (3D; cell averages).
     limits: (low, high) of the colours or the vertical axis. The default is the range of the averages.
     cmap: the name of a Matplotlib colour map.
-    axis, at: the plane of a slice. The default is "z", through the middle.
+    axis, at: the plane of a slice. The default is "z", through the middle. A model's layers are drawn
+        as a map and a vertical section, which pass through the highest value unless these place one.
     exact: a function of x (and t), drawn with a line plot.
     """
     from ._plotting import arrangement, canvas
@@ -138,6 +139,7 @@ def animate(
     `solutions` may be `Solver.snapshots(times)`.
     """
     from ._plotting import arrangement, canvas
+    from ._plotting.charts import moment
 
     # Drawing from `solutions` may run the solver, so first check all that can be checked.
     target, fps = canvas.picture_path(path, (".gif",)), positive_number(fps, "fps")
@@ -149,7 +151,7 @@ def animate(
         frames = (
             canvas.render_frame(
                 partial(arrangement.draw_solutions, solutions=[(u.scheme.name, u)], style=style),
-                f"{u.scheme.name if title is None else title}, t = {u.t:.6g}",
+                f"{u.scheme.name if title is None else title}, {moment(u)}",
             )
             for _, u in entries
         )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .errors import DGLimitError
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Integers = NDArray[np.integer[Any]]
 Array = TypeVar("Array", bound=NDArray[Any])
 

@@ -14,6 +14,7 @@ from .. import __version__, _core, cases, plot
 from .._base import DGLimitError
 from .._problem import Scheme
 from .._run.solution import Solution
+from . import carry
 from .case_runs import print_table, run_case, steady_state
 from .reproduce import PARTS, reproduce
 
@@ -63,6 +64,9 @@ def _parser() -> argparse.ArgumentParser:
     run = add("run", "solve a standard case, print its report and error, and write its picture")
     compare = add("compare", "solve a standard case with several schemes, and show them side by side")
     paper = add("reproduce", "redraw the paper's figures, and print its Table 1 beside our values")
+    release = add("carry", "release a patch of dye in a model's output, and write an animation and a series")
+    carry.add_options(release)
+    release.set_defaults(command=carry.carry)
     info = add("info", "print the version, the vector instructions in use and the number of threads")
     for command, action in ((run, _run), (compare, _compare), (paper, _reproduce), (info, _info)):
         command.set_defaults(command=action)
@@ -82,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     paper.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
     paper.add_argument("-o", "--output", default="figures", metavar="FOLDER", help="default: figures")
     paper.add_argument("--quick", action="store_true", help="use small grids")
-    for command in (run, compare, paper):
+    for command in (run, compare, paper, release):
         command.add_argument("--threads", type=int, metavar="N", help="default: as in `dglimit info`")
     return parser
 
@@ -118,6 +122,7 @@ def _compare(options: argparse.Namespace) -> None:
     case = cases.get(options.case, options.cells)
     path = _picture(options, f"{case.name}-compare")
     usual = ("p0", "fc", "sc", *(("dc-m",) if case.t_end is None else ("dc", "dc-split")))
+    usual = ("dc-split",) if case.name == "sphere" else usual
     schemes = [case.scheme(name) for name in dict.fromkeys(options.schemes or usual)]
     solutions = [_solve(case, scheme, options) for scheme in schemes]
     rows = []

@@ -70,7 +70,7 @@ class Batch:
             r -= np.einsum("aqm,qm->am", r, self._weights)[:, None]
             weighted = r * self._weights
             mean = np.einsum("qm,qm->m", self._weights, deviations)
-            inverse_covariance = _inverse(np.einsum("aqm,bqm->abm", weighted, r))
+            inverse_covariance = inverse(np.einsum("aqm,bqm->abm", weighted, r))
             slopes = np.einsum(
                 "abm,bm->am", inverse_covariance, np.einsum("aqm,qm->am", weighted, deviations)
             )
@@ -106,7 +106,7 @@ class Batch:
     @cached_property
     def _to_frame(self) -> Floats:
         """The inverse of the mean Jacobian, (d, d, m). In its frame no cell is thin, which saves digits."""
-        return _inverse(product(self._rule.weights @ self._rule.derivatives, self._local))
+        return inverse(product(self._rule.weights @ self._rule.derivatives, self._local))
 
     @cached_property
     def _framed(self) -> Floats:
@@ -136,7 +136,7 @@ class _Polygons(Batch):
         triangles, m = self.on_pieces(self._local), len(self.cells)
         jacobians = triangles[:, 1:] - triangles[:, :1]
         largest = determinant(jacobians).reshape(-1, m).argmax(axis=0)
-        return _inverse(jacobians.take(largest * m + np.arange(m), axis=-1))
+        return inverse(jacobians.take(largest * m + np.arange(m), axis=-1))
 
 
 def _cofactor(matrix: Floats, i: int, j: int) -> Floats:
@@ -153,7 +153,7 @@ def determinant(matrix: Floats) -> Floats:
     return np.asarray(sum(matrix[0, j] * _cofactor(matrix, 0, j) for j in range(len(matrix))))
 
 
-def _inverse(matrix: Floats) -> Floats:
+def inverse(matrix: Floats) -> Floats:
     """Of (d, d, m) matrices; many times faster than LAPACK on so many small ones."""
     axes = range(len(matrix))
     return np.array([[_cofactor(matrix, j, i) for j in axes] for i in axes]) / determinant(matrix)

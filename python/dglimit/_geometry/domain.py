@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Floats, Integers
+from .._base import Flags, Floats, Integers
+from .survey import Survey
 
 
 class CellBlock(NamedTuple):
@@ -45,6 +46,9 @@ class Traits(NamedTuple):
 
 class Domain(ABC):
     """Cells and the faces between them. A domain never changes, and its arrays are read-only."""
+
+    _survey = Survey()
+    _water: Flags | None = None  # if it has land of its own
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
@@ -110,6 +114,10 @@ class Domain(ABC):
     @abstractmethod
     def _locate(self, points: Floats) -> Integers:
         """The flat number of a cell that holds each of the (m, d) points, or -1."""
+
+    def _wrapped(self, points: Floats) -> Floats:
+        """The same (m, d) points, in the coordinates of the cells that hold them."""
+        return points
 
     @abstractmethod
     def _covariance(self) -> Floats:

@@ -51,6 +51,16 @@ class Grid(Domain):
         vars(grid)["_axes"] = stretched_axes(x, y, z, periodic)
         return grid
 
+    @staticmethod
+    def sphere(cells: ArrayLike, radius: float = 1.0) -> Grid:
+        """The whole sphere in (n_lon, n_lat) cells, from longitude 0 to 360.
+
+        Functions of position take longitude and latitude in degrees, and velocities are east and north.
+        """
+        from .sphere import Sphere  # which is a kind of Grid
+
+        return Sphere.whole(cells, radius)
+
     def to_mesh(self, simplices: bool = False) -> Mesh:
         """The same cells in C order, boundary names and periodic axes, as a `Mesh`.
 
@@ -169,6 +179,24 @@ class Grid(Domain):
             for suffix, end in (("min", 0), ("max", -1))
             if not self.periodic[a]
         }
+
+    @property
+    def _box(self) -> Grid:
+        """The grid on which sweeps work."""
+        return self
+
+    def _cut(self, block: tuple[slice, ...]) -> Grid:
+        edges = (x[span.start : span.stop + 1] for x, span in zip(self.edges, block, strict=True))
+        return Grid.from_edges(**dict(zip(AXES, edges, strict=False)), periodic=False)
+
+    def _centroids_of(self, cells: Integers) -> Floats:
+        index = np.unravel_index(cells, self.shape)
+        return np.stack([0.5 * (x[i] + x[i + 1]) for x, i in zip(self.edges, index, strict=True)], axis=-1)
+
+    def _in_sides(self, cells: Integers, offsets: Floats) -> Floats:
+        """Offsets within these cells, as fractions of their sides."""
+        index = np.unravel_index(cells, self.shape)
+        return offsets / np.stack([along[i] for along, i in zip(self._widths(), index, strict=True)], axis=-1)
 
     def _widths(self) -> list[Floats]:
         return [np.diff(edges) for edges in self.edges]

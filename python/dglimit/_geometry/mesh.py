@@ -19,7 +19,7 @@ from .mesh_arrays import MeshArrays, build_arrays, settle_polygons
 from .mesh_input import Cells, checked_cells
 from .periodic import aligned_points, apply_joins, find_joins
 from .shapes import POLYGON, SHAPES, SIMPLICES
-from .stereographic import Stereographic
+from .stereographic import Map
 from .survey import Survey
 
 Boundaries = Mapping[str, ArrayLike | Sequence[ArrayLike] | Callable[..., Any]]
@@ -50,7 +50,6 @@ class Mesh(Domain):
     _boundary_faces: dict[str, Integers]
     _given_points: Floats
     _paired_nodes: list[Indices]
-    _survey: Survey
 
     def __init__(
         self,
@@ -100,7 +99,7 @@ class Mesh(Domain):
         mesh = Mesh.__new__(Mesh)
         cells = Cells(self._given_points, arrays.cell_start, arrays.cell_nodes, arrays.is_polygon)
         mesh._build(cells, boundaries, [*self._paired_nodes, (a, b)])
-        return mesh._with_survey(self._survey)
+        return mesh._with_survey(self._survey._replace(rows=None))
 
     def _with_survey(self, survey: Survey) -> Mesh:
         mesh = Mesh.__new__(Mesh)
@@ -152,7 +151,7 @@ class Mesh(Domain):
         """Longitude, from -180 to 180, and latitude in degrees, if the mesh was read in degrees."""
         return self._projection().to_lonlat(x, y)
 
-    def _projection(self) -> Stereographic:
+    def _projection(self) -> Map:
         if self._survey.projection is None:
             raise DGLimitError(
                 "This mesh came with x and y, not longitude and latitude. Use x and y; "

@@ -1,4 +1,4 @@
-"""What a file of a coast or a river tells about its mesh, besides the cells."""
+"""What a file of a coast, a river or a model tells about its mesh, besides the cells."""
 
 from __future__ import annotations
 
@@ -8,12 +8,15 @@ import numpy as np
 
 from .._base import Floats
 from .mesh_arrays import MeshArrays
-from .stereographic import Stereographic
+from .rows import Rows
+from .stereographic import Map
 
 
 class Survey(NamedTuple):
     depth: Floats | None = None  # of each cell, positive down
-    projection: Stereographic | None = None  # if the nodes came in degrees
+    projection: Map | None = None  # if it is known where on the earth the nodes lie
+    rows: Rows | None = None  # if the cells are those of a model's structured grid
+    is_of_model: bool = False  # it came with a velocity, and is in metres
 
 
 def cell_means(arrays: MeshArrays, at_nodes: Floats) -> Floats:

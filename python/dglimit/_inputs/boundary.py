@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._base import DGLimitError, Floats, Integers
+from .._base import DGLimitError, Flags, Floats, Integers
 from .._formulas.graph import Node
 from .._formulas.position import Coordinates, PositionFunction, flat
 from .._formulas.program import clockwork_of, formula_of, row, scalars_of
 from .._parallel.part import Part
 from .._problem import Condition, Problem
-from .faces import BoundaryFaces, Flags
+from .faces import BoundaryFaces
 from .forcing import Forcing
 
 
@@ -62,7 +62,8 @@ class TracerBoundary:
         for number, name in enumerate(conditions):
             if name != "default":
                 rule[faces.named[name]] = number
-        self.walls: Flags = np.zeros(len(rule), bool)
+        rule[faces.closed] = -1
+        self.walls: Flags = rule < 0
         self.given: Flags = np.zeros(len(rule), bool)
         self.values = np.zeros(faces.points.shape[:2])  # at t = 0, and zero where there is no data
         self.changing: list[Inflow] = []
@@ -94,12 +95,12 @@ class Boundary:
             for name in names
         ]
         self.walls = tracers[0].walls
-        self.has_walls = bool(part.team.max(float(self.walls.any())))
+        self.has_walls = bool(part.team.max(float(self.walls.sum() > len(faces.closed))))
         if any((tracer.walls != self.walls).any() for tracer in tracers):
             raise DGLimitError("A wall stops the flow itself, so it must be a wall for every tracer.")
         self.ranges = [part.range_of(tracer.values[tracer.given]) for tracer in tracers]  # at t = 0
         self.tracers = tracers
-        self.named = faces.named
+        self.named, self.closed = faces.named, faces.closed
         self.inflows = [inflow for tracer in tracers for inflow in tracer.changing]
         for number, tracer in enumerate(tracers):
             states = np.empty(faces.fit.shape[:2])

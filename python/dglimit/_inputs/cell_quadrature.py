@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import Floats
 from .._formulas.position import Coordinates, PositionFunction
-from .._geometry import CellFunction, Grid, Projection, project
+from .._geometry import CellFunction, Grid, ModelGrid, Projection, Sphere, project
 from .._geometry.peaks import peak_near
 from .._parallel.part import Part
 from .._problem import CellData
@@ -31,7 +31,12 @@ class CellQuadrature:
         limit: bool = False,
         degree: int = 1,
     ) -> Projection:
-        return project(self.part.cells, function, limit=limit, degree=degree, t=t, hull=self.part.team.hull)
+        cells = self.part.cells
+        found = project(cells, function, limit=limit, degree=degree, t=t, hull=self.part.team.hull)
+        if isinstance(cells, Sphere):
+            rises = found.gradients[:, 1].reshape(cells.shape) * cells._to_centres_of_mass()
+            np.clip(found.averages + rises.ravel(), found.lowest, found.highest, out=found.averages)
+        return found
 
     def peaks(self, function: PositionFunction, averages: Floats) -> tuple[float, float]:
         """On a grid: its least and greatest values beside the least and the greatest of its averages."""
@@ -55,6 +60,8 @@ class CellQuadrature:
     @cached_property
     def arms(self) -> Floats:
         """(arm, axis, n): vectors whose outer products add up to each cell's covariance."""
+        if isinstance(self.part.cells, ModelGrid):  # along its rows, as the slopes are
+            return self.part.cells._spans() / 12**0.5
         return np.ascontiguousarray(np.linalg.cholesky(self.part.cells._covariance()).T, np.float64)
 
     def rises(self, gradients: Floats) -> Floats:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from .._base import DGLimitError, Floats, Integers
 from .._formulas.graph import Node
 from .._formulas.position import AXES, Coordinates, PositionFunction
 from .._formulas.program import clockwork_of, formula_of, row, scalars_of
+from .._geometry import Curved, Grid, ModelGrid
+from .._parallel.grid_part import GridPart
 from .._problem import Dispersion, Problem, cell_data
 from .._problem.diffusivity import are_same, matrix_of, require_lengths
 from .cell_quadrature import CellQuadrature
@@ -26,6 +29,7 @@ class Diffusivity(Forcing[_core.DiffusivityForm]):
 
     def __init__(self, given: Any, quadrature: CellQuadrature, what: str, tracers: Sequence[str]) -> None:
         self._quadrature = quadrature
+        self.vertical: Floats | None = None  # by cell: what is left to the columns of a model's layers
         self._dispersion = given if isinstance(given, Dispersion) else None
         self._given = given.molecular if self._dispersion else given
         self._function = PositionFunction(self._given, what) if callable(self._given) else None
@@ -36,13 +40,22 @@ class Diffusivity(Forcing[_core.DiffusivityForm]):
             )
         super().__init__(what, quadrature.part, self._function is not None and self._function.depends_on_time)
 
-    def at_start(self) -> tuple[Floats, Floats]:
-        """The tensors and any dispersivities, each with a row for every cell or one for all."""
+    def at_start(self) -> tuple[Floats, Floats] | None:
+        """The tensors and any dispersivities, each with a row for every cell or one for all.
+
+        None if all of it is `vertical`.
+        """
         lengths = []
         for name in ("longitudinal", "transverse") if self._dispersion else ():
             lengths.append(self._by_cell(getattr(self._dispersion, name), f"The {name} dispersivity"))
             require_lengths(lengths[-1], name)
-        return self._tensors(0.0), _rows(lengths) if lengths else np.empty(0)
+        tensors = self._tensors(0.0)
+        if isinstance(self.part.cells, ModelGrid) and self.part.dim == 3 and not self.depends_on_time:
+            self.vertical = np.where(tensors[:, 3:5].any(axis=1), 0, tensors[:, 5])
+            tensors[:, 5] -= self.vertical
+            if not self.part.team.max(float(tensors.any())):
+                return None
+        return _rows(self._in_box(list(tensors.T))), _rows(lengths) if lengths else np.empty(0)
 
     def outputs(self, x: Sequence[Any], t: Any, tracers: Sequence[Any]) -> Sequence[Any]:
         assert self._function is not None
@@ -60,16 +73,34 @@ class Diffusivity(Forcing[_core.DiffusivityForm]):
 
     def compile(self, outputs: list[Node], dials: int) -> _core.DiffusivityForm:
         scalars = scalars_of(outputs)
-        entries = [
-            formula_of(entry, scalars, self.part.size) for entry in self.bound(outputs, scalars, self.points)
-        ]
+        size = self.part.size
+        bound = self._in_box(self.bound(outputs, scalars, self.points), partial(row, size=size))
+        entries = [formula_of(entry, scalars, size) for entry in bound]
         return _core.DiffusivityForm(entries, clockwork_of(scalars, dials))
 
     def through_numpy(self, t: float) -> tuple[_core.DiffusivityForm, list[float]]:
         size = self.part.size
         return _core.DiffusivityForm(
-            [formula_of(row(entry, size), [], size) for entry in self.everywhere(t)], None
+            [formula_of(row(entry, size), [], size) for entry in self._in_box(self.everywhere(t))], None
         ), []
+
+    def _in_box(
+        self, entries: list[Any], factor: Callable[[Floats], Any] = lambda values: values
+    ) -> list[Any]:
+        """The lower triangle in the coordinates of a curved grid's box, and for the volumes of that."""
+        part = self.part
+        if not (isinstance(part, GridPart) and isinstance(part.cells, Curved)):
+            return entries
+        gradients = part.cells._box_gradients()
+        weights = part.cells.volumes.ravel() / Grid._volumes(part.box).ravel()
+        pairs = [(a, b) for a in range(part.dim) for b in range(a + 1)]
+        found = []
+        for a, b in pairs:
+            products = gradients[a][:, None] * gradients[b] * weights
+            factors = [products[c, d] + (c != d) * products[d, c] for c, d in pairs]
+            first, *rest = (entry * factor(values) for entry, values in zip(entries, factors, strict=True))
+            found.append(sum(rest, first))
+        return found
 
     def _matrix_at(self, x: Coordinates, t: float) -> list[list[Floats]]:
         assert self._function is not None
@@ -80,7 +111,7 @@ class Diffusivity(Forcing[_core.DiffusivityForm]):
         ]
 
     def _by_cell(self, data: Any, what: str) -> Floats:
-        data = cell_data(self.part.domain, data, what)
+        data = cell_data(self.part.posed_on, data, what)
         if not callable(data):
             return np.array([data]) if isinstance(data, float) else self.part.own(data)
         function = PositionFunction(data, what)
@@ -92,7 +123,7 @@ class Diffusivity(Forcing[_core.DiffusivityForm]):
         return function(self.points) if self.part.size else np.empty(0)
 
     def _tensors(self, t: float) -> Floats:
-        dim, domain = self.part.dim, self.part.domain
+        dim, domain = self.part.dim, self.part.posed_on
         if self._function is None:
             given = matrix_of(self._given, dim, [domain.shape, (domain.n_cells,)])
             matrix = [[self._by_cell(entry, self.what) for entry in line] for line in given]
@@ -134,25 +165,31 @@ def _noise(numbers: Integers) -> Floats:
     return np.asarray(uniform + np.copysign(0.5, uniform))
 
 
-def add_diffusion(problem: Problem, quadrature: CellQuadrature, clock: _core.Clock) -> list[Diffusivity]:
-    """Returns the different diffusivities, in the clock's order."""
+def add_diffusion(
+    problem: Problem, quadrature: CellQuadrature, clock: _core.Clock
+) -> tuple[list[Diffusivity], list[Floats | None]]:
+    """Returns the different diffusivities in the clock's order, and each tracer's `vertical` one."""
     by_tracer = problem._diffusivity_by_tracer
-    firsts = [
-        next(name for name in by_tracer if are_same(by_tracer[name], given)) for given in by_tracer.values()
-    ]
-    owners = list(dict.fromkeys(firsts))
+    firsts = {
+        name: next(first for first in by_tracer if are_same(by_tracer[first], given))
+        for name, given in by_tracer.items()
+    }
+    owners = list(dict.fromkeys(firsts.values()))
     is_named = len(owners) > 1 or len(by_tracer) < len(problem._names)
-    found = [
-        Diffusivity(
+    found = {
+        name: Diffusivity(
             by_tracer[name], quadrature, "The diffusivity" + f" of {name!r}" * is_named, problem._names
         )
         for name in owners
-    ]
-    if found:
+    }
+    starts = {name: start for name in owners if (start := found[name].at_start()) is not None}
+    kinds = {name: list(starts).index(first) for name, first in firsts.items() if first in starts}
+    if starts:
         clock.add_diffusion(
-            [problem._names.index(name) for name in by_tracer],
-            [owners.index(name) for name in firsts],
-            [diffusivity.at_start() for diffusivity in found],
+            [problem._names.index(name) for name in kinds],
+            list(kinds.values()),
+            list(starts.values()),
             _noise(quadrature.part.numbers),
         )
-    return found
+    verticals = [found[firsts[name]].vertical if name in firsts else None for name in problem._names]
+    return [found[name] for name in starts], verticals

@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._base import Floats, Integers
+from .._base import Flags, Floats, Integers
 from .._formulas.position import Coordinates
-
-Flags = NDArray[np.bool_]
 
 
 class BoundaryFaces(NamedTuple):
@@ -21,6 +19,7 @@ class BoundaryFaces(NamedTuple):
     points: Floats  # (faces, Q, d)
     fit: Floats  # (faces, state's width, Q): takes values at the points to the ghost's mean and slopes
     named: Mapping[str, Integers]
+    closed: Integers = np.empty(0, np.intp)  # walls whatever the problem says, such as a pole
 
 
 class Faces(ABC):

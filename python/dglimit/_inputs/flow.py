@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
-from .._base import DGLimitError, Floats
+from .._base import DGLimitError, Floats, warn
 from .._formulas.graph import leaf
 from .._formulas.position import Coordinates
 from .._formulas.program import clockwork_of
+from .._geometry import Curved
+from .._parallel.grid_part import GridPart
 from .._parallel.part import Part
-from .._problem import FaceFlux, VelocityRecords
+from .._problem import FaceFlux, Interval, PlainRecords, Share, VelocityRecords, VolumeRecords
 from .boundary import Boundary
 from .cell_quadrature import CellQuadrature
 from .faces import Faces
+
+_LARGE_CORRECTION = 0.1  # of the archived fluxes
 
 
 class Site(NamedTuple):
@@ -72,19 +77,19 @@ class Flow:
 
 
 class ConstantFlow(Flow):
-    is_constant = True
-
     def __init__(self, site: Site, vector: tuple[float, ...]) -> None:
         if len(vector) != site.part.dim:
             raise DGLimitError(
                 f"The velocity has {len(vector)} component(s), but the mesh has {site.part.dim} "
                 "dimension(s). Give one per axis."
             )
+        self.is_constant = not isinstance(site.part.domain, Curved)
         field = uniform = site.shared(site.format.uniform((*vector, 0.0, 0.0)[:3], site.threads))
-        if site.boundary.has_walls or site.closes_faces:
+        is_own = site.closes_faces or isinstance(site.part.domain, Curved)
+        if site.boundary.has_walls or is_own:
             field = site.field(site.faces.velocity_of_function(lambda x: list(np.array(vector))))
         # What a wall holds back piles up in the cell, so its faces count toward the time step.
-        super().__init__(_core.FlowForm([field], open=None if site.closes_faces else uniform))
+        super().__init__(_core.FlowForm([field], open=None if is_own else uniform))
 
 
 class CoupledFlow(Flow):
@@ -105,24 +110,23 @@ class CoupledFlow(Flow):
         return self._form
 
 
-class RecordedFlow(Flow):
+class RecordedFlow(Flow, ABC):
     """Linear in time between records. Steps end on the records' times."""
 
     def __init__(self, site: Site, data: VelocityRecords) -> None:
-        self._site, self._data = site, data
+        self._site = site
         self.is_steady = len(data.times) == 1
         self._times = np.array([0.0, math.inf]) if self.is_steady else data.times
-        self._fields: dict[int, _core.Velocity] = {}
+        self._first: int | None = None
 
     def form(self, t: float) -> _core.FlowForm:
         first = self._record_before(t)
-        records = [0] if self.is_steady else [first, first + 1]
-        if records != list(self._fields):
-            self._fields = {record: self._fields.get(record) or self._read(record) for record in records}
+        if first != self._first:
+            fields = self._fields_from(first)
             start, end = map(float, self._times[first : first + 2])
             later = (leaf("dial", 0) - start) / (end - start)
             weights = None if self.is_steady else clockwork_of([1 - later, later], 1)
-            self._form = _core.FlowForm(list(self._fields.values()), weights, are_records=not self.is_steady)
+            self._form, self._first = _core.FlowForm(fields, weights, are_records=not self.is_steady), first
         return self._form
 
     def horizon(self, t: float) -> float:
@@ -138,6 +142,47 @@ class RecordedFlow(Flow):
     def _record_before(self, t: float) -> int:
         return min(int(np.searchsorted(self._times, t, side="right")), len(self._times) - 1) - 1
 
-    def _read(self, record: int) -> _core.Velocity:
-        site = self._site
-        return site.field(site.faces.velocity_of_fluxes(self._data._face_fluxes(record, site.part.domain)))
+    @abstractmethod
+    def _fields_from(self, first: int) -> list[_core.Velocity]:
+        """At that record and the next, if there is one."""
+
+    def _field(self, fluxes: Floats) -> _core.Velocity:
+        return self._site.field(self._site.faces.velocity_of_fluxes(fluxes))
+
+
+class PlainFlow(RecordedFlow):
+    def __init__(self, site: Site, data: PlainRecords) -> None:
+        super().__init__(site, data)
+        self._data = data
+        self._fields: dict[int, _core.Velocity] = {}
+
+    def _fields_from(self, first: int) -> list[_core.Velocity]:
+        domain = self._site.part.posed_on
+        self._fields = {
+            record: self._fields.get(record) or self._field(self._data._face_fluxes(record, domain))
+            for record in ([0] if self.is_steady else [first, first + 1])
+        }
+        return list(self._fields.values())
+
+
+class VolumeFlow(RecordedFlow):
+    """A record's fluxes are corrected anew for the intervals on either side of it."""
+
+    def __init__(self, site: Site, data: VolumeRecords) -> None:
+        super().__init__(site, data)
+        part = site.part
+        block = part.block if isinstance(part, GridPart) and part.posed_on is part.domain else None
+        self._read: Callable[[int], Interval] = data._intervals(Share(block, part.team.greatest))
+        self.correction = 0.0  # the largest so far
+        self.diffusivities: Floats | None = None  # the model's, in the present interval
+
+    def _fields_from(self, first: int) -> list[_core.Velocity]:
+        fluxes, correction, self.diffusivities = self._read(first)
+        if self.correction <= _LARGE_CORRECTION < correction and self._site.part.team.rank == 0:
+            warn(
+                f"From t = {self._times[first]:.9g} s, the file's fluxes had to be changed by {correction:.0%} "
+                "to fit its volumes, so paths may be off by as much. The records may be too far apart for the "
+                "tide, or a river or an open boundary may be missing."
+            )
+        self.correction = max(self.correction, correction)
+        return list(map(self._field, fluxes))

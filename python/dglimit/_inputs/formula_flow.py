@@ -14,10 +14,10 @@ from .._formulas.graph import ONE, ZERO, Node
 from .._formulas.position import Coordinates, PositionFunction, flat
 from .._formulas.program import clockwork_of, formula_of, row, scalars_of
 from .._formulas.terms import terms_of
-from .._problem import FaceFlux, StreamFunction, VelocityRecords, checked_velocity
+from .._problem import FaceFlux, PlainRecords, StreamFunction, VolumeRecords, checked_velocity
 from .callbacks import callback
 from .cell_quadrature import mean_from
-from .flow import ConstantFlow, CoupledFlow, Flow, RecordedFlow, Site
+from .flow import ConstantFlow, CoupledFlow, Flow, PlainFlow, Site, VolumeFlow
 from .forcing import Forcing
 
 _MOST_FIELDS = 32  # in a blend
@@ -123,6 +123,8 @@ def make_flow(given: object, site: Site) -> Flow:
         return ConstantFlow(site, velocity)
     if isinstance(velocity, FaceFlux):
         return CoupledFlow(site, velocity)
-    if isinstance(velocity, VelocityRecords):
-        return RecordedFlow(site, velocity)
+    if isinstance(velocity, PlainRecords):
+        return PlainFlow(site, velocity)
+    if isinstance(velocity, VolumeRecords):
+        return VolumeFlow(site, velocity)
     return FormulaFlow(site, velocity)

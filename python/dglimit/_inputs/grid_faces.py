@@ -10,22 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Floats
+from .._base import Flags, Floats
 from .._formulas.position import AXES, Coordinates
 from .._parallel.grid_part import GridPart
-from .faces import BoundaryFaces, Faces, Flags, edge_fluxes
+from .faces import BoundaryFaces, Faces, edge_fluxes
 
 _POINTS_PER_CALL = 2**16
 
 
 class GridFaces(Faces):
     def __init__(self, part: GridPart) -> None:
-        self.domain, self.block, self.shape, self.dim = part.domain, part.block, part.shape, part.dim
-        self._edges, self._widths, self._centres = (
-            part.cells.edges,
-            part.cells._widths(),
-            part.cells._centres(),
-        )
+        self.domain, self.block, self.shape, self.dim = part.domain._box, part.block, part.shape, part.dim
+        self._edges, self._widths, self._centres = part.box.edges, part.box._widths(), part.box._centres()
         self._points = 2 ** (part.dim - 1)
         self.n_points = sum(map(math.prod, self._face_shapes()))
 
@@ -147,7 +143,10 @@ class GridFaces(Faces):
         ]
 
     def _split(self, face_velocity: Floats) -> list[Floats]:
-        shapes = self._face_shapes()
+        """By axis. It may have one value for all the points of a face."""
+        shapes = [
+            (*shape[:-1], shape[-1] * len(face_velocity) // self.n_points) for shape in self._face_shapes()
+        ]
         pieces = np.split(face_velocity, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
         return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
 

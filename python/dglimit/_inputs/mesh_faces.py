@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Floats, Integers
+from .._base import Flags, Floats, Integers
 from .._formulas.position import Coordinates
 from .._parallel.mesh_part import MeshPart
-from .faces import BoundaryFaces, Faces, Flags, edge_fluxes
+from .faces import BoundaryFaces, Faces, edge_fluxes
 
 _FACES_PER_CALL = 2**14
 

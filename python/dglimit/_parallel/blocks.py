@@ -15,16 +15,18 @@ _HALO_DEPTH = 2
 _BUSY = 0.9  # the share of ranks that must get a block; the rest may idle if that gives rounder blocks
 
 
-def block_counts(shape: Sequence[int], ranks: int, thinnest: int = 1) -> tuple[int, ...]:
+def block_counts(
+    shape: Sequence[int], ranks: int, thinnest: int = 1, *, spare_ranks: bool = True
+) -> tuple[int, ...]:
     """The number of blocks along each axis, such that the largest block with its halo is smallest."""
     choices = list(_ways_to_cut([max(n // thinnest, 1) for n in shape], ranks))
-    most = max(map(math.prod, choices))
+    fewest = max(map(math.prod, choices)) * (_BUSY if spare_ranks else 1)
 
     def cost(counts: tuple[int, ...]) -> tuple[int, ...]:
         cells = math.prod(-(-n // count) + 2 * _HALO_DEPTH for n, count in zip(shape, counts, strict=True))
         return cells, *reversed(counts)  # in a tie, the rows along the last axis stay long
 
-    return min((counts for counts in choices if math.prod(counts) >= _BUSY * most), key=cost)
+    return min((counts for counts in choices if math.prod(counts) >= fewest), key=cost)
 
 
 def _ways_to_cut(shape: Sequence[int], ranks: int) -> Iterator[tuple[int, ...]]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base import Floats, Integers
-from .._formulas.position import AXES
-from .._geometry import Grid
+from .._geometry import Grid, Mesh, ModelGrid
 from .blocks import Cuts, Layers
 from .part import Part
 from .team import Line, Slots, Team
@@ -18,21 +17,17 @@ from .team import Line, Slots, Team
 class GridPart(Part):
     """`counts` are the numbers of blocks along the axes. Ranks take the blocks in C order."""
 
-    domain: Grid
-    cells: Grid
+    domain: Grid | ModelGrid
+    cells: Grid | ModelGrid
 
-    def __init__(self, grid: Grid, counts: tuple[int, ...], team: Team) -> None:
+    def __init__(self, grid: Grid | ModelGrid, counts: tuple[int, ...], team: Team) -> None:
         self._counts = counts
-        cuts = (Cuts(*axis) for axis in zip(grid.shape, counts, grid.periodic, strict=True))
+        cuts = (Cuts(*axis) for axis in zip(grid.shape, counts, grid._box.periodic, strict=True))
         self._places = list(zip(cuts, map(int, np.unravel_index(team.rank, counts)), strict=True))
         self.block = tuple(axis.span(block) for axis, block in self._places)
-        edges = (x[span.start : span.stop + 1] for x, span in zip(grid.edges, self.block, strict=True))
-        cells = (
-            grid
-            if max(counts) == 1
-            else Grid.from_edges(**dict(zip(AXES, edges, strict=False)), periodic=False)
-        )
-        super().__init__(grid, cells, team, self.block)
+        super().__init__(grid, grid if max(counts) == 1 else grid._cut(self.block), team, self.block)
+        # The same cells, in the coordinates of the whole grid's box.
+        self.box = self.cells if isinstance(self.cells, Grid) else grid._box._cut(self.block)
 
     @property
     def numbers(self) -> Integers:
@@ -45,17 +40,14 @@ class GridPart(Part):
         ranks = np.arange(np.prod(self._counts)).reshape(self._counts)
         place = [block for _, block in self._places]
         found = []
-        for axis, periodic in enumerate(self.domain.periodic):
+        for axis, periodic in enumerate(self.domain._box.periodic):
             line = np.moveaxis(ranks, axis, -1)[(*place[:axis], *place[axis + 1 :])].tolist()
             padded = [line[-1], *line, line[0]] if periodic else [None, *line, None]
             found.append(Line(padded[place[axis]], padded[place[axis] + 2], len(line)))
         return found
 
     def centroids_of(self, cells: Integers) -> Floats:
-        index = np.unravel_index(cells, self.shape)
-        return np.stack(
-            [0.5 * (x[i] + x[i + 1]) for x, i in zip(self.cells.edges, index, strict=True)], axis=-1
-        )
+        return self.cells._centroids_of(cells)
 
     def locate(self, points: Floats) -> Integers:
         """The whole grid decides, so that a point on a face between blocks falls as in a serial run."""
@@ -96,3 +88,20 @@ class GridPart(Part):
             exists = sum(np.ix_(*(layers.is_ghost for layers in box))) <= 1
             found[int(np.ravel_multi_index(other, self._counts))].append(slots[exists])
         return {rank: np.concatenate(slots) for rank, slots in found.items()}
+
+
+class RowsPart(GridPart):
+    """A block of the rows, land included, in which the cells of a model's mesh lie."""
+
+    def __init__(self, mesh: Mesh, grid: ModelGrid, counts: tuple[int, ...], team: Team) -> None:
+        super().__init__(grid, counts, team)
+        self.posed_on = mesh
+        cells = np.zeros(grid.n_cells, np.intp)  # land repeats the first
+        cells[grid._rows.places()] = np.arange(mesh.n_cells)
+        self._mesh_cells = cells[self.numbers]
+
+    def own(self, values: Floats) -> Floats:
+        return values.ravel()[self._mesh_cells]
+
+    def label(self, cell: int) -> str:
+        return str(self._mesh_cells[cell])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _core
-from .._base import Chunked, Floats, Integers
+from .._base import Chunked, Flags, Floats, Integers
 from .._formulas.position import format_point
 from .._geometry import Domain
 from .team import Slots, Team
@@ -21,6 +21,7 @@ class Part(ABC):
 
     def __init__(self, domain: Domain, cells: Domain, team: Team, owned: Owned) -> None:
         self.domain = domain
+        self.posed_on = domain  # the problem's, to which its arrays and its fluxes refer
         self.cells = cells  # the owned ones, as a domain of their own
         self.team = team
         self.owned = owned  # their index in an array of the domain's shape
@@ -58,6 +59,12 @@ class Part(ABC):
     def own(self, values: Floats) -> Floats:
         """This part's share of an array with a value for each cell of the domain."""
         return values.reshape(self.domain.shape)[self.owned].ravel()
+
+    @property
+    def water(self) -> Flags | None:
+        """None unless the domain has land of its own."""
+        water = self.domain._water
+        return None if water is None else water[self.owned].ravel()
 
     def integral(self, values: Floats | float) -> float:
         return self.team.sum(float(np.sum(self._volumes() * values)))

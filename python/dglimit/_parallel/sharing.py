@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._base import DGLimitError, Integers
-from .._geometry import Domain, Grid, Mesh
+from .._geometry import Curved, Domain, Grid, Mesh, ModelGrid
 from .blocks import block_counts
-from .grid_part import GridPart
+from .grid_part import GridPart, RowsPart
 from .mesh_part import MeshPart, PiecePart
 from .part import Part
 from .pieces import deal_pieces, piece_of_nothing
@@ -34,18 +35,30 @@ def team_of(comm: Any) -> Team:
     return MpiTeam.of(comm)
 
 
-def part_of(domain: Domain, team: Team, thinnest: int = 1) -> Part:
-    """No cut leaves a block of a grid fewer than `thinnest` cells across."""
+def part_of(domain: Domain, team: Team, *, sweeps: bool = False) -> Part:
+    """For `sweeps`, a mesh is taken in its rows, and no block is thinner than a sweep reads."""
     if isinstance(domain, SharedMesh):
         if team is not domain._team:
             raise DGLimitError("This mesh was read with a comm. Give the solver the same one.")
         return PiecePart(domain, domain._piece, team)
-    if isinstance(domain, Mesh):
+    if isinstance(domain, Mesh) and not sweeps:
         return MeshPart(domain) if team.size == 1 else PiecePart(domain, deal_pieces(domain, team), team)
-    assert isinstance(domain, Grid)
-    counts = block_counts(domain.shape, team.size, thinnest)
+    grid = ModelGrid(domain._survey) if isinstance(domain, Mesh) else domain
+    assert isinstance(grid, Grid | ModelGrid)
+    # A column is never cut, since it is closed and mixed as a whole.
+    shape = (*grid.shape[:2], 1)[: grid.dim] if isinstance(grid, ModelGrid) else grid.shape
+    counts = block_counts(
+        shape, team.size, _core.SWEEP_REACH if sweeps else 1, spare_ranks=not isinstance(grid, Curved)
+    )
+    if isinstance(grid, Curved) and math.prod(counts) < team.size:
+        raise DGLimitError(
+            f"{' × '.join(map(str, grid.shape))} cells do not give each of {team.size} ranks a block. "
+            f"Use {math.prod(counts)}."
+        )
+    if isinstance(domain, Mesh) and isinstance(grid, ModelGrid):
+        return RowsPart(domain, grid, counts, team)
     if team.rank < math.prod(counts):
-        return GridPart(domain, counts, team)
+        return GridPart(grid, counts, team)
     return PiecePart(domain, piece_of_nothing(domain.dim), team)
 
 

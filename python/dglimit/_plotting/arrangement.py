@@ -16,8 +16,11 @@ from matplotlib.figure import Figure
 
 from .._base import DGLimitError, Floats, finite_array, finite_number, known_name
 from .._formulas.position import AXES, PositionFunction
+from .._geometry import ModelGrid, Sphere
 from .._run.solution import Solution
+from .charts import moment
 from .fields import along_line, polyline
+from .layers import LayerViews
 from .panels import Plane, draw_map, draw_slice, draw_surface
 
 Solutions = Solution | Iterable[Solution] | Mapping[str, Solution]
@@ -57,7 +60,7 @@ def _scheme_of(u: Solution) -> str:
 
 
 def describe(u: Solution) -> str:
-    return f"{_scheme_of(u)}, t = {u.t:.6g}"
+    return f"{_scheme_of(u)}, {moment(u)}"
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,9 @@ def _range(fields: list[Floats]) -> Limits:
 
 
 def draw_solutions(figure: Figure, solutions: Labelled, style: Style) -> None:
+    if all(isinstance(u.mesh, ModelGrid) for _, u in solutions):
+        _draw_layers(figure, solutions, style)
+        return
     if style.kind != "line":
         _draw_panels(figure, solutions, style)
         return
@@ -170,6 +176,20 @@ def _draw_curves(ax: Axes, curves: list[tuple[str, Floats, Floats]], x: Floats, 
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
+def _draw_layers(figure: Figure, solutions: Labelled, style: Style) -> None:
+    """A row for each tracer and solution."""
+    names = solutions[0][1].names
+    figure.set_size_inches(10, 0.4 + 4 * len(names) * len(solutions))
+    grid = figure.subplots(len(names) * len(solutions), 2, squeeze=False).reshape(len(names), -1, 2)
+    for name, rows in zip(names, grid, strict=True):
+        colours = ScalarMappable(Normalize(*style.limits[name]), style.cmap)
+        for (label, u), (plan, section) in zip(solutions, rows, strict=True):
+            views = LayerViews(u[name], colours, style.plane)
+            plan.set_title(f"{label}, " * (len(solutions) > 1) + views.draw_layer(plan), fontsize="medium")
+            section.set_title(views.draw_section(section), fontsize="medium")
+        figure.colorbar(colours, ax=rows, shrink=0.8, aspect=25).set_label(name, parse_math=False)
+
+
 def _draw_panels(figure: Figure, solutions: Labelled, style: Style) -> None:
     """One panel per tracer and solution. The panels of a tracer share a colour bar."""
     names = solutions[0][1].names
@@ -177,7 +197,8 @@ def _draw_panels(figure: Figure, solutions: Labelled, style: Style) -> None:
     wrapped = math.ceil(count / math.ceil(count / 3))
     columns = len(solutions) if len(names) > 1 and len(solutions) > 1 else wrapped
     rows = math.ceil(count / columns)
-    figure.set_size_inches(1 + 4.4 * columns, 0.4 + 4 * rows)
+    width, height = (7, 3.6) if isinstance(solutions[0][1].mesh, Sphere) else (4.4, 4)
+    figure.set_size_inches(1 + width * columns, 0.4 + height * rows)
     for tracer, name in enumerate(names):
         colours = ScalarMappable(Normalize(*style.limits[name]), style.cmap)
         axes = []

@@ -73,7 +73,7 @@ def along_line(u: Solution, points: Floats) -> Floats:
             f"The line from {format_point(points[0])} to {format_point(points[-1])} misses the mesh. "
             "Choose end points on either side of the part to show."
         )
-    return np.where(cells >= 0, _values_at(u.bounded(), cells, points), np.nan)
+    return np.where(cells >= 0, _values_at(u.bounded(), cells, u.mesh._wrapped(points)), np.nan)
 
 
 def bounding_box(mesh: Domain) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from matplotlib.collections import PolyCollection
 from .._base import DGLimitError, Floats
 from .._formulas.position import AXES
 from .._geometry import Grid
+from .charts import draw_chart
 from .fields import bounding_box, facets, lumped_projection
 
 if TYPE_CHECKING:
@@ -42,10 +43,11 @@ def draw_map(ax: Axes, u: Solution, colours: ScalarMappable) -> None:
             style: dict[str, Any] = {"antialiased": False, "linewidth": 0, "rasterized": True}
             ax.add_collection(
                 PolyCollection(
-                    polygons, array=u.averages[cells], cmap=colours.cmap, norm=colours.norm, **style
+                    polygons, array=u._without_land[cells], cmap=colours.cmap, norm=colours.norm, **style
                 )
             )
-    _frame(ax, *bounding_box(u.mesh), [0, 1])
+    frame(ax, *bounding_box(u.mesh), [0, 1])
+    draw_chart(ax, u.mesh)
 
 
 def draw_slice(ax: Axes, u: Solution, colours: ScalarMappable, plane: Plane) -> str:
@@ -65,7 +67,7 @@ def draw_slice(ax: Axes, u: Solution, colours: ScalarMappable, plane: Plane) -> 
     centres = np.stack(np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in edges), indexing="ij"), axis=-1)
     cells = u.mesh._locate(np.insert(centres.reshape(-1, 2), axis, at, axis=1)).reshape(centres.shape[:2])
     _draw_boxes(ax, edges, np.where(cells >= 0, u._without_land.ravel()[cells], np.nan), colours)
-    _frame(ax, lower, upper, shown)
+    frame(ax, lower, upper, shown)
     return f"{AXES[axis]} = {at:.6g}"
 
 
@@ -93,7 +95,7 @@ def _draw_boxes(ax: Axes, edges: list[Floats], values: Floats, colours: ScalarMa
     ax.pcolormesh(edges[0], edges[1], values.T, cmap=colours.cmap, vmin=low, vmax=high, rasterized=True)
 
 
-def _frame(ax: Axes, lower: Floats, upper: Floats, shown: list[int]) -> None:
+def frame(ax: Axes, lower: Floats, upper: Floats, shown: list[int]) -> None:
     a, b = shown
     ax.set(xlabel=AXES[a], ylabel=AXES[b], xlim=(lower[a], upper[a]), ylim=(lower[b], upper[b]))
     ax.locator_params(nbins=5)

@@ -1,6 +1,16 @@
 """What is to be solved, and by which scheme."""
 
-from .advection import Advection, FaceFlux, StreamFunction, VelocityRecords, checked_velocity
+from .advection import (
+    Advection,
+    FaceFlux,
+    Interval,
+    PlainRecords,
+    Share,
+    StreamFunction,
+    VelocityRecords,
+    VolumeRecords,
+    checked_velocity,
+)
 from .cell_data import CellData, cell_data
 from .diffusivity import Dispersion
 from .equations import KPP, BuckleyLeverett, Burgers, Flux

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,11 +58,49 @@ class VelocityRecords(ABC):
 
     @property
     @abstractmethod
+    def mesh(self) -> Domain: ...
+
+    @property
+    @abstractmethod
     def times(self) -> Floats: ...
 
+    @property
+    @abstractmethod
+    def start(self) -> Any: ...
+
+
+class PlainRecords(VelocityRecords):
     @abstractmethod
     def _face_fluxes(self, record: int, domain: Domain) -> Floats:
-        """(n_faces, Q): v·n times weight and area at the face points of `domain`."""
+        """(n_faces, Q): v·n times weight and area at the face points of `domain`; or their sums."""
+
+
+class Share(NamedTuple):
+    """The cells whose data one process reads."""
+
+    block: tuple[slice, ...] | None  # None for all, of a mesh
+    joined: Callable[[Floats], Floats]  # the greatest of all processes' values, entry by entry
+
+
+class Interval(NamedTuple):
+    """Between two records. The fluxes are of a mesh's faces, or of a block's in the order of a `Grid`."""
+
+    fluxes: list[Floats]  # at both ends, or the steady ones
+    correction: float  # to the archived fluxes, as a share of them
+    diffusivities: Floats | None = None  # vertical, at the lower faces of the block's cells
+
+
+class VolumeRecords(VelocityRecords):
+    """Its fluxes take the cells of its mesh from their volumes in one record to those in the next."""
+
+    @property
+    @abstractmethod
+    def _capacity(self) -> Floats:
+        """At t = 0."""
+
+    @abstractmethod
+    def _intervals(self, share: Share) -> Callable[[int], Interval]:
+        """What reads them for one run, by their first records."""
 
 
 Velocity = tuple[float, ...] | Callable[..., Any] | StreamFunction | FaceFlux | VelocityRecords

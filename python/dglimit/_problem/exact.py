@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base import Floats
 
+SPHERE_PERIOD = 5.0
 SWIRL_PERIOD = 1.5
 DEFORMATION_PERIOD = 1.5
 
@@ -84,6 +85,24 @@ def deforming_ball(x: Floats, y: Floats, z: Floats, t: float = 0.0) -> Floats:
         third = moves(point + second / 2)
         point = point + (first + 2 * (second + third) + moves(point + third)) / 6
     return np.where(np.sum((point - 0.35) ** 2, axis=0) <= 0.15**2, 1.0, 0.0)
+
+
+def sphere_stream(lon: Floats, lat: Floats, t: float) -> Floats:
+    """The deformational flow of Lauritzen, Skamarock, Prather and Taylor (2012), on the unit sphere."""
+    lon, lat, turn = np.radians(lon), np.radians(lat), 2 * np.pi * t / SPHERE_PERIOD
+    across = np.sin(lon) * np.cos(lat) * np.cos(turn) - np.cos(lon) * np.cos(lat) * np.sin(turn)
+    psi: Floats = 2 * np.pi / SPHERE_PERIOD * np.sin(lat) - 2 * across**2 * np.cos(turn / 2)
+    return psi
+
+
+def deforming_bells(lon: Floats, lat: Floats, t: float = 0.0) -> Floats:
+    """In the frame that turns with them, each point circles the y axis at a rate of 4 y cos(πt/T)."""
+    lon, lat = np.radians(lon) - 2 * np.pi * t / SPHERE_PERIOD, np.radians(lat)
+    x, y, z = np.cos(lon) * np.cos(lat), np.sin(lon) * np.cos(lat), np.sin(lat)
+    angle = 4 * y * SPHERE_PERIOD / math.pi * math.sin(math.pi * t / SPHERE_PERIOD)
+    x = x * np.cos(angle) + z * np.sin(angle)
+    distance = np.arccos(np.minimum(np.abs(y) / 2 - x * math.sqrt(3) / 2, 1))  # from 150°E or 210°E
+    return np.asarray(0.1 + 0.45 * (1 + np.cos(2 * np.pi * np.minimum(distance, 0.5))))
 
 
 def circular_velocity(x: Floats, y: Floats) -> tuple[Floats, Floats]:

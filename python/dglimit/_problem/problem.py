@@ -11,8 +11,8 @@ import numpy as np
 
 from .._base import DGLimitError, finite_number, known_name
 from .._formulas.position import PositionFunction
-from .._geometry import Domain
-from .advection import Advection
+from .._geometry import Curved, Domain, ModelGrid
+from .advection import Advection, VelocityRecords, VolumeRecords
 from .cell_data import CellData, cell_data
 from .diffusivity import Dispersion, are_same, checked_diffusivity
 from .equations import KPP, Flux, NonlinearEquation
@@ -78,6 +78,7 @@ class Problem:
             fractions=self._checked_fractions(),
         )
         self._require_fractions_alike()
+        self._require_own_cells()
         if self._is_consistent and not isinstance(self.equation, Advection):
             raise DGLimitError(
                 "A capacity that depends on t needs Advection, since the fluxes of a nonlinear equation do "
@@ -97,7 +98,17 @@ class Problem:
 
     @property
     def _is_consistent(self) -> bool:
-        return self._capacity_has_time or getattr(self.equation, "form", None) == "consistent"
+        has_volumes = isinstance(self._records, VolumeRecords)
+        return has_volumes or self._capacity_has_time or getattr(self.equation, "form", None) == "consistent"
+
+    @property
+    def _records(self) -> VelocityRecords | None:
+        velocity = getattr(self.equation, "velocity", None)
+        return velocity if isinstance(velocity, VelocityRecords) else None
+
+    @property
+    def _first_capacity(self) -> Any:
+        return self._records._capacity if isinstance(self._records, VolumeRecords) else self.capacity
 
     @property
     def _capacity_has_time(self) -> bool:
@@ -115,6 +126,29 @@ class Problem:
     def _well_names(self) -> list[str]:
         return [well.name or f"well {number}" for number, well in enumerate(self.wells)]
 
+    def _require_own_cells(self) -> None:
+        records, mesh = self._records, self.mesh
+        if isinstance(mesh, Curved) and not isinstance(self.equation, Advection):
+            raise DGLimitError(
+                "The sphere and a model's layers take only Advection. Use a flat Grid or Mesh."
+            )
+        if not isinstance(records, VolumeRecords):
+            if isinstance(mesh, ModelGrid):
+                raise DGLimitError("A model's layers take only their own velocity. Use Advection(velocity).")
+            return
+        own = records.mesh
+        if mesh is not own and not (
+            mesh.shape == own.shape and np.array_equal(mesh.centroids, own.centroids)
+        ):
+            raise DGLimitError(
+                "This velocity's fluxes belong to its own cells. Pose the problem on velocity.mesh."
+            )
+        if self.capacity is not None or not isinstance(self.equation, Advection):
+            raise DGLimitError(
+                "This velocity comes with the volumes of the water, which are the capacity and change with "
+                "it. Use Advection(velocity), and leave capacity out."
+            )
+
     def _require_velocity(self, what: str) -> None:
         if isinstance(self.equation, KPP) or (
             isinstance(self.equation, Flux) and self.equation.velocity is None
@@ -125,6 +159,10 @@ class Problem:
         def checked(given: Any) -> Any:
             if isinstance(given, Dispersion):
                 self._require_velocity("Dispersion")
+                if isinstance(self.mesh, Curved):
+                    raise DGLimitError(
+                        "Dispersion needs a flat Grid or a Mesh. Give a diffusivity in its place."
+                    )
             return None if given is None else checked_diffusivity(self.mesh, given)
 
         if not isinstance(self.diffusivity, Mapping):
@@ -197,8 +235,12 @@ class Problem:
         if not isinstance(given, Mapping):
             given = {"default": given}
         conditions: dict[str, Condition] = {"default": "extrapolate"}
+        if self._records is not None and self.mesh._survey.is_of_model and "coast" in names:
+            conditions["coast"] = "wall"  # so that nothing diffuses into the land
         for key, value in given.items():
             name = known_name(str(key) if isinstance(key, int | np.integer) else key, names, "boundary")
+            if name != "default":
+                conditions.pop(name, None)
             conditions[name] = _condition(self._for_tracer(value, tracer), name)
         return conditions
 

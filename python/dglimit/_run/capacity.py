@@ -23,6 +23,8 @@ def capacity_of(given: Any, quadrature: CellQuadrature, *, allows_land: bool) ->
         averages, gradients, *_ = quadrature.project(PositionFunction(given, "The capacity"))
     else:
         averages, gradients = quadrature.averages_of(given, "The capacity"), np.zeros((part.size, part.dim))
+    if (water := part.water) is not None:
+        averages = averages * water
     if (averages < 0 if allows_land else averages <= 0).any():
         cell = int(averages.argmin())
         remedy = (

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import _core
 from .._base import DGLimitError, warn
+from .._geometry import Sphere
 from .._inputs.survey import Span
 from .model import Model
 from .progress import Progress
@@ -26,7 +27,9 @@ class Clock:
         self._dt = dt
         self._max_steps = max_steps
         self.stages_per_step = (
-            model.part.dim if model.scheme._sweeps else len(_core.stage_times()[model.integrator])
+            model.part.dim + isinstance(model.part.domain, Sphere)
+            if model.scheme._sweeps
+            else len(_core.stage_times()[model.integrator])
         )
         self.seconds = 0.0
         self._has_warned = False

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _core
 from .._base import DGLimitError, Floats
 from .._formulas.flux_table import entropy_of
+from .._inputs.flow import VolumeFlow
 from .clock import Clock
 from .local_steps import obstacle
 from .model import Model
@@ -43,9 +44,9 @@ class Ledger:
         count = len(model.boundary.walls)
         # A rank without cells has no names of its own.
         named = {
-            name: model.boundary.named.get(name, np.arange(0)) for name in model.part.domain.boundary_names
+            name: model.boundary.named.get(name, np.arange(0)) for name in model.part.posed_on.boundary_names
         }
-        unnamed = np.setdiff1d(np.arange(count), np.concatenate([np.arange(0), *named.values()]))
+        unnamed = np.setdiff1d(np.arange(count), np.concatenate([model.boundary.closed, *named.values()]))
         if model.part.team.max(len(unnamed)):
             named["default"] = unnamed
         wells = np.array(model.problem._well_names)
@@ -109,7 +110,7 @@ class Ledger:
         return Report(
             scheme=model.scheme.name,
             integrator=model.integrator,
-            cells=model.part.domain.n_cells,
+            cells=model.part.posed_on.n_cells,
             threads=int(model.part.team.max(model.threads)),
             t=model.stepper.t,
             steps=model.stepper.steps,
@@ -130,6 +131,7 @@ class Ledger:
             _levels=stepper.most_levels_used
             if model.has_levels and isinstance(stepper, _core.RungeKutta)
             else 0,
+            flux_correction=model.flow.correction if isinstance(model.flow, VolumeFlow) else None,
             _local_gain=self._gain[1],
             _advective=model.stepper.law.advective and not model.is_consistent,
         )

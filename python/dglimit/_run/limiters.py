@@ -7,25 +7,43 @@ from dataclasses import replace
 from .. import _core
 from .._base import DGLimitError
 from .._formulas.position import AXES
-from .._geometry import Grid
+from .._geometry import Curved, Mesh
 from .._parallel.part import Part
-from .._problem import Advection, GlobalBounds, Problem, Scheme, Stencil
+from .._problem import Advection, Dispersion, GlobalBounds, Problem, Scheme, Stencil, as_scheme
 
 _FAR = 1e150  # stands for an infinite bound, which the kernels would multiply by zero
 
 
-def fitted_scheme(scheme: Scheme, problem: Problem) -> Scheme:
+def fitted_scheme(given: Scheme | str | None, problem: Problem) -> Scheme:
     """With the degree that the problem gives "dc-split"."""
+    mesh = problem.mesh
+    scheme = as_scheme(("dc-split" if isinstance(mesh, Curved) else "dc") if given is None else given)
     if not scheme._sweeps:
+        if isinstance(mesh, Curved):
+            raise DGLimitError(
+                f"The sphere and a model's layers take only 'dc-split', not {scheme.name!r}. Leave the scheme "
+                "out, and run to a given time."
+            )
         return scheme
-    if not isinstance(problem.mesh, Grid):
-        raise DGLimitError("'dc-split' sweeps along the rows of a Grid, and a Mesh has none. Use 'dc'.")
+    if isinstance(mesh, Mesh):
+        _require_rows(problem)
     highest = 2 if isinstance(problem.equation, Advection) else 1
     if (scheme.degree or 1) > highest:
         raise DGLimitError(
             "A nonlinear flux takes degree 1. Use Scheme('dc-split', degree=1), or leave degree out."
         )
     return replace(scheme, degree=scheme.degree or highest)
+
+
+def _require_rows(problem: Problem) -> None:
+    if problem.mesh._survey.rows is None:
+        raise DGLimitError("'dc-split' sweeps along the rows of a Grid, and a Mesh has none. Use 'dc'.")
+    disperses = any(isinstance(item, Dispersion) for item in problem._diffusivity_by_tracer.values())
+    if problem._records is None or not isinstance(problem.equation, Advection) or disperses:
+        raise DGLimitError(
+            "Along the rows of a model's mesh, 'dc-split' takes only Advection by a velocity from "
+            "read_velocity, and no Dispersion. Use 'dc'."
+        )
 
 
 def compiled_scheme(scheme: Scheme, part: Part) -> _core.Scheme:
@@ -70,10 +88,10 @@ def require_within_global_bounds(scheme: Scheme, lowest: float, highest: float) 
 
 def _stencil(stencil: Stencil, part: Part) -> _core.Stencil:
     if not isinstance(stencil, str):
-        if stencil.shape not in (part.domain.shape, (part.domain.n_cells,)):
+        if stencil.shape not in (part.posed_on.shape, (part.posed_on.n_cells,)):
             raise DGLimitError(
                 f"The layer labels have shape {stencil.shape}, but the mesh's cells have shape "
-                f"{part.domain.shape}. Give one label per cell."
+                f"{part.posed_on.shape}. Give one label per cell."
             )
         return _core.Stencil("layer", labels=part.own(stencil))
     if stencil not in AXES:

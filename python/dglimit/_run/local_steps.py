@@ -24,6 +24,8 @@ def obstacle(problem: Problem, scheme: Scheme, integrator: str = INTEGRATOR) -> 
             "Local steps are for a Mesh. On a Grid, leave local_steps out and take 'dc-split', whose rows "
             "have sweeps of their own, or pose the problem on grid.to_mesh()."
         )
+    if scheme._sweeps:
+        return "The rows of 'dc-split' have sweeps of their own. Leave local_steps out, or take 'dc'."
     if scheme.name == "fc" or (scheme.flux_limiter != "mcl" and scheme.name != "p0"):
         return (
             "Between steps of different lengths, only the MCL flux limiter keeps the bounds, and 'fc' "

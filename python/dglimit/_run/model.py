@@ -10,14 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base import DGLimitError, Floats, warn
+from .._base import DGLimitError, Flags, Floats, warn
 from .._formulas.position import PositionFunction
+from .._geometry import Curved, Grid, Mesh, ModelGrid, Sphere
 from .._inputs.boundary import Boundary
 from .._inputs.callbacks import callback
 from .._inputs.cell_quadrature import CellQuadrature
+from .._inputs.column_mixing import set_mixing
+from .._inputs.curved_faces import LayerFaces, RowFaces, SphereFaces
 from .._inputs.diffusivity import add_diffusion
-from .._inputs.faces import Faces, Flags
-from .._inputs.flow import Site
+from .._inputs.faces import Faces
+from .._inputs.flow import Site, VolumeFlow
 from .._inputs.flux import Range, TabulatedFlux, hull
 from .._inputs.forcing import Forcing
 from .._inputs.formula_flow import FormulaFlow, make_flow
@@ -27,7 +30,7 @@ from .._inputs.source import Source, sources_of
 from .._inputs.source_points import SourcePoints
 from .._inputs.survey import Span
 from .._inputs.wells import Wells
-from .._parallel.grid_part import GridPart
+from .._parallel.grid_part import GridPart, RowsPart
 from .._parallel.mesh_part import MeshPart
 from .._parallel.part import Part
 from .._problem import Advection, CellData, GlobalBounds, Problem, Scheme
@@ -49,8 +52,13 @@ class Limits(NamedTuple):
 
 
 def _faces_of(part: Part) -> Faces:
+    domain, mesh = part.domain, part.posed_on
+    if isinstance(part, RowsPart) and isinstance(domain, ModelGrid) and isinstance(mesh, Mesh):
+        return RowFaces(part, domain, mesh)
+    if isinstance(part, GridPart) and isinstance(domain, ModelGrid):
+        return LayerFaces(part, domain)
     if isinstance(part, GridPart):
-        return GridFaces(part)
+        return SphereFaces(part, domain) if isinstance(domain, Sphere) else GridFaces(part)
     assert isinstance(part, MeshPart)
     return MeshFaces(part)
 
@@ -71,7 +79,7 @@ class Model:
         self.first_capacity = None if capacity is None else capacity.averages
         self.water = self.wet_cells(self.first_capacity)  # None unless there is land
         wells = (
-            Wells(problem, part, self.clock, None if self.is_consistent else self.water)
+            Wells(problem, part, self.clock, part.water if self.is_consistent else self.water)
             if problem.wells
             else None
         )
@@ -83,7 +91,7 @@ class Model:
             self._set_fractions(wells)
         if self.is_consistent and self.water is not None:
             self._fill_dry_cells(self.water)
-            self.water = None
+            self.water = part.water
         if (largest := max(map(abs, hull(*self.data_ranges)))) > _LARGEST_VALUE:
             raise DGLimitError(
                 f"The initial or boundary data reach {largest:.3g}. Rescale them to below {_LARGEST_VALUE:g}."
@@ -108,6 +116,7 @@ class Model:
         self.flow, *others = (make_flow(velocity, site) for velocity in velocities)
         self.clock.set_other_terms([flow.form(0.0) for flow in others])
         self._flow_form: _core.FlowForm | None = None
+        diffusivities, self._vertical = add_diffusion(problem, self._quadrature, self.clock)
         self.follow_flow(0.0)
         self.load_flux()
 
@@ -124,7 +133,7 @@ class Model:
             self._followed.append((self.source, self.clock.follow_source))
         if wells is not None and wells.depends_on_time:
             self._followed.append((wells, self.clock.follow_wells))
-        for number, diffusivity in enumerate(add_diffusion(problem, self._quadrature, self.clock)):
+        for number, diffusivity in enumerate(diffusivities):
             if diffusivity.depends_on_time:
                 self._followed.append((diffusivity, partial(self.clock.follow_diffusivity, number)))
         self.forcings = [forcing for forcing, _ in self._followed]
@@ -203,6 +212,13 @@ class Model:
             if form is not self._flow_form:
                 self._flow_form = form
                 self.clock.follow_flow(form)
+                self._follow_mixing()
+
+    def _follow_mixing(self) -> None:
+        cells, flow = self.part.cells, self.flow
+        if isinstance(cells, ModelGrid) and cells._layers and isinstance(flow, VolumeFlow):
+            assert isinstance(self.stepper, _core.SplitStepper)
+            set_mixing(self.stepper, cells._layers, self._vertical, flow.diffusivities)
 
     def limits(self, t: float, steps: Floats | None = None) -> Limits:
         """For the velocity at `t`; between two records, for both. `steps` gets each cell's automatic one."""
@@ -301,8 +317,8 @@ class Model:
         return self.flux.load(self.stepper.law)
 
     def _set_capacity(self) -> Capacity | None:
-        given, changes = self.problem.capacity, self.is_consistent
-        if given is None and not changes:
+        given, changes = self.problem._first_capacity, self.is_consistent
+        if given is None and not changes and not isinstance(self.part.domain, Curved):
             return None
         capacity = capacity_of(
             1.0 if given is None else given, self._quadrature, allows_land=self.scheme._sweeps or changes
@@ -366,7 +382,8 @@ class Model:
             averages, moments, lowest, highest = self._quadrature.project(
                 function, limit=limit, degree=degree
             )
-            if self.scheme._sweeps and self.water is None:  # a peak beyond the range would be clipped
+            # A peak beyond the range would be clipped.
+            if self.scheme._sweeps and self.water is None and isinstance(part.domain, Grid):
                 lowest, highest = hull((lowest, highest), self._quadrature.peaks(function, averages))
             found = (lowest, highest) if self.water is None else self.range_of(averages)
         else:

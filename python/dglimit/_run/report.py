@@ -39,6 +39,7 @@ class Report:
     _tracers: int = field(default=1, repr=False)
     uncompiled: tuple[str, ...] = ()  # the functions that NumPy has had to evaluate as the run went, and why
     outflows: dict[str, float] | None = field(default=None, hash=False)  # `outflow`, by boundary and well
+    flux_correction: float | None = None  # the largest change to a file's fluxes so far, as a share of them
     _levels: int = field(default=0, repr=False)  # the most in any step, if local steps were asked for
     _local_gain: float = field(default=1.0, repr=False)  # or else what they would save, as a factor
 
@@ -68,6 +69,8 @@ class Report:
             rows["entropy"] = f"changed by {self.entropy_change:.6g}"
         else:
             rows["residual"] = f"{self.residual:.2e} ({'converged' if self.converged else 'NOT converged'})"
+        if self.flux_correction is not None:
+            rows["fluxes"] = f"changed by up to {100 * self.flux_correction:.2g}% to fit the file's volumes"
         if self._levels > 1:
             shortest = 2 ** (self._levels - 1)
             rows["levels"] = f"up to {self._levels}, where the smallest cells took {shortest:,} steps in one"

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import DGLimitError, Floats, Integers, PathLike, known_name, read_only, real_array
-from .._geometry import Domain, Grid, second_moments
+from .._base import DGLimitError, Flags, Floats, Integers, PathLike, known_name, read_only, real_array
+from .._geometry import Domain, Grid, ModelGrid, second_moments
 from .._inputs.cell_quadrature import CellQuadrature
-from .._inputs.faces import Flags
 from .._io import results
 from .._parallel.part import Owned, Part
 from .._parallel.sharing import part_of
@@ -33,17 +32,30 @@ class TracerState(NamedTuple):
     water: Flags | None = None  # if there is land, or a dry cell
     capacity: Floats | None = None  # unless it is one
 
+    def moved(self, move: Callable[[Floats], Floats]) -> TracerState:
+        """With each array taken to other cells."""
+        averages, gradients, report, second, water, capacity = self
+        return TracerState(
+            move(averages),
+            move(gradients),
+            report,
+            None if second is None else move(second),
+            None if water is None else move(water.astype(np.float64)) > 0,
+            None if capacity is None else move(capacity),
+        )
 
-def _gathered(tracer: TracerState, part: Part) -> TracerState:
-    averages, gradients, report, second, water, capacity = tracer
-    return TracerState(
-        part.gather(averages),
-        part.gather(gradients),
-        report,
-        None if second is None else part.gather(second),
-        None if water is None else part.gather(water.astype(np.float64)) > 0,
-        None if capacity is None else part.gather(capacity),
-    )
+    def on_mesh(self, rows: Part, cells: Part) -> TracerState:
+        """From the rows of a model's mesh to its own cells, in which a solution is linear."""
+        assert rows.domain._survey.rows is not None
+        places = rows.domain._survey.rows.places()[: None if rows.team.rank == 0 else 0]
+        return self._replace(second=None).moved(lambda values: cells.scatter(rows.gather(values)[places]))
+
+
+class Origin(NamedTuple):
+    """What a velocity from a file says of the run."""
+
+    start: Any = None  # the date of t = 0
+    has_depths: bool = False
 
 
 class Solution:
@@ -52,6 +64,8 @@ class Solution:
     Under MPI each rank holds the cells that it owns, and all ranks must call a method together.
     """
 
+    _origin = Origin()
+
     def __init__(
         self,
         mesh: Domain,
@@ -59,12 +73,14 @@ class Solution:
         scheme: Scheme,
         tracers: Mapping[str, TracerState],
         shared: Part | None = None,
+        origin: Origin = _origin,
     ) -> None:
         self._mesh = mesh
         self._t = t
         self._scheme = scheme
         self._tracers = dict(tracers)
         self._shared = shared
+        self._origin = origin
 
     @property
     def mesh(self) -> Domain:
@@ -186,8 +202,10 @@ class Solution:
             return self
         with part.team.together():
             mesh = part.whole_domain()
-            tracers = {name: _gathered(tracer, part) for name, tracer in self._tracers.items()}
-        return Solution(mesh, self.t, self.scheme, tracers) if part.team.rank == 0 else None
+            tracers = {name: tracer.moved(part.gather) for name, tracer in self._tracers.items()}
+        return (
+            Solution(mesh, self.t, self.scheme, tracers, origin=self._origin) if part.team.rank == 0 else None
+        )
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure | None:
         """Draw it, into the file `path` if given. `dglimit.plot.solution` lists the options."""
@@ -222,7 +240,7 @@ class Solution:
         cells, finite = np.full(len(points), -1), np.isfinite(points).all(axis=1)
         cells[finite] = part.locate(points[finite])
         values, inside = np.full(len(points), -np.inf), cells[cells >= 0]
-        offsets = points[cells >= 0] - part.centroids_of(inside)
+        offsets = part.domain._wrapped(points[cells >= 0]) - part.centroids_of(inside)
         values[cells >= 0] = self._values_in(inside, offsets)
         values = part.team.greatest(values)
         return np.where(values == -np.inf, np.nan, values)
@@ -234,12 +252,9 @@ class Solution:
         if second is None or not cells.size:
             return values
         grid = self._part().cells
-        assert isinstance(grid, Grid)
-        index = np.unravel_index(cells, grid.shape)
-        widths = np.stack([along[i] for along, i in zip(grid._widths(), index, strict=True)], axis=-1)
-        return np.asarray(
-            values + np.sum(second[cells] * second_moments.basis(2 * offsets / widths), axis=-1)
-        )
+        assert isinstance(grid, Grid | ModelGrid)
+        inner = second_moments.basis(2 * grid._in_sides(cells, offsets))
+        return np.asarray(values + np.sum(second[cells] * inner, axis=-1))
 
     def _bounded(self, tracer: TracerState, steppers: Steppers) -> TracerState:
         averages, gradients, _, second, *_ = tracer

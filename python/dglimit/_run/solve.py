@@ -14,7 +14,7 @@ from .solver import STEP_LIMIT, Solver
 def solve(
     problem: Problem,
     t_end: float,
-    scheme: Scheme | str = "dc",
+    scheme: Scheme | str | None = None,
     *,
     dt: float | None = None,
     max_dt: float | None = None,

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any, NoReturn
 
 from .. import _core
 from .._base import DGLimitError, PathLike, finite_number, known_name, positive_integer, positive_number
+from .._parallel.grid_part import RowsPart
+from .._parallel.part import Part
 from .._parallel.sharing import part_of, team_of
-from .._problem import Problem, Scheme, as_scheme
+from .._problem import Problem, Scheme, VolumeRecords
 from . import local_steps as levels
 from . import restart, steady
 from .clock import Clock
@@ -18,7 +21,7 @@ from .limiters import fitted_scheme
 from .model import Model
 from .report import SWEEPS
 from .resources import require_memory, thread_count
-from .solution import Solution
+from .solution import Origin, Solution
 
 STEP_LIMIT = 10_000_000
 
@@ -38,6 +41,7 @@ def _checked_caps(dt: float | None, max_dt: float | None, cfl: float | None) -> 
 class Solver:
     """Advances a problem from t = 0.
 
+    scheme: by default "dc", or "dc-split" on the sphere and in a model's layers.
     dt: a fixed time step. By default each step is the longest that is stable, keeps the bounds and
         resolves how the data change. Either way, steps land on the data's jumps.
     max_dt, cfl: a cap on that automatic step, and a factor on it of at most 1.
@@ -53,7 +57,7 @@ class Solver:
     def __init__(
         self,
         problem: Problem,
-        scheme: Scheme | str = "dc",
+        scheme: Scheme | str | None = None,
         *,
         dt: float | None = None,
         max_dt: float | None = None,
@@ -70,7 +74,7 @@ class Solver:
                 raise DGLimitError(
                     f"Expected a Problem(mesh, equation, initial), not {type(problem).__name__}."
                 )
-            scheme = fitted_scheme(as_scheme(scheme), problem)
+            scheme = fitted_scheme(scheme, problem)
             dt = None if dt is None else positive_number(dt, "dt")
             longest, cfl = _checked_caps(dt, max_dt, cfl)
             if local_steps not in (False, True):
@@ -98,7 +102,7 @@ class Solver:
                 "problems or options",
             )
             require_memory(problem, scheme, team)
-            part = part_of(problem.mesh, team, _core.SWEEP_REACH if scheme._sweeps else 1)
+            part = part_of(problem.mesh, team, sweeps=scheme._sweeps)
             make = levels.model_with_levels if local_steps else Model
             self._model = make(problem, scheme, integrator, part, thread_count(threads, part.size, team))
             self._model.clock.longest_step, self._model.clock.courant = longest, cfl
@@ -177,8 +181,17 @@ class Solver:
         with self._team.together():
             self._clock.settle()
             tracers = self._ledger.snapshot(convergence)
-        shared = model.part if self._team.size > 1 else None
-        return Solution(model.part.domain, self.t, model.scheme, tracers, shared)
+            part = model.part
+            if isinstance(part, RowsPart):
+                tracers = {name: tracer.on_mesh(part, self._mesh_part) for name, tracer in tracers.items()}
+                part = self._mesh_part
+        records, shared = model.problem._records, part if self._team.size > 1 else None
+        origin = Origin(records and records.start, isinstance(records, VolumeRecords))
+        return Solution(part.domain, self.t, model.scheme, tracers, shared, origin)
+
+    @cached_property
+    def _mesh_part(self) -> Part:
+        return part_of(self._model.problem.mesh, self._team)
 
     @staticmethod
     def _later_time(t: float, earliest: float) -> float:

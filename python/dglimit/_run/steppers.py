@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import _core
 from .._base import DGLimitError, Floats
-from .._geometry import Domain
+from .._geometry import Curved, Domain, ModelGrid
+from .._geometry.batch import inverse
 from .._parallel.grid_part import GridPart
 from .._parallel.mesh_part import MeshPart
 from .._parallel.part import Part
@@ -38,6 +39,8 @@ class Steppers:
                 self.layout, scheme.degree or 1, nonlinear, widens_bounds(scheme, part), tracers, threads
             )
         part.team.connect(stepper, *self._halo_slots)
+        if isinstance(domain := part.domain, Curved):
+            stepper.curve(part.cells.volumes.ravel(), domain._typical_volumes(), domain._halves_first_axis)
         if isinstance(part, GridPart):
             part.team.connect_lines(stepper, part.lines)
         return stepper
@@ -91,25 +94,35 @@ def state_of(part: Part, stepper: _core.Stepper, tracer: int) -> tuple[Floats, F
 
 def to_slopes(part: Part, gradients: Floats) -> Floats:
     """In place, of the first columns. On a grid, a slope is the rise from a cell's centre to its face."""
+    if isinstance(part.cells, ModelGrid):
+        return _turned(gradients, part.cells._spans() / 2)
     return _scaled(part, gradients, np.multiply)
 
 
 def to_gradients(part: Part, slopes: Floats) -> Floats:
     """In place."""
+    if isinstance(part.cells, ModelGrid):
+        return _turned(slopes, 2 * inverse(part.cells._spans()))
     return _scaled(part, slopes, np.divide)
+
+
+def _turned(values: Floats, matrices: Floats) -> Floats:
+    dim = len(matrices)
+    values[:, :dim] = sum(matrices[:, axis] * values[:, axis] for axis in range(dim)).T
+    return values
 
 
 def _scaled(part: Part, values: Floats, scale: np.ufunc) -> Floats:
     if isinstance(part, GridPart):
         shaped = values.reshape(*part.shape, -1)
-        for axis, widths in enumerate(np.ix_(*part.cells._widths())):
+        for axis, widths in enumerate(np.ix_(*part.box._widths())):
             scale(shaped[..., axis], widths / 2, out=shaped[..., axis])
     return values
 
 
 def _layout_of(part: Part) -> _core.Layout:
     if isinstance(part, GridPart):
-        axes = zip(part.domain._widths(), part.domain.periodic, part.block, strict=True)
+        axes = zip(part.domain._box._widths(), part.domain._box.periodic, part.block, strict=True)
         return _core.GridLayout(
             [(widths, periodic, span.start, span.stop) for widths, periodic, span in axes]
         )

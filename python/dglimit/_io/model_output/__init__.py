@@ -1,3 +1,1 @@
-"""Currents, winds and models' own meshes, from NetCDF files and xarray Datasets."""
-
-from .read_velocity import read_velocity
+"""Model output in NetCDF: its conventions, its grids and its records."""

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._base import DGLimitError, Floats, known_name, warn
+from ..._base import DGLimitError, Flags, Floats, known_name, warn
 from .conventions import at_first_time, attribute, is_wind, rows_then_columns
 from .datasets import Variable
 from .plane import read_window
-from .quads import Flags
 from .records import Records
 
 _WATER_MASKS = ("mask_rho", "tmask", "sea_binary_mask", "sea_mask", "water_mask", "wet", "mask")
+_PACKED_ZERO = 1e-4  # what is left of one that was packed into two bytes
 _LAND_MASKS = ("land_binary_mask", "land_mask", "landmask", "mask_land")
 
 
@@ -39,7 +39,10 @@ def masked_cells(variables: Mapping[str, Variable], u: Records, v: Records, mask
 
 
 def grid_angle(variables: Mapping[str, Variable], u: Records, v: Records) -> Floats | None:
-    """ROMS's angle from east to the rows' direction, in radians."""
+    """ROMS's or WRF's angle from east to the rows' direction, in radians."""
+    turns = [_on_cells(variables[name], u, v) for name in ("SINALPHA", "COSALPHA") if name in variables]
+    if len(turns) == 2 and turns[0] is not None and turns[1] is not None:
+        return np.arctan2(turns[0], turns[1])
     values = _on_cells(variables["angle"], u, v) if "angle" in variables else None
     if values is None:
         return None
@@ -51,7 +54,7 @@ def grid_angle(variables: Mapping[str, Variable], u: Records, v: Records) -> Flo
 
 
 def _land(values: Floats, *, marks_land: bool) -> Flags:
-    return np.asarray(np.isnan(values) | ((values != 0) == marks_land))
+    return np.asarray(np.isnan(values) | ((np.abs(values) > _PACKED_ZERO) == marks_land))
 
 
 def _interpret(variable: Variable, values: Floats, kind: str, u: Records, v: Records) -> Flags:
@@ -59,11 +62,15 @@ def _interpret(variable: Variable, values: Floats, kind: str, u: Records, v: Rec
     says_land = attribute(variable, "standard_name") == "land_binary_mask" or re.search(
         r"\b1 *[=:] *land|\bland *[=:] *1", " ".join(map(str, variable.attrs.values())), re.IGNORECASE
     )
-    marks_land = kind in _LAND_MASKS or bool(says_land)
+    marks_land = kind != "mask_rho" and (kind in _LAND_MASKS or bool(says_land))  # CROCO mislabels its own
     land = _land(values, marks_land=marks_land)
-    if u.plane.x.shape != land.shape:
+    east, north = (np.abs(c.read(len(c.times) - 1)) > 0 for c in (u, v))  # a run may start from rest
+    if east.shape == north.shape == land.shape:
+        moving = east | north
+    elif east[:, 1:].shape == north[1:].shape == land.shape:
+        moving = east[:, :-1] | east[:, 1:] | north[:-1] | north[1:]
+    else:
         return land
-    moving = np.hypot(u.read(0), v.read(0)) > 0
     if moving[land].any() and not moving[~land].any():
         return _land(values, marks_land=not marks_land)
     if moving[land].any() and kind == "mask" and not says_land:
@@ -78,6 +85,8 @@ def _on_cells(variable: Variable, u: Records, v: Records) -> Floats | None:
     """Cells share their rows with u and their columns with v, on collocated and staggered grids alike."""
     levels = {dim: index for dim, index in u.first.levels.items() if dim in variable.dims}
     field = at_first_time(variable.isel(levels)).squeeze()
+    if field.ndim == 3 and field.shape[0] in (sizes := u.first.levels_by_size or {}):
+        field = field[sizes[field.shape[0]]]
     if field.ndim != 2:
         return None
     dims = (u.plane.dims[0], v.plane.dims[1])

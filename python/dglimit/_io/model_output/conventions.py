@@ -7,10 +7,11 @@ from collections.abc import Mapping
 
 from ..._base import DGLimitError, known_name
 from .datasets import Variable
+from .units import is_length
 
 _COMPONENT_NAMES = (
     r"{u}|{u}(o|10|10m|100|a|as|s|c|g|gos|wnd|vel|cur|curr|grd|bar|wind|_sur|_{east}ward|_{east}|_wind)"
-    r"|water_{u}|{u}ozocrtx|{u}omecrty|v{x}|velocity_{x}"
+    r"|\w+_uc{x}|uc{x}|{u}-vel|water_{u}|{u}ozocrtx|{u}omecrty|v{x}|velocity_{x}"
 )
 _STANDARD_NAMES = r".*({east}ward|(^|_){x})_(sea_water_|sea_ice_)?(velocity|wind)(_assuming.*)?"
 _LETTERS = ({"u": "u", "x": "x", "east": "east"}, {"u": "v", "x": "y", "east": "north"})
@@ -30,8 +31,10 @@ def attribute(variable: Variable, name: str) -> str:
     return str(variable.attrs.get(name, variable.encoding.get(name, ""))).strip()
 
 
-def component_names(variables: Mapping[str, Variable], u: str | None, v: str | None) -> tuple[str, str]:
-    fields = {name: variable for name, variable in variables.items() if variable.ndim >= 2}
+def component_names(
+    variables: Mapping[str, Variable], u: str | None, v: str | None, least_dimensions: int = 2
+) -> tuple[str, str]:
+    fields = {name: variable for name, variable in variables.items() if variable.ndim >= least_dimensions}
     found = [
         _component_candidates(fields, axis) if given is None else [known_name(given, fields, "variable")]
         for axis, given in enumerate((u, v))
@@ -57,6 +60,7 @@ def _component_candidates(fields: Mapping[str, Variable], axis: int) -> list[str
         if re.fullmatch(_COMPONENT_NAMES.format(**letters), name, re.IGNORECASE)
         or re.fullmatch(_STANDARD_NAMES.format(**letters), attribute(variable, "standard_name") or name)
     ]
+    names = [name for name in names if not re.fullmatch(r".*wind_speed|[uv]a", name)] or names  # FVCOM's
     if letters["u"] in names:
         return [name for name in names if not _ROMS_BY_PRODUCTS.fullmatch(name)]
     return names
@@ -70,6 +74,8 @@ def _pattern(name: str) -> str:
 def is_geographic(variable: Variable, axis: int) -> bool:
     """Whether this is a longitude (axis 0) or a latitude (axis 1)."""
     standard_name, units, names = _GEOGRAPHIC[axis]
+    if is_rotated(variable, axis) or is_length(attribute(variable, "units")):
+        return False
     return bool(
         attribute(variable, "standard_name") == standard_name
         or re.fullmatch(units, attribute(variable, "units"), re.IGNORECASE)
@@ -78,9 +84,16 @@ def is_geographic(variable: Variable, axis: int) -> bool:
 
 
 def is_planar(variable: Variable, axis: int) -> bool:
+    names = _PLANAR_NAMES[axis] + f"|{_GEOGRAPHIC[axis][2]}" * is_length(attribute(variable, "units"))
     return attribute(variable, "standard_name") == f"projection_{'xy'[axis]}_coordinate" or bool(
-        re.fullmatch(_PLANAR_NAMES[axis], str(variable.name), re.IGNORECASE)
+        re.fullmatch(names, str(variable.name), re.IGNORECASE)
     )
+
+
+def is_rotated(variable: Variable, axis: int) -> bool:
+    """Whether this is a longitude or a latitude about another pole."""
+    is_named = variable.ndim == 1 and re.fullmatch(f"s?r{('lon', 'lat')[axis]}", str(variable.name))
+    return attribute(variable, "standard_name") == f"grid_{_GEOGRAPHIC[axis][0]}" or bool(is_named)
 
 
 def is_time(variable: Variable) -> bool:
@@ -92,9 +105,13 @@ def is_time(variable: Variable) -> bool:
     )
 
 
+def time_dimensions(variable: Variable) -> list[str]:
+    return [dim for dim in variable.dims if is_time(variable[dim]) and variable.sizes[dim]]
+
+
 def at_first_time(variable: Variable) -> Variable:
     """Some models repeat their coordinates and masks in every record."""
-    return variable.isel({dim: 0 for dim in variable.dims if is_time(variable[dim]) and variable.sizes[dim]})
+    return variable.isel(dict.fromkeys(time_dimensions(variable), 0))
 
 
 def rows_then_columns(first: str, second: str) -> tuple[str, str]:
@@ -107,7 +124,7 @@ def stated_components(u: Variable) -> str | None:
     names = f"{u.name} {attribute(u, 'standard_name')}".lower()
     if re.search(r"grid_eastward|x_(sea_water_)?(velocity|wind)", names):
         return "grid"
-    if attribute(u, "GRIB_uvRelativeToGrid") == "1":
+    if attribute(u, "GRIB_uvRelativeToGrid") == "1" or "west_east" in " ".join(map(str, u.dims)):  # WRF
         return "grid"
     return "east-north" if "east" in names or "eastward" in attribute(u, "long_name").lower() else None
 

@@ -98,18 +98,23 @@ def coordinate_values(coordinate: Variable) -> Floats:
 
 
 def _out_of_range(variable: Variable, stored: Any, values: Floats) -> Any:
-    attributes = variable.attrs
+    attributes, encoding = variable.attrs, variable.encoding
     limits = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
     outside = np.zeros(values.shape, bool)
+    is_unpacked = "scale_factor" in encoding or "add_offset" in encoding  # by xarray
+    packs_floats = np.dtype(encoding.get("dtype", float) if is_unpacked else stored.dtype).kind == "f"
     for limit, beyond in zip(np.ravel(np.array(limits, dtype=object)), (np.less, np.greater), strict=False):
         limit = limit[()] if isinstance(limit, np.ndarray) else limit
         if not isinstance(limit, int | float | np.number):
             continue
-        # Whole-number limits apply to the packed values, which are gone once xarray has unpacked them.
-        if np.asarray(limit).dtype.kind == "f":
-            outside = outside | beyond(values, limit)
-        elif "scale_factor" not in variable.encoding and "_Unsigned" not in attributes:
-            outside = outside | beyond(stored, limit)
+        # A limit applies to the packed values, unless they are whole numbers and it is not.
+        if np.asarray(limit).dtype.kind == "f" and not packs_floats:
+            outside |= beyond(values, limit)
+        elif is_unpacked:
+            packed = (values - encoding.get("add_offset", 0.0)) / encoding.get("scale_factor", 1.0)
+            outside |= beyond(packed * (1 - 1e-6) if packs_floats else packed.round(), limit)
+        elif "_Unsigned" not in attributes:
+            outside |= beyond(stored, limit)
     return outside
 
 

@@ -10,12 +10,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base import DGLimitError, finite_number
-from .conventions import attribute, is_time
+from .conventions import attribute
 from .datasets import Source, Variable, decoded
 from .plane import Plane, find_plane
 from .request import Request
+from .times import find_time
+from .units import is_length
 
 _LEVEL_TOLERANCE = 2e-3  # relative; levels are typed with fewer digits than they are stored
+_DEEPEST_SURFACE = 50.0  # a first level that is deeper than this does not stand for zero
+_NEMO_DEPTH = re.compile("depth[tuvw]")  # which `depth=` selects from
+
+
+class LevelNeededError(DGLimitError):
+    def __init__(self, message: str, keyword: str = "", surface: float | None = None) -> None:
+        """`surface` is what the keyword takes for the level nearest the surface, if the file tells."""
+        super().__init__(message)
+        self.keyword, self.surface = keyword, surface
+
+
+class Index(int):
+    """Selects a level by its number, whatever values its coordinate has."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +41,16 @@ class Layer:
     time: Variable | None
     levels: dict[str, int]  # the index taken along each other dimension
     keywords: tuple[str, ...]  # that can select from it
+    levels_by_size: dict[int, int] | None = (
+        None  # the same indices, for masks whose dimensions have other names
+    )
 
     def record(self, index: int) -> Variable:
         return self.variable[index] if self.variable.ndim == 3 else self.variable
+
+    @property
+    def label(self) -> str:
+        return f"{self.variable.name!r} in {self.source}"
 
     @property
     def n_records(self) -> int:
@@ -42,30 +64,20 @@ def find_layer(source: Source, name: str, everything: Mapping[str, Variable], re
     others = [dim for dim in variable.dims if dim not in plane.dims]
     axes = {dim: variable[dim] for dim in others}
     axes |= {key: axis for key, axis in own.items() if axis.ndim == 1 and axis.dims[0] in others}
+    axes |= {"depth": axis for key, axis in axes.items() if _NEMO_DEPTH.fullmatch(key) and key in own}
     levels = {
-        axis.dims[0]: _level(axis, key in own, request.select[key])
+        axis.dims[0]: level_index(axis, axis.name in own, request.select[key])
         for key, axis in axes.items()
         if key in request.select
     }
     free = [dim for dim in others if dim not in levels]
-    clocks = [axis for key, axis in axes.items() if key in own and axis.dims[0] in free and is_time(axis)]
-    time = max(clocks, key=_clock_rank, default=None)
-    time_dims = time.dims if time is not None else [dim for dim in free if is_time(axes[dim])][:1]
+    time, time_dims = find_time(variable, own, free)
     for dim in free:
         if dim not in time_dims:
-            levels[dim] = _only_level(axes[dim], dim in own, name)
-    if not time_dims:
-        scalars = [scalar for scalar in own.values() if scalar.ndim == 0 and is_time(scalar)]
-        time = max(scalars, key=_clock_rank, default=None)
+            levels[dim] = only_level(axes[dim], dim in own, name)
     chosen = variable.isel(levels).transpose(*time_dims, *plane.dims)
-    return Layer(source, chosen, plane, time, levels, (*plane.keywords, *axes))
-
-
-def _clock_rank(axis: Variable) -> tuple[bool, ...]:
-    """Forecasts carry several times: prefer one that varies, then the valid time, then one with units."""
-    valid = attribute(axis, "standard_name") == "time" or axis.name == "valid_time"
-    dated = axis.dtype.kind == "M" or " since " in attribute(axis, "units")
-    return axis.size > 1, valid, dated, bool(attribute(axis, "units")), axis.name in axis.dims
+    sizes = {variable.sizes[dim]: index for dim, index in levels.items()}
+    return Layer(source, chosen, plane, time, levels, (*plane.keywords, *axes), sizes)
 
 
 def _counts_by_index(axis: Variable, has_values: bool) -> bool:
@@ -74,26 +86,41 @@ def _counts_by_index(axis: Variable, has_values: bool) -> bool:
     return not has_values or bool(re.search(r"^s_(rho|w)\b|ocean_s(igma)?_", names))
 
 
-def _level(axis: Variable, has_values: bool, wanted: object) -> int:
-    if _counts_by_index(axis, has_values) and isinstance(wanted, numbers.Integral):
+def level_index(axis: Variable, has_values: bool, wanted: object) -> int:
+    if isinstance(wanted, Index) or (
+        _counts_by_index(axis, has_values) and isinstance(wanted, numbers.Integral)
+    ):
         if -axis.size <= int(wanted) < axis.size:
             return int(wanted)
     elif has_values and axis.dtype.kind in "iuf" and isinstance(wanted, numbers.Real):
         value, levels = finite_number(wanted, axis.name), decoded(axis)
         distances = np.nan_to_num(np.abs(levels - value), nan=np.inf)
         spacing = np.abs(np.diff(levels)).min(initial=np.inf)
-        # Zero means the surface, where the first level lies just below it.
-        if distances.min() <= (min(_LEVEL_TOLERANCE * abs(value), spacing / 4) if value else spacing * 0.9):
+        surface = min(0.9 * spacing, _DEEPEST_SURFACE)  # for zero: the first level lies just below it
+        if distances.min() <= (min(_LEVEL_TOLERANCE * abs(value), spacing / 4) if value else surface):
             return int(distances.argmin())
     raise DGLimitError(f"{axis.name}={wanted!r} matches no level. {_level_hint(axis, has_values)}")
 
 
-def _only_level(axis: Variable, has_values: bool, name: str) -> int:
+def only_level(axis: Variable, has_values: bool, name: str) -> int:
     if axis.size != 1:
-        raise DGLimitError(
-            f"{name!r} has {axis.size} levels along {axis.name!r}. {_level_hint(axis, has_values)}"
+        is_ocean = axis.name == "s_rho" or _NEMO_DEPTH.fullmatch(str(axis.name))
+        layers = ' For all of them or their average, pass layers="all" or "mean".' if is_ocean else ""
+        message = (
+            f"{name!r} has {axis.size} levels along {axis.name!r}. {_level_hint(axis, has_values)}{layers}"
         )
+        raise LevelNeededError(message, str(axis.name), _surface_level(axis, has_values))
     return 0
+
+
+def _surface_level(axis: Variable, has_values: bool) -> float | None:
+    if _counts_by_index(axis, has_values):
+        return {"s_rho": -1, "bottom_top": 0}.get(axis.name, -1 if has_values else None)
+    units = attribute(axis, "units").lower()
+    if axis.dtype.kind in "iuf" and re.fullmatch("h?pa|mb|millibars?|mbar", units):
+        return float(decoded(axis).max())
+    is_height = axis.dtype.kind in "iuf" and (is_length(units) or "depth" in str(axis.name).lower())
+    return float(min(decoded(axis), key=abs)) if is_height else None
 
 
 def _level_hint(axis: Variable, has_values: bool) -> str:
@@ -102,4 +129,4 @@ def _level_hint(axis: Variable, has_values: bool) -> str:
     if axis.dtype.kind not in "iuf":
         return f"Pass dataset.sel({axis.name}=...) in place of the source."
     levels = ", ".join(f"{level:.6g}" for level in decoded(axis)[:60]) + (", ..." if axis.size > 60 else "")
-    return f"Pass {axis.name}= with one of {levels}."
+    return f"Pass {'depth' if _NEMO_DEPTH.fullmatch(axis.name) else axis.name}= with one of {levels}."

@@ -17,7 +17,7 @@ _DFLOW_NAMES = {"boundary": "open", "boundary_closed": "land"}
 
 def find_boundaries(variables: Mapping[str, Variable], topology: Topology) -> dict[str, Integers]:
     names = named_edges(list(_adcirc_shorelines(variables, len(topology.points))), topology.corners)
-    for meaning, edges in _flagged(variables, topology, "edge"):
+    for meaning, edges in flagged(variables, topology, "edge"):
         if meaning in _DFLOW_NAMES:
             names[_DFLOW_NAMES[meaning]] = edges
         elif meaning == "internal_closed" and len(edges):
@@ -25,10 +25,10 @@ def find_boundaries(variables: Mapping[str, Variable], topology: Topology) -> di
                 f"{len(edges)} edge(s) inside the mesh are 'internal_closed', such as thin dams. They are "
                 "read as ordinary faces, so give them no flux."
             )
-    return names | dict(_flagged(variables, topology, "boundary"))
+    return names | dict(flagged(variables, topology, "boundary"))
 
 
-def _flagged(
+def flagged(
     variables: Mapping[str, Variable], topology: Topology, location: str
 ) -> Iterator[tuple[str, Integers]]:
     """Each meaning of the CF flags on UGRID's edges or boundary edges, with the edges that have it."""

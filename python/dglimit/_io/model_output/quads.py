@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._base import Floats, Integers
+from ..._base import Flags, Floats, Integers
 from ..._geometry import Mesh
 from ..._geometry.stereographic import Points
-
-Flags = NDArray[np.bool_]
 
 _NEWTON_STEPS = 12
 _CONVERGED = 1e-7  # of a cell; the error after such a step is its square

@@ -6,18 +6,32 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..._base import DGLimitError, Floats, warn
+from ..._base import DGLimitError, Flags, Floats, warn
 from .conventions import attribute
-from .datasets import accessing
+from .datasets import Variable, accessing
 from .layer import Layer
 from .plane import read_window
-from .quads import Flags
 from .request import Request
 from .units import metres_per_second
 
 _PROBES = 3  # records that are read to find the land
 _IMPLAUSIBLE_SPEED = 500.0  # m/s
 _COMMON_FILLS = (9999, -9999, -99999, -32767, -32768)
+
+
+def in_metres_per_second(values: Floats, variable: Variable, request: Request, label: str) -> Floats:
+    units = request.units or attribute(variable, "units")
+    factor = metres_per_second(units or "m/s", str(variable.name))
+    limit = _IMPLAUSIBLE_SPEED / factor if units else np.inf
+    if max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) > min(limit, _COMMON_FILLS[0] - 1):
+        suspect = np.isin(values, _COMMON_FILLS) | (np.abs(values) > limit)
+        if suspect.any():
+            value = f"{values[suspect][0]:.9g}"
+            raise DGLimitError(
+                f"{label} holds {value}, which is no current or wind. Pass fill_value={value} if it marks "
+                f"missing data, or check the units ({units!r})."
+            )
+    return values if factor == 1 else values * factor
 
 
 class Records:
@@ -98,18 +112,7 @@ class Records:
             values = read_window(
                 layer.record(index), self.plane.rows, self.plane.columns, self._request.fill_value
             )
-        units = self._request.units or attribute(layer.variable, "units")
-        speeds = values * metres_per_second(units or "m/s", self.name)
-        suspect = np.isin(values, _COMMON_FILLS) | (
-            np.abs(speeds) > (_IMPLAUSIBLE_SPEED if units else np.inf)
-        )
-        if suspect.any():
-            value = f"{values[suspect][0]:.9g}"
-            raise DGLimitError(
-                f"Record {index} of {self.name!r} in {layer.source} holds {value}, which is no current or "
-                f"wind. Pass fill_value={value} if it marks missing data, or check the units ({units!r})."
-            )
-        return speeds
+        return in_metres_per_second(values, layer.variable, self._request, f"Record {index} of {layer.label}")
 
     def _check_grid(self, layer: Layer) -> None:
         ours, theirs = self.plane, layer.plane

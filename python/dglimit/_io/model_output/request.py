@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..._base import DGLimitError, finite_number, known_name
 
@@ -18,6 +19,9 @@ class Request:
     mask: str | bool
     fill_value: float | None
     select: Mapping[str, object]
+    layers: str | None = None
+    mixing: str | bool = True
+    open_boundary: Callable[..., Any] | bool | None = None
 
     def __post_init__(self) -> None:
         for keyword in ("units", "time_units", "length_units"):
@@ -32,5 +36,13 @@ class Request:
             raise DGLimitError(
                 "mask must be the name of a variable, or False. Put an array into the Dataset."
             )
+        if self.layers is not None:
+            known_name(self.layers, ("all", "mean"), "choice of layers")
+        if not isinstance(self.mixing, str | bool):
+            raise DGLimitError(
+                "mixing must be the name of a variable, or False. Put an array into the Dataset."
+            )
+        if not (self.open_boundary is None or self.open_boundary is False or callable(self.open_boundary)):
+            raise DGLimitError("open_boundary must be a function of the file's two coordinates, or False.")
         if self.fill_value is not None:
             finite_number(self.fill_value, "fill_value")

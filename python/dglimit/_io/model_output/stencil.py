@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base import DGLimitError, Floats, Integers, warn
 from ..._formulas.position import format_point
-from ..._geometry import Domain, Grid, Mesh, Stereographic
+from ..._geometry import Domain, Grid, Map, Mesh, Sphere
 from .field import Component, Field
 from .quads import Points, beside, bilinear_weights, dot, fractional_indices, patches, quad_mesh
 
@@ -26,6 +26,8 @@ def build_stencil(field: Field, own: Mesh, domain: Domain) -> Stencil:
     """`own` is the mesh of the field's water cells."""
     if domain.dim != 2:
         raise DGLimitError(f"A gridded velocity is 2D, but the mesh is {domain.dim}D. Use velocity.mesh.")
+    if isinstance(domain, Sphere):
+        raise DGLimitError("This velocity covers a region, and not the sphere. Use velocity.mesh.")
     points, normals = _face_points(domain)
     if isinstance(domain, Mesh) and _same_cells(domain, own):
         return _on_own_cells(field, domain.face_cells[:, 0], points, normals)
@@ -46,13 +48,13 @@ def _same_cells(mesh: Mesh, other: Mesh) -> bool:
     return np.array_equal(mesh.points, other.points) and np.array_equal(mesh.centroids, other.centroids)
 
 
-def _between_maps(
-    points: Points, normals: Points, old: Stereographic, new: Stereographic
-) -> tuple[Points, Points]:
+def _between_maps(points: Points, normals: Points, old: Map, new: Map) -> tuple[Points, Points]:
     """Faces on the new map, with normals that still give the fluxes of the old one."""
     lon, lat = old.unproject(points)
     moved = new.project(lon, lat)
-    return moved, normals * new.east(lon, lat) / old.east(lon, lat) * old.scale(points) / new.scale(moved)
+    eastward, northward = (dot(step, normals) for step in old.compass(points))
+    east, north = new.compass(moved)
+    return moved, 1j * (northward * east - eastward * north) / dot(1j * east, north)
 
 
 def _face_points(domain: Domain) -> tuple[Points, Points]:
@@ -81,7 +83,12 @@ def _on_own_cells(field: Field, left: Integers, points: Points, normals: Points)
     in_v = np.ravel_multi_index((j + (side == 2), i), v.points.shape)
     index = np.where(side % 2 == 1, in_u, u.points.size + in_v)
     unit = np.concatenate([u.unit.ravel(), v.unit.ravel()])[index, None]
-    weights = np.sign(dot(unit, normals)) * np.abs(unit * normals)
+    sizes = np.abs(unit * normals)
+    if field.map_widths is not None:
+        sizes = np.concatenate([widths.ravel() for widths in field.map_widths])[index, None] / 2
+    # The flow goes toward rising indices, however the rows are sheared or mirrored.
+    rising = np.where((side == 1) | (side == 2), 1.0, -1.0)[:, None]
+    weights = sizes * rising * (normals != 0)
     return Stencil(np.column_stack([index, index])[..., None], weights[..., None])
 
 

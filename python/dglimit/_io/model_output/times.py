@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import datetime
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base import DGLimitError, Floats
-from .conventions import attribute
+from .conventions import attribute, is_time
 from .datasets import Variable, decoded
-from .layer import Layer
 from .units import seconds as seconds_in
 
 _GREGORIAN = ("", "standard", "gregorian", "proleptic_gregorian")
+_SAME_CALENDARS = {"365_day": "noleap", "366_day": "all_leap"}
+_ZONE = re.compile(r"(.*\d:\d\d(?::[\d.]+)?)\s*(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?")
 
 
 class _Clock(NamedTuple):
@@ -23,23 +25,82 @@ class _Clock(NamedTuple):
     calendar: str
 
 
+class Timeline:
+    """Times in seconds from the earliest of some files' records. Each time variable comes with a label."""
+
+    def __init__(self, times: Sequence[tuple[Variable | None, str]], time_units: str | None) -> None:
+        self._units, self._first, self._offset = time_units, _clock(*times[0], time_units), 0.0
+        self._offset = min(float(self.seconds(*time).min()) for time in times)
+
+    def seconds(self, time: Variable | None, label: str) -> Floats:
+        clock = _clock(time, label, self._units)
+        return clock.seconds + _seconds_between(self._first, clock) - self._offset
+
+    @property
+    def start(self) -> Any:
+        """A `datetime` in UTC, or cftime's where that cannot hold it. None if the files give no date."""
+        import cftime
+
+        units, calendar = f"seconds since {self._first.origin}", self._first.calendar or "standard"
+        try:
+            date: Any = cftime.num2date(self._offset, units, calendar)
+        except (TypeError, ValueError, OverflowError):
+            return None
+        is_usual = calendar in _GREGORIAN and 1582 < date.year <= datetime.MAXYEAR
+        return datetime.datetime(*date.timetuple()[:6], date.microsecond) if is_usual else date
+
+
 def lacks_units(time: Variable) -> bool:
     return time.dtype.kind in "iuf" and not attribute(time, "units")
 
 
-def record_times(layers: Sequence[Layer], time_units: str | None) -> list[Floats]:
-    """Each layer's times, in seconds from the earliest of all."""
-    clocks = [_clock(layer, time_units) for layer in layers]
-    times = [clock.seconds + _seconds_between(clocks[0], clock) for clock in clocks]
-    start = min(seconds.min() for seconds in times)
-    return [seconds - start for seconds in times]
+def find_time(
+    variable: Variable, own: Mapping[str, Variable], dims: Collection[str]
+) -> tuple[Variable | None, list[str]]:
+    """Among the variables of its file; and which of these dimensions counts its records, if any does."""
+    clocks = [axis for axis in own.values() if axis.ndim == 1 and axis.dims[0] in dims and is_time(axis)]
+    if clocks:
+        time = max(clocks, key=_clock_rank)
+        return time, list(time.dims)
+    if counting := [dim for dim in dims if is_time(variable[dim])]:
+        return _spelled_out(own.get("Times")), counting[:1]
+    scalars = [scalar for scalar in own.values() if scalar.ndim == 0 and is_time(scalar)]
+    return max(scalars, key=_clock_rank, default=None), []
 
 
-def _clock(layer: Layer, time_units: str | None) -> _Clock:
-    time = layer.time
+def _spelled_out(times: Variable | None) -> Variable | None:
+    """WRF writes its dates as text."""
+    if times is None or times.dtype.kind != "S":
+        return None
+    texts = [b"".join(np.atleast_1d(row)).decode().replace("_", "T") for row in times.values]
+    try:
+        return type(times)(np.array(texts, "datetime64[s]"), dims=times.dims[:1], name=times.name)
+    except ValueError:
+        return None
+
+
+def _clock_rank(axis: Variable) -> tuple[bool, ...]:
+    """Forecasts carry several times: prefer one that varies, then the valid time, then one with units."""
+    valid = attribute(axis, "standard_name") == "time" or axis.name == "valid_time"
+    dated = axis.dtype.kind == "M" or " since " in attribute(axis, "units")
+    return axis.size > 1, valid, dated, bool(attribute(axis, "units")), axis.name in axis.dims
+
+
+def _rounded(seconds: Floats, precision: float) -> Floats:
+    """Single precision blurs a count of days by minutes, so whole hours or minutes are meant if they fit."""
+    for unit in (3600, 600, 60):
+        if (
+            precision < unit / 2
+            and (np.abs(seconds - (whole := unit * np.round(seconds / unit))) <= precision).all()
+        ):
+            return whole
+    return seconds.round(3)  # an hour is no exact fraction of a day
+
+
+def _clock(time: Variable | None, label: str, time_units: str | None) -> _Clock:
     if time is None:
         raise DGLimitError(
-            f"The records of {layer.variable.name!r} in {layer.source} have no times. "
+            f"The records of {label} have no times. "
             "Open the data with xarray, add them with assign_coords, and pass the Dataset."
         )
     values = np.atleast_1d(time.values)
@@ -57,11 +118,16 @@ def _clock(layer: Layer, time_units: str | None) -> _Clock:
             unit, date = _split(time_units)[0], _split(time_units)[1] or date
         factor = seconds_in(unit or "s", time.name)
         seconds = np.atleast_1d(decoded(time)) * factor
-        # An hour is no exact fraction of a day.
-        clock = _Clock(seconds.round(3) if factor > 1 else seconds, date, attribute(time, "calendar").lower())
+        if factor > 1:
+            seconds = _rounded(seconds, factor * float(np.spacing(np.abs(values).max())))
+        if zone := _ZONE.fullmatch(date):  # cftime overlooks an hour of one digit
+            date = zone[1]
+            seconds = seconds - float(f"{zone[2]}1") * (3600 * int(zone[3]) + 60 * int(zone[4] or 0))
+        calendar = attribute(time, "calendar").lower()
+        clock = _Clock(seconds, date, _SAME_CALENDARS.get(calendar, calendar))
     if np.isnan(clock.seconds).any():
         raise DGLimitError(
-            f"Record {np.isnan(clock.seconds).argmax()} of {layer.source} has no value of {time.name!r}. "
+            f"Record {np.isnan(clock.seconds).argmax()} of {label} has no value of {time.name!r}. "
             "Drop it with xarray, and pass the Dataset."
         )
     return clock

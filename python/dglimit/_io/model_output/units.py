@@ -17,6 +17,10 @@ def metres(units: str, of: str) -> float:
     return _known(_factor(_METRES, units), units, of, 'length_units="m", "km" or "degrees"')
 
 
+def is_length(units: str) -> bool:
+    return _factor(_METRES, units) is not None
+
+
 def seconds(units: str, of: str) -> float:
     return _known(_factor(_SECONDS, units), units, of, 'time_units="seconds", "hours" or "days"')
 

@@ -1,12 +1,15 @@
-"""What `read_velocity` returns."""
+"""What `read_velocity` returns: in general, and for one level of a regional grid."""
 
 from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..._base import DGLimitError, Floats, read_only
-from ..._geometry import Domain, Mesh, Stereographic, Survey
-from ..._problem import VelocityRecords
+from ..._geometry import Domain, Map, Mesh, Survey
+from ..._problem import PlainRecords, VelocityRecords
 from .field import Field
 from .quads import quad_mesh
 from .stencil import Stencil, build_stencil
@@ -14,18 +17,17 @@ from .stencil import Stencil, build_stencil
 _STENCILS_KEPT = 3
 
 
-class GriddedVelocity(VelocityRecords):
-    """A 2D velocity given as records in time, which are read as a run reaches them."""
+class FileVelocity(VelocityRecords):
+    """A velocity given as records in time, which are read as a run reaches them."""
 
-    def __init__(self, field: Field) -> None:
-        self._field = field
-        self._mesh = quad_mesh(field.corners, field.water)._with_survey(Survey(projection=field.projection))
-        self._times = read_only(field.components[0].records.times)
-        self._stencils: list[tuple[Domain, Stencil]] = []
+    _start: Any = None
+
+    def __init__(self, mesh: Domain, times: Floats, start: Any) -> None:
+        self._mesh, self._times, self._start = mesh, read_only(times), start
 
     @property
-    def mesh(self) -> Mesh:
-        """The data's water cells, in metres, with the boundaries "coast" and "open"."""
+    def mesh(self) -> Any:
+        """The data's own cells."""
         return self._mesh
 
     @property
@@ -33,8 +35,13 @@ class GriddedVelocity(VelocityRecords):
         """Seconds from the first record. A single record is a steady velocity."""
         return self._times
 
+    @property
+    def start(self) -> Any:
+        """The date of t = 0, or None."""
+        return self._start
+
     def to_xy(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
-        """The mesh's x and y, in metres, at a longitude and latitude in degrees."""
+        """The mesh's x and y at a longitude and latitude in degrees."""
         return self._projection().to_xy(lon, lat)
 
     def to_lonlat(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
@@ -42,19 +49,40 @@ class GriddedVelocity(VelocityRecords):
         return self._projection().to_lonlat(x, y)
 
     def __repr__(self) -> str:
-        u, v = (component.records.name for component in self._field.components)
         span = f"{len(self.times)} records over {self.times[-1]:g} s" if len(self.times) > 1 else "steady"
-        return f"<GriddedVelocity ({u}, {v}): {self.mesh.n_cells} cells, {span}>"
+        return f"<{type(self).__name__} ({self._described()}): {self.mesh.n_cells} cells, {span}>"
+
+    @abstractmethod
+    def _described(self) -> str: ...
+
+    def _projection(self) -> Map:
+        if self._mesh._survey.projection is None:
+            raise DGLimitError("This velocity came with x and y, not longitude and latitude. Use x and y.")
+        return self._mesh._survey.projection
+
+
+def mesh_of(field: Field) -> Mesh:
+    """The cells in water, with the boundaries "coast" and "open"."""
+    survey = Survey(projection=field.projection, rows=field.rows, is_of_model=True)
+    return quad_mesh(field.corners, field.water)._with_survey(survey)
+
+
+class GriddedVelocity(FileVelocity, PlainRecords):
+    def __init__(self, field: Field, start: Any) -> None:
+        super().__init__(mesh_of(field), field.components[0].records.times, start)
+        self._field = field
+        self._stencils: list[tuple[Domain, Stencil]] = []
+
+    def _described(self) -> str:
+        return ", ".join(component.records.name for component in self._field.components)
+
+    def _projection(self) -> Map:
+        return self._field.projection or super()._projection()
 
     def _face_fluxes(self, record: int, domain: Domain) -> Floats:
         stencil = next((stencil for known, stencil in self._stencils if known is domain), None)
         if stencil is None:
-            stencil = build_stencil(self._field, self._mesh, domain)
+            stencil = build_stencil(self._field, self.mesh, domain)
             self._stencils = [(domain, stencil), *self._stencils][:_STENCILS_KEPT]
         u, v = self._field.components
         return stencil.apply(u.values(record), v.values(record))
-
-    def _projection(self) -> Stereographic:
-        if self._field.projection is None:
-            raise DGLimitError("This velocity came with x and y, not longitude and latitude. Use x and y.")
-        return self._field.projection

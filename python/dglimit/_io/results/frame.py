@@ -6,14 +6,14 @@ import bisect
 import math
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..._base import DGLimitError, Floats, Integers
-from ..._geometry import Domain
+from ..._geometry import Curved, Domain
 from ..._parallel.part import Part
 from ..._parallel.team import Team
 from ..vtk_types import POLYGON, VTK_TYPES
@@ -36,6 +36,9 @@ class Frame:
     t: float
     averages: dict[str, Floats]  # by tracer; mesh.shape
     gradients: dict[str, Floats]  # by tracer; (*mesh.shape, dim)
+    capacity: Floats | None = None  # on the earth
+    start: Any = None  # the date of t = 0
+    has_depths: bool = False  # that capacity is the depth of a model's water
 
     def __post_init__(self) -> None:
         for name in self.averages:
@@ -50,9 +53,23 @@ class Frame:
                 "Pass what solve returns, or solver.solution."
             )
         tracers = {name: solution[name] for name in solution.names}
-        averages = {name: tracer.averages for name, tracer in tracers.items()}
+        has_land = solution.mesh._water is not None
+        averages = {name: u._without_land if has_land else u.averages for name, u in tracers.items()}
         gradients = {name: tracer.gradients for name, tracer in tracers.items()}
-        return cls(solution.mesh, float(solution.t), averages, gradients)
+        frame = cls(solution.mesh, float(solution.t), averages, gradients)
+        if not frame.is_on_earth:
+            return frame
+        return replace(
+            frame,
+            capacity=solution.capacity,
+            start=solution._origin.start,
+            has_depths=solution._origin.has_depths,
+        )
+
+    @property
+    def is_on_earth(self) -> bool:
+        survey = self.mesh._survey
+        return survey.is_of_model or survey.projection is not None or isinstance(self.mesh, Curved)
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:

@@ -9,9 +9,9 @@ from typing import BinaryIO
 
 from ..._base import atomic_write, reading, reporting_write_errors
 from ..._base.files import flush_to_disk
+from . import cf_variables, netcdf_variables
 from .frame import Frame, place_in_series, refusal_to_extend
 from .netcdf_classic import COUNT, MAGIC, header, write_values
-from .netcdf_variables import variables
 
 _MESH_ATTRIBUTE = "dglimit_mesh"
 _OPENING_BYTES = 1024  # enough to hold the dimensions and the file's attributes
@@ -22,9 +22,10 @@ _TIME = struct.Struct(">d")
 class _Layout:
     """Where the parts of a frame lie in its file."""
 
-    def __init__(self, frame: Frame) -> None:
-        self.fixed, self.record = variables(frame)
+    def __init__(self, frame: Frame, *, follows_cf: bool) -> None:
+        self.fixed, self.record = (cf_variables if follows_cf else netcdf_variables).variables(frame)
         attributes = {_MESH_ATTRIBUTE: frame.mesh._fingerprint()}
+        attributes |= cf_variables.attributes(frame) if follows_cf else {}
         self.header = header(attributes, self.record[0].name, self.fixed, self.record)
         self._start = len(MAGIC) + COUNT.size + len(self.header) + sum(v.size for v in self.fixed)
         self._record_bytes = sum(variable.size for variable in self.record)
@@ -38,16 +39,18 @@ def check_series(path: Path) -> None:
 
 
 def start_series(path: Path, frame: Frame) -> None:
-    layout = _Layout(frame)
+    layout = _Layout(frame, follows_cf=frame.is_on_earth)
     with atomic_write(path) as file:
         file.write(MAGIC + COUNT.pack(1) + layout.header)
         write_values(file, layout.fixed + layout.record)
 
 
 def extend_series(path: Path, frame: Frame) -> None:
-    if frame.mesh._fingerprint().encode() not in _opening(path):
+    opening = _opening(path)
+    if frame.mesh._fingerprint().encode() not in opening:
         raise refusal_to_extend(path, "it holds a series on another mesh")
-    layout = _Layout(frame)
+    # A series from version 0.1 has the plain layout wherever its mesh lies, and keeps it.
+    layout = _Layout(frame, follows_cf=frame.is_on_earth and b"Conventions" in opening)
     times = _read_times(path, layout)
     position, exists = place_in_series(times, frame.t)
     if position < len(times) and not exists:
@@ -75,7 +78,9 @@ def _read_times(path: Path, layout: _Layout) -> list[float]:
         file.seek(len(MAGIC))
         (count,) = COUNT.unpack(file.read(COUNT.size))
         if file.read(len(layout.header)) != layout.header:
-            raise refusal_to_extend(path, "it holds other tracers, or another program has changed it")
+            raise refusal_to_extend(
+                path, "it holds other tracers or another start date, or another program has changed it"
+            )
         if os.fstat(file.fileno()).st_size < layout.offset(count):
             raise refusal_to_extend(path, "it is cut short")
         times = []

@@ -30,7 +30,7 @@ class Variable:
     name: str
     dimensions: tuple[str, ...]  # without the record dimension
     values: NDArray[Any]  # stored as int32 or float64; of one record, if the variable has records
-    attributes: Mapping[str, str | int] = field(default_factory=dict)
+    attributes: Mapping[str, str | float] = field(default_factory=dict)
 
     @property
     def is_integer(self) -> bool:
@@ -78,8 +78,10 @@ def _entry(variable: Variable, leading: list[str], numbers: Mapping[str, int]) -
     )
 
 
-def _attributes(attributes: Mapping[str, str | int]) -> bytes:
-    def typed(value: str | int) -> bytes:
+def _attributes(attributes: Mapping[str, str | float]) -> bytes:
+    def typed(value: str | float) -> bytes:
+        if isinstance(value, float):
+            return struct.pack(">IId", _DOUBLE, 1, value)
         return _words(_CHAR) + _text(value) if isinstance(value, str) else struct.pack(">IIi", _INT, 1, value)
 
     return _list(_ATTRIBUTES, [_name(name) + typed(value) for name, value in attributes.items()])

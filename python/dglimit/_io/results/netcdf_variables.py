@@ -15,7 +15,7 @@ from ..._geometry import Domain, Grid
 from .frame import Frame, cell_lists, gradient_names, unused_name
 from .netcdf_classic import Variable
 
-_Rename = Callable[[str], str]
+Rename = Callable[[str], str]
 _UGRID_CELLS = {1: "edge", 2: "face", 3: "volume"}
 
 
@@ -32,7 +32,7 @@ def variables(frame: Frame) -> tuple[list[Variable], list[Variable]]:
         fixed = _grid_variables(mesh, free)
     else:
         cells = (free("cell"),)
-        fixed, placement = _mesh_variables(mesh, free)
+        fixed, placement = mesh_variables(mesh, free)
     fixed.append(Variable(free("volume"), cells, mesh.volumes))
     record = [Variable(free("time"), (), np.array(frame.t))]
     for name, gradient in sorted(gradient_names(frame.averages).items()):
@@ -41,7 +41,7 @@ def variables(frame: Frame) -> tuple[list[Variable], list[Variable]]:
     return fixed, record
 
 
-def _grid_variables(grid: Grid, free: _Rename) -> list[Variable]:
+def _grid_variables(grid: Grid, free: Rename) -> list[Variable]:
     fixed = []
     for axis, edges in zip(AXES, grid.edges, strict=False):
         name, bounds = free(axis), free(f"{axis}_bounds")
@@ -51,7 +51,7 @@ def _grid_variables(grid: Grid, free: _Rename) -> list[Variable]:
     return fixed
 
 
-def _mesh_variables(mesh: Domain, free: _Rename) -> tuple[list[Variable], dict[str, str]]:
+def mesh_variables(mesh: Domain, free: Rename) -> tuple[list[Variable], dict[str, str]]:
     points, corners, sizes, types = cell_lists(mesh)
     padded = np.full((len(sizes), sizes.max()), -1, np.int32)
     padded[np.arange(sizes.max()) < sizes[:, None]] = corners
