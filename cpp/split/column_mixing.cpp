@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "grid/parallel_rows.hpp"
+#include "inputs/stage.hpp"
 
 namespace dglimit {
 namespace {

@@ -12,7 +12,8 @@ namespace {
 
 using DGLIMIT_ISA::real_outflows, DGLIMIT_ISA::Reals;
 
-constexpr double usual_courant = 0.95;
+// Near 1 the limiter wears peaks down, and on the sphere whole rows would run there.
+constexpr double usual_courant = 0.95, sphere_courant = 0.85;
 constexpr double most_sweeps = 1024;
 
 // Of the share of its mass that a cell lacks or has in excess between two sweeps. Beyond the first, a mass
@@ -130,7 +131,8 @@ StepLimits cell_limits(const Masses& masses, const Law& law, bool has_sources, c
       (law.nonlinear ? most_nonlinear_strain : most_strain) * straining);
   const double typical = std::min(std::max(masses.small_capacity * volume, mass) / pace,
                                   (masses.halves_first_axis ? most_strain : usual_strain) * straining);
-  const double automatic = usual_courant * std::min(bounded, typical > undivided ? typical : undivided);
+  const double courant = masses.halves_first_axis ? sphere_courant : usual_courant;
+  const double automatic = courant * std::min(bounded, typical > undivided ? typical : undivided);
   return {bounded, automatic, cell, speed / masses.box_volume(p), undivided};
 }
 

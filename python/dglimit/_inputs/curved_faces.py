@@ -39,7 +39,7 @@ class SphereFaces(GridFaces):
             yield x, {axis: self._split(self._lengths)[axis]}
 
     def normal_lengths(self) -> Floats:
-        return self._lengths
+        return np.maximum(self._lengths, 1e-12 * self._lengths.max())  # they are divided by, at a pole too
 
     def close(self, face_velocity: Floats, walls: Flags) -> None:
         super().close(face_velocity, walls)

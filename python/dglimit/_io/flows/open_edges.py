@@ -10,7 +10,8 @@ from .budget import scipy_sparse
 
 _SURE, _LIKELY = 0.5, 0.15  # the share of the flow beside a stretch of boundary that crosses it
 _WEAK = 0.2  # of the median transport; slower water beside a shore points anywhere
-_ROUNDS = 4  # of averaging with the faces on either side
+_STRONG = 5  # times that median, which no single face of a coast seems to let through
+_ROUNDS = 2  # of averaging with the faces on either side
 
 
 def crossed_faces(mesh: Mesh, transports: Floats) -> Flags:
@@ -23,18 +24,23 @@ def crossed_faces(mesh: Mesh, transports: Floats) -> Flags:
     nodes = mesh._arrays.face_nodes[outer].ravel()
     ends = sparse.csr_array((np.ones(nodes.size), (np.arange(nodes.size) // 2, nodes)))
     beside = (ends @ ends.T).tocsr() / 4
-    normals, lengths = mesh.face_normals[outer] @ [1, 1j], mesh.face_areas[outer]
-    crossing, passing = (
-        lengths * part for part in ((transports[:, outer] / normals).real, np.abs(transports[:, outer]))
-    )
-    crossing, passing = crossing.T, passing.T
-    for _ in range(_ROUNDS):
-        crossing, passing, lengths = beside @ crossing, beside @ passing, beside @ lengths
-    crossing, passing = (np.linalg.norm(part, axis=1) / lengths for part in (crossing, passing))
+    at_faces = transports[:, outer].T
+    crossing, passing = (at_faces / (mesh.face_normals[outer] @ [1, 1j])[:, None]).real, np.abs(at_faces)
     usual = np.median(np.linalg.norm(transports, axis=0))
-    is_likely = (crossing > _LIKELY * passing) & (crossing > _LIKELY * _WEAK * usual)
-    is_sure = (crossing > _SURE * passing) & (crossing > _SURE * usual)
-    stretches = sparse.csgraph.connected_components(beside[is_likely][:, is_likely])[1]
+
+    def passes(share: float, least: float, rounds: int) -> Flags:
+        lengths = mesh.face_areas[outer, None]
+        sums = [lengths * crossing, lengths * passing, lengths]
+        for _ in range(rounds):
+            sums = [beside @ part for part in sums]
+        across, along, length = (np.linalg.norm(part, axis=1) for part in sums)
+        return np.asarray((across > share * along) & (across > least * usual * length))
+
+    is_crossed = passes(_LIKELY, _LIKELY * _WEAK, 0)
+    is_sure = passes(_SURE, _SURE, _ROUNDS) | passes(_SURE, _STRONG, 0)
+    is_near = (is_crossed & passes(_LIKELY, _LIKELY * _WEAK, _ROUNDS)) | is_sure
+    is_near = beside @ is_near > 0  # which bridges a face that lies along the flow
+    stretches = sparse.csgraph.connected_components(beside[is_near][:, is_near])[1]
     is_open = np.zeros(mesh.n_faces, bool)
-    is_open[outer[is_likely]] = np.isin(stretches, stretches[is_sure[is_likely]])
+    is_open[outer[is_near]] = np.isin(stretches, stretches[is_sure[is_near]]) & is_crossed[is_near]
     return is_open
