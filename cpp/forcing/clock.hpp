@@ -94,6 +94,9 @@ class Clock {
     double swelling = 0;        // the fastest rate at which divergence changes what a level takes as fixed
     double cap = Watch::never;  // on the whole step
     Index next_look = 0;
+    double reacting = Watch::never;      // the part of that cap that reactions set
+    std::vector<double> reaction_times;  // by cell, as `Source::reaction_times` gives them
+    std::vector<TracerRange> ranges;     // for which those hold
   };
 
   // A stretch of time over which the data has no jump. It is taken at times from `first` to `last`.
@@ -115,6 +118,8 @@ class Clock {
   double local_overhead() const;
   void survey_levels(double t);
   double local_step(double cap);
+  double steady_enough_step(double dt);
+  double longest_reacting_step(double t, std::span<const double> steps);
   double fit_to_levels(double dt, double given);
   void review_diffusion();
   double fit_to_shallows(double dt, double given);

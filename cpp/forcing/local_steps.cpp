@@ -11,6 +11,11 @@ namespace {
 
 // Divergence may change a capacity, or a tracer that also reacts, by this share in one step.
 constexpr double usual_swelling = 0.05, most_swelling = 0.5;
+// The levels take data as it is at a step's middle, so it may change by only this share within the step.
+constexpr double most_change = 0.1;
+// Reactions act between steps, in which the water of a small cell is replaced many times. So they may change
+// it by only this share of a tracer's range.
+constexpr double usual_reaction = 0.05;
 // While all cells take one step, levels are considered again after this many.
 constexpr Index steps_between_looks = 128;
 // In steps of the whole mesh: what starting a step on levels costs, and working out the flow's limits.
@@ -84,6 +89,8 @@ void Clock::survey_levels(double t) {
   local.swelling = swelling;
   // Shallow cells are moved once in a step, so they must lie on its first level.
   local.cap = swelling > 0 ? std::min(shore_step, usual_swelling / swelling) : shore_step;
+  local.reacting = source && source->reacts(t) ? longest_reacting_step(t, steps) : Watch::never;
+  local.cap = std::min(local.cap, local.reacting);
 
   const double before = local.ladder.shortest();
   local.ladder = stages_->levels().set_steps(steps, local_overhead());
@@ -91,6 +98,42 @@ void Clock::survey_levels(double t) {
                              local.ladder.shortest() < before;
   local.trend = is_quickening ? std::max(local.ladder.shortest() / before, 0.8) : 1;
   local.next_look = stepper_.steps + steps_between_looks;
+}
+
+double Clock::longest_reacting_step(double t, std::span<const double> steps) {
+  LocalSteps& local = *local_;
+  std::vector<TracerRange> ranges;
+  bool is_stale = local.ranges.empty() || storage ||
+                  std::ranges::any_of(source->form(t)->reactions, &Reaction::uses_time);
+  for (int tracer = 0; tracer < stepper_.n_tracers(); ++tracer) {
+    TracerRange& now = ranges.emplace_back(stepper_.range(tracer));
+    now.add(stepper_.data_range(tracer));
+    const TracerRange& known = is_stale ? now : local.ranges[tracer];
+    const double moved = std::abs(now.lowest - known.lowest) + std::abs(now.highest - known.highest);
+    is_stale = is_stale || moved > most_change * (known.highest - known.lowest);
+  }
+  if (is_stale) {
+    local.reaction_times = source->reaction_times(t, ranges);
+    local.ranges = ranges;
+  }
+  double longest = Watch::never;
+  for (std::size_t cell = 0; cell < steps.size(); ++cell)
+    longest = std::min(longest, std::max(steps[cell], usual_reaction * local.reaction_times[cell]));
+  return stepper_.halo().least<1>({longest})[0];
+}
+
+double Clock::steady_enough_step(double dt) {
+  const double common = common_step();
+  if (dt <= common) return dt;
+  const double from = piece_.clamped(stepper_.t), to = piece_.clamped(stepper_.t + dt);
+  double change = 0;
+  for (const Watch& watch : watches_) change = std::max(change, watch.change(from, to));
+  if (const Flow::State& state = flow.at(from); state.form->are_records) {
+    const double weight = state.scalars[0];
+    change = std::max(change, std::abs(flow.at(to).scalars[0] - weight));
+  }
+  change = -stepper_.halo().least<1>({-change})[0];
+  return change > most_change ? std::max(common, (to - from) * most_change / change) : dt;
 }
 
 // Zero if one step for all would do as well.
@@ -125,7 +168,8 @@ double Clock::fit_to_levels(double dt, double given) {
     const double middle = piece_.clamped(t + (dt / 2));
     survey_levels(middle);
     const double swelling = dt * local_->swelling;
-    const bool is_gentle = swelling <= most_swelling && (given > 0 || dt <= 2 * longest_piling_step(middle));
+    const bool is_gentle = swelling <= most_swelling &&
+                           (given > 0 || dt <= 2 * std::min(longest_piling_step(middle), local_->reacting));
     if (is_gentle && stages_->levels().assign(dt / courant / (storage ? 1 - swelling : 1))) return dt;
     if (given > 0) throw Fault("too long for levels", t, dt);
   }

@@ -185,6 +185,43 @@ void Source::rates_at(const Reaction& reaction, double t, std::span<const Index>
   reaction.rates(inputs, given.scalars, out, std::ssize(places));
 }
 
+// They are tried with all tracers at the bottom of their ranges, in the middle and at the top, and with each
+// alone at the top.
+std::vector<double> Source::reaction_times(double t, std::span<const TracerRange> ranges) {
+  const Layout& layout = stepper_.layout();
+  const int count = stepper_.n_tracers();
+  std::vector<double> times(layout.slots.size(), unbounded);
+  Arguments given = arguments({t, t, t});
+  std::vector<Field> fields;
+  std::vector<View> rates;
+  for (View& state : given.states) {
+    state = fields.emplace_back(layout.allocate(stepper_.width())).view;
+    rates.push_back(fields.emplace_back(layout.allocate(state_width(layout.dim))).view);
+  }
+  for (int trial = -3; trial < (count > 1 ? count : 0); ++trial) {
+    for (int tracer = 0; tracer < count; ++tracer) {
+      const double height = trial < 0 ? 0.5 * (trial + 3) : static_cast<double>(tracer == trial);
+      for (const Slot slot : layout.slots)
+        given.states[tracer](slot, 0) = std::lerp(ranges[tracer].lowest, ranges[tracer].highest, height);
+    }
+    for (const Reaction& reaction : given.form->reactions) {
+      if (!reaction.reacts()) continue;
+      passes_->find_sources(data_for(reaction, given, true), rates);
+      require_finite(stepper_.halo(), true, t);
+      for (const int tracer : reaction.fed) {
+        for (std::size_t cell = 0; cell < times.size(); ++cell) {
+          const Slot slot = layout.slots[cell];
+          const double mass = stepper_.capacity_at(slot) * (ranges[tracer].highest - ranges[tracer].lowest);
+          const double rate = std::abs(rates[tracer](slot, 0));
+          if (rate * times[cell] > mass && stepper_.capacity_at(slot) > 0)
+            times[cell] = mass / rate;  // and not NaN
+        }
+      }
+    }
+  }
+  return times;
+}
+
 Field Source::whole_source(double t, int tracer) {
   Arguments given = arguments({t, t, t});
   for (const Reaction& reaction : given.form->reactions) {

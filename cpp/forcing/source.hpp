@@ -54,6 +54,9 @@ class Source {
   void relax(const Stage& stage, std::span<const TracerFields> fields);
   // With its reactions. Null if the present form does not feed the tracer.
   Field whole_source(double t, int tracer);
+  // By cell: the least time in which its reactions could change a tracer by the width of its range, whatever
+  // values in these ranges the flow brings.
+  std::vector<double> reaction_times(double t, std::span<const TracerRange> ranges);
 
  private:
   struct Reading {

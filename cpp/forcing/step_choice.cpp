@@ -24,7 +24,10 @@ void Clock::watch(std::vector<Signal> signals, double end, double most_steps) {
   excessive_steps_ = storage ? 0 : patience;
   piece_ = {stepper_.t};
   starts_span_ = true;
-  if (local_) local_->next_look = 0;
+  if (local_) {
+    local_->next_look = 0;
+    local_->ranges.clear();
+  }
   if (diffusion) diffusion->diffuser.forget_last_step();
   if (!storage) return;
   shallows_->reopen();
@@ -95,6 +98,7 @@ double Clock::choose_step(double stop, double given) {
       may_grow ? std::min(flow_step(), Diffuser::most_stiffness / diffusion->diffuser.stiffness()) : usual,
       given);
   double dt = resolving_step(usual, given);
+  if (given == 0 && local_) dt = steady_enough_step(dt);
   if (given == 0 && stages_ == nullptr) dt = pairing_step(dt);
   dt = fit_to_stages(std::min(dt, piece_.end - t), given);
   if (storage && storage->has_shallows) dt = fit_to_shallows(dt, given);

@@ -55,6 +55,21 @@ Watch::Node Watch::read(double t) const {
   return node;
 }
 
+double Watch::change(double from, double to) const {
+  const Node a = read(from), b = read(to);
+  double largest = 0;
+  for (Index number = 0, first = 0; const Channel& channel : signal_.channels) {
+    const Size& size = sizes_[number++];
+    double distance = 0;
+    for (const Index end = first + channel.size; first < end; ++first)
+      distance += std::abs(b.values[first] - a.values[first]);
+    const double level = static_cast<double>(channel.size) * std::abs(size.centre);
+    if (distance > 0 && !channel.is_switch)
+      largest = std::max(largest, distance / std::max({distance, size.range, level}));
+  }
+  return largest;
+}
+
 // The mean over the span, so that the long steps beside a brief pulse do not add to its integral.
 void Watch::find_sizes() {
   const double span = ahead_.back().t - ahead_.front().t;

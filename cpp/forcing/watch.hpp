@@ -29,6 +29,8 @@ class Watch {
   double begin_step(double t);
   // Over at most `length` from there.
   Outlook look_ahead(double length, bool resolves);
+  // Between two times with no jump between them, as a share of the signal's size.
+  double change(double from, double to) const;
   // Whether the signal is far from what its values at a step's start, middle and end suggest.
   bool passes_over_event(double last);
 

@@ -221,3 +221,19 @@ def test_public_section_and_surface(real_data):
     ground, theirs = dg.read_mesh(path), meshio.read(path)
     assert ground.n_cells == 2048
     assert ground.depth == pytest.approx(-theirs.points[theirs.cells[0].data, 2].mean(axis=1))
+
+
+SQUARE = "MESH2D\nND 1 0 0 0\nND 2 900 0 0\nND 3 900 900 0\nND 4 0 900 0\nE3T 1 1 2 3 1\nE3T 2 1 3 4 1\n"
+
+
+def test_2dm_loses_no_card_and_no_string(tmp_path):
+    with pytest.raises(DGLimitError, match="line 6: two cards"):
+        read(tmp_path, "a.2dm", SQUARE.replace("1\nE3T 2", "1 E3T 2"))
+    assert read(tmp_path, "a.2dm", SQUARE + "NS 1 -2 2\nNS 3 -4\n").boundary_names == ("2", "string_2")
+
+
+@pytest.mark.filterwarnings("ignore:.*mark a gap")
+@pytest.mark.parametrize("gap", ["NaN", "-99999"])
+def test_a_gap_in_the_bed_is_not_a_depth(tmp_path, gap):
+    text = f"bay\n2 4\n1 0 0 5\n2 900 0 {gap}\n3 900 900 5\n4 0 900 5\n1 3 1 2 3\n2 3 1 3 4\n"
+    np.testing.assert_allclose(read(tmp_path, "fort.14", text).depth, [np.nan, 5])

@@ -250,3 +250,13 @@ def test_public_files(real_data, name, n_cells, bed):
         if "fvcom" in name:
             centres = np.column_stack(mesh.to_xy(data.lonc.values, data.latc.values))
             np.testing.assert_allclose(mesh.centroids, centres, atol=3)
+
+
+def test_coordinates_are_known_by_their_attributes_and_a_sea_level_is_no_bed(tmp_path):
+    assert_is_sample(ugrid(tmp_path, mesh=topology(node_coordinates="y x")), "ugrid.nc")
+    in_radians = {
+        name: (dims, np.radians(a), {"units": "radians"}) for name, (dims, a, _) in [("x", LON), ("y", LAT)]
+    }
+    assert ugrid(tmp_path, **in_radians).volumes.sum() == pytest.approx(SQUARE_METRES, rel=1e-3)
+    level = (("node",), X, {"standard_name": "sea_surface_height_above_geoid"})
+    assert ugrid(tmp_path, bed=None, elevation=level).depth is None

@@ -3,6 +3,7 @@
 import dglimit as dg
 import numpy as np
 import pytest
+import xarray as xr
 from meshes import graded_mesh
 from terms.flows import assert_restart_is_exact, assert_sound, cell_at, fluxes_for, net_outflow, orders
 
@@ -286,3 +287,42 @@ def test_what_cannot_take_them_says_why(options, message):
 def test_a_grid_is_told_the_way():
     with pytest.raises(dg.DGLimitError, match="to_mesh"):
         dg.Solver(dg.Problem(dg.Grid(20), dg.Advection(1.0), 0.0), local_steps=True)
+
+
+def river_and_sea():
+    return dg.Grid.from_edges(np.cumsum([0] + [1] * 1024 + [500] * 1024)).to_mesh()
+
+
+def test_a_flow_that_turns_at_a_steady_rate_brings_in_what_it_should():
+    flow = dg.Advection(lambda x, t: t / 50 - 1)
+    u = solve(dg.Problem(river_and_sea(), flow, 0.0, boundary={"xmin": 1.0, "xmax": 0.0}), 100)
+    assert u.mass == pytest.approx(25, rel=0.02)
+
+
+def test_a_flow_that_turns_between_two_records_does_too():
+    x, y = np.array([-1e6, 0, 1e6]), np.array([-1e3, 0, 1e3])
+    u = np.multiply.outer([-1.0, 1.0], np.ones((3, 3)))
+    dims = "time", "y", "x"
+    flow = dg.read_velocity(
+        xr.Dataset({"u": (dims, u), "v": (dims, 0 * u)}, {"time": [0, 100], "x": x, "y": y})
+    )
+    mesh = dg.Grid.from_edges(np.cumsum([0] + [1] * 1024 + [500] * 1024), [0, 100]).to_mesh()
+    problem = dg.Problem(mesh, dg.Advection(flow), 0.0, boundary={"xmin": 1.0, "default": 0.0})
+    assert solve(problem, 100).mass == pytest.approx(2500, rel=0.02)
+
+
+def test_reactions_in_small_cells_act_on_all_the_water_that_passes():
+    def run(source, inflow):
+        problem = dg.Problem(river_and_sea(), dg.Advection(1.0), 0.0, boundary=inflow, source=source)
+        return dg.solve(problem, 300, local_steps=True).averages[110:250]
+
+    np.testing.assert_allclose(run(lambda x, u: 0.2 * (abs(x - 102.5) < 2.5) - 1e-6 * u, 0.0), 1, atol=0.01)
+    np.testing.assert_allclose(
+        run(lambda x, u: -0.2 * u * (abs(x - 102.5) < 2.5), 1.0), np.exp(-1), atol=0.01
+    )
+
+
+def test_a_slow_reaction_keeps_the_levels():
+    problem = dg.Problem(river_and_sea(), dg.Advection(1.0), 0.0, boundary=1.0, source=lambda x, u: -1e-4 * u)
+    u = solve(problem, 800, levels=6)
+    np.testing.assert_allclose(u.averages[:700], np.exp(-1e-4 * (np.arange(700) + 0.5)), atol=0.03)

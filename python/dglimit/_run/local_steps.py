@@ -26,8 +26,8 @@ def obstacle(problem: Problem, scheme: Scheme, integrator: str = INTEGRATOR) -> 
         )
     if scheme.name == "fc" or (scheme.flux_limiter != "mcl" and scheme.name != "p0"):
         return (
-            "Between steps of different lengths, only the MCL flux limiter keeps the bounds, and 'fc' "
-            "has no use for it. Take 'dc', or another scheme with flux_limiter='mcl'."
+            "Between steps of different lengths, only the MCL flux limiter keeps the bounds, and this "
+            "scheme does not use it. Take 'dc', or any scheme but 'fc' with flux_limiter='mcl'."
         )
     if integrator != INTEGRATOR:
         return f"Local steps pair the stages of {INTEGRATOR!r}, not of {integrator!r}. Leave integrator out."

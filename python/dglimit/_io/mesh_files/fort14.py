@@ -21,7 +21,7 @@ _NODE = rb"\s*\d+(?:[ \t,]+[-+]?\.?\d[^\s,]*){3}"
 SIGNATURE = rb"\A\s*(?:\S[^\n]*\n\s*)?" + _COUNTS + _NODE
 
 # Fortran reads the numbers that it wants from a line, so any text may follow them.
-_REMARK = re.compile(rb"(?:[!=#]|(?<![^\s,])(?![-+]?\.?\d)[^\s,])[^\n]*")
+_REMARK = re.compile(rb"(?:[!=#]|(?<![^\s,])(?![-+]?\.?\d|(?i:nan)\b)[^\s,])[^\n]*")
 _DECIMAL_COMMA = re.compile(rb"\d[ \t]+[-+]?\d+,\d+(?:[eE][-+]?\d+)?(?!\S)")
 
 

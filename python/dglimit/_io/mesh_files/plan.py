@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import DGLimitError, Floats, Integers
+from ..._base import DGLimitError, Floats, Integers, warn
 from ..._geometry import Stereographic
 from ..._geometry.mesh_input import checked_points, varying_axes
 from ..degrees import guess_degrees, on_map
@@ -15,6 +15,7 @@ from .contents import Contents
 from .elements import Elements
 
 _DEEPEST = 1e19  # anything beyond marks a missing value
+_GAPS = (9999, 99999, 999999)  # and so do these, with either sign
 
 
 class Plan(NamedTuple):
@@ -46,6 +47,9 @@ def plan_of(contents: Contents, cells: Elements, degrees: bool | None, label: st
         return Plan(points)  # likewise
     if bed and (absurd := np.abs(bed.depth) > _DEEPEST).any():
         raise DGLimitError(f"the bed has a depth of {bed.depth[absurd][0]:g}. Fill in its missing values.")
+    if bed and (gaps := np.isin(np.abs(bed.depth), _GAPS)).any():
+        warn(f"{label}: the bed's value {bed.depth[gaps][0]:g} is taken to mark a gap in mesh.depth.")
+        bed = bed._replace(depth=np.where(gaps, np.nan, bed.depth))
     if degrees is None:
         degrees = contents.degrees
     if degrees is None:

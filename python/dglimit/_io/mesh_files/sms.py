@@ -12,7 +12,7 @@ from ..._geometry.shapes import LINE, QUAD, TRIANGLE
 from ..model_output.bed import Bed
 from ..shorelines import edges_along
 from .contents import Contents, Group
-from .elements import CORNERS, Elements, Numbering, look_up_types, numbered_points, unsupported
+from .elements import CORNERS, Elements, Numbering, look_up_types, numbered_points
 from .streams import Lines, TextStream, as_integers
 from .text import damaged, decode_name, line_at, quoted
 
@@ -34,6 +34,10 @@ def read_sms(data: bytes) -> Contents:
     if others := list(re.finditer(_CARD % rb"MESH2D", text))[1:]:
         where = f"line {line_at(text, others[0].start())}"
         raise DGLimitError(f"{where}: a second MESH2D begins. Save each mesh in a file of its own.")
+    if joined := re.search(
+        rb"(?im)^[ \t]*(?:ND|%b)[ \t][^\n]*?[ \t](?:ND|%b)(?!\S)" % (_ELEMENT, _ELEMENT), text
+    ):
+        raise damaged(f"line {line_at(text, joined.start())}", "two cards share a line")
     lines = _numbers(_only(text, rb"ND").upper().replace(b"ND", b""), "nodes")
     lines.require(4)
     table = lines.columns(4)
@@ -64,7 +68,10 @@ def _elements(text: bytes, nodes: Numbering) -> Elements:
     for number, card in enumerate(_ELEMENT_CARDS):
         text = text.replace(card, b"%d" % number)
     if other := re.search(_CARD % _ELEMENT, text):
-        raise unsupported(f"line {line_at(text, other.start())}", f"the element {quoted(other[1])}")
+        known = ", ".join(card.decode() for card in _ELEMENT_CARDS)
+        raise damaged(
+            f"line {line_at(text, other.start())}", f"the element {quoted(other[1])} is none of {known}"
+        )
     lines = _numbers(text, "elements")
     table = lines.columns(10)  # a material need not be a whole number
     types = dict(enumerate(_ELEMENT_CARDS.values()))
@@ -81,7 +88,8 @@ def _node_strings(text: bytes, nodes: Numbering, cells: Elements) -> Iterator[Gr
     is_corner = np.zeros(len(nodes.tags) + 1, bool)
     is_corner[cells.corners] = True
     tags: list[int] = []
-    count, line, counted = 0, 1, 0
+    strings: list[Group] = []
+    line, counted = 1, 0
     for card in re.finditer(_CARD % rb"NS" + rb"([^\n]*)", text):
         line, counted = line + text.count(b"\n", counted, card.start()), card.start()
         parts = re.fullmatch(rb"((?:\s+\d{1,18})*)(?:\s+-(\d{1,18})(?:\s+(\d+))?(\s.*)?)?\s*", card[2])
@@ -90,8 +98,11 @@ def _node_strings(text: bytes, nodes: Numbering, cells: Elements) -> Iterator[Gr
         tags += map(int, parts[1].split())
         if parts[2]:
             string = nodes.indices(np.array([*tags, int(parts[2])]), lambda _: f"line {line}")  # noqa: B023
-            count, tags = count + 1, []
-            name = decode_name(parts[4] or b"") or decode_name(parts[3] or b"") or str(count)
-            yield name, Elements.edges(edges_along(string[is_corner[string]]))
+            tags = []
+            name = decode_name(parts[4] or b"") or decode_name(parts[3] or b"")
+            strings.append((name, Elements.edges(edges_along(string[is_corner[string]]))))
     if tags:
         raise damaged(f"line {line}", "the last node string does not end with a negative node")
+    taken = {name for name, _ in strings}
+    for number, (name, edges) in enumerate(strings, 1):
+        yield name or (f"string_{number}" if str(number) in taken else str(number)), edges

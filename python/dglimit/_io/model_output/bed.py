@@ -35,6 +35,8 @@ def find_bed(variables: Mapping[str, Variable], topology: Topology) -> Bed | Non
                 labels = (name, attribute(variable, "standard_name"))
                 if variable.dims != (dimension,) or not any(re.fullmatch(pattern, x, re.I) for x in labels):
                     continue
+                if re.match(r"(sea|water)_surface", labels[1]):  # whatever its name
+                    continue
                 values = decoded(variable)
                 if np.isnan(values).all():
                     continue

@@ -94,7 +94,8 @@ def coordinate_values(coordinate: Variable) -> Floats:
     plain = coordinate.copy(deep=False)
     # Files often keep valid_range = (-180, 180) after their longitudes have been shifted.
     plain.attrs = {key: value for key, value in coordinate.attrs.items() if not key.startswith("valid_")}
-    return decoded(plain)
+    is_in_radians = str(coordinate.attrs.get("units")).strip().lower() in ("rad", "radian", "radians")
+    return np.degrees(decoded(plain)) if is_in_radians else decoded(plain)
 
 
 def _out_of_range(variable: Variable, stored: Any, values: Floats) -> Any:

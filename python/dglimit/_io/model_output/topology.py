@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -106,11 +107,18 @@ def _choose(coordinates: list[Variable], degrees: bool | None) -> tuple[list[Var
     if lon and lat and (degrees or len(others) < 2):
         return [lon[0], lat[0], *others[-1:] * (len(others) % 2)], True
     chosen = (others if lon and lat else coordinates)[:3]
+    if len(chosen) > 1 and _is_along(chosen[0], "y") and _is_along(chosen[1], "x"):
+        chosen[:2] = chosen[1::-1]
     units = attribute(chosen[0], "units").lower()
-    if units.startswith("deg"):
+    if units.startswith(("deg", "rad")):
         return chosen, True
     is_length = units or attribute(chosen[0], "standard_name").startswith("projection") or (lon and lat)
     return chosen, False if is_length else None
+
+
+def _is_along(coordinate: Variable, axis: str) -> bool:
+    labels = f"{coordinate.name} {attribute(coordinate, 'standard_name')} {attribute(coordinate, 'axis')}"
+    return bool(re.search(rf"(\b|_){axis}(\b|_)", labels, re.IGNORECASE))
 
 
 def cells_first(table: Variable, cell_dimensions: list[str]) -> Variable:
