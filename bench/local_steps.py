@@ -45,7 +45,7 @@ def _compare(name: str, mesh: dg.Mesh, steps: int, options: Options) -> tuple[li
             start = time.perf_counter()
             solution = dg.solve(problem, t_end, local_steps=local, threads=1)
             seconds = time.perf_counter() - start
-            errors[local] = solution.error(lambda x, y: waves(x, y, t_end)) / mesh.volumes.sum()
+            errors[local] = solution.error(lambda x, y: waves(x, y, t_end)) / float(mesh.volumes.sum())
             return seconds
 
         return run

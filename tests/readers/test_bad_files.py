@@ -71,7 +71,7 @@ HUGE = b"900000000000"
         ("fort.14", b"5 8 !", b"6 8 !", "line 16: expected 5 numbers, but found 1"),
         ("fort.14", b"11 1.0 0.0 2.25", b"11 1,0 0,0 2,25", "line 4: '1,0' has a comma"),
         ("fort.14", b"11 1.0 0.0 2.25", b"11 1.0 0.0 2,25", "line 4: '2,25' has a comma"),
-        ("fort.14", b"11 1.0 0.0 2.25", b"11 1.0 0.0 NaN", "line 4: expected 4 numbers, but found 3"),
+        ("fort.14", b"11 1.0 0.0 2.25", b"11 1.0 0.0 deep", "line 4: expected 4 numbers, but found 3"),
         ("fort.14", b"0.0 2.25", b"0.0 1e308", r"the bed has a depth of 1e\+308"),
         ("fort.14", b"1 3 40 11 77", b"1 3 40 11 76", "line 11: node 76 is out of range"),
         ("fort.14", b"1 3 40 11 77", b"1 6 40 11 77", "line 11: an element of 6 nodes is not supported"),

@@ -69,8 +69,9 @@ def _elements(text: bytes, nodes: Numbering) -> Elements:
         text = text.replace(card, b"%d" % number)
     if other := re.search(_CARD % _ELEMENT, text):
         known = ", ".join(card.decode() for card in _ELEMENT_CARDS)
-        raise damaged(
-            f"line {line_at(text, other.start())}", f"the element {quoted(other[1])} is none of {known}"
+        raise DGLimitError(
+            f"line {line_at(text, other.start())}: the element {quoted(other[1])} is not supported. "
+            f"Use {known}."
         )
     lines = _numbers(text, "elements")
     table = lines.columns(10)  # a material need not be a whole number
