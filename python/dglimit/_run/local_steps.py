@@ -38,16 +38,16 @@ def model_with_levels(problem: Problem, scheme: Scheme, integrator: str, part: P
     if reason := obstacle(problem, scheme, integrator):
         raise DGLimitError(reason)
     # The cells' order depends on their steps, and only a model in another order can say what those are.
-    survey = Model(
-        replace(problem, source=None, diffusivity=None, fractions=()), scheme, integrator, part, threads
-    )
-    survey.follow(Span(0.0, 0.0))
-    groups = survey.clock.group_cells()
-    del survey
+    has_more = problem.source is not None or problem.diffusivity is not None or problem.fractions
+    plain = replace(problem, source=None, diffusivity=None, fractions=()) if has_more else problem
+    model = Model(plain, scheme, integrator, part, threads)
+    model.follow(Span(0.0, 0.0))
+    groups = model.clock.group_cells()
     assert isinstance(part, MeshPart)
-    if part.team.max(len(groups)):
-        part = regrouped(part, groups)
-    model = Model(problem, scheme, integrator, part, threads)
+    is_graded = part.team.max(len(groups))
+    if is_graded or has_more:
+        del model
+        model = Model(problem, scheme, integrator, regrouped(part, groups) if is_graded else part, threads)
     assert isinstance(model.stepper, _core.RungeKutta)
     model.clock.allow_local_steps()
     part.team.connect_levels(model.stepper, part.shared_faces())
