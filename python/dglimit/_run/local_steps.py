@@ -28,8 +28,8 @@ def obstacle(problem: Problem, scheme: Scheme, integrator: str = INTEGRATOR) -> 
         return "The rows of 'dc-split' have sweeps of their own. Leave local_steps out, or take 'dc'."
     if scheme.name == "fc" or (scheme.flux_limiter != "mcl" and scheme.name != "p0"):
         return (
-            "Between steps of different lengths, only the MCL flux limiter keeps the bounds, and 'fc' "
-            "has no use for it. Take 'dc', or another scheme with flux_limiter='mcl'."
+            "Between steps of different lengths, only the MCL flux limiter keeps the bounds, and this "
+            "scheme does not use it. Take 'dc', or any scheme but 'fc' with flux_limiter='mcl'."
         )
     if integrator != INTEGRATOR:
         return f"Local steps pair the stages of {INTEGRATOR!r}, not of {integrator!r}. Leave integrator out."
@@ -40,16 +40,16 @@ def model_with_levels(problem: Problem, scheme: Scheme, integrator: str, part: P
     if reason := obstacle(problem, scheme, integrator):
         raise DGLimitError(reason)
     # The cells' order depends on their steps, and only a model in another order can say what those are.
-    survey = Model(
-        replace(problem, source=None, diffusivity=None, fractions=()), scheme, integrator, part, threads
-    )
-    survey.follow(Span(0.0, 0.0))
-    groups = survey.clock.group_cells()
-    del survey
+    has_more = problem.source is not None or problem.diffusivity is not None or problem.fractions
+    plain = replace(problem, source=None, diffusivity=None, fractions=()) if has_more else problem
+    model = Model(plain, scheme, integrator, part, threads)
+    model.follow(Span(0.0, 0.0))
+    groups = model.clock.group_cells()
     assert isinstance(part, MeshPart)
-    if part.team.max(len(groups)):
-        part = regrouped(part, groups)
-    model = Model(problem, scheme, integrator, part, threads)
+    is_graded = part.team.max(len(groups))
+    if is_graded or has_more:
+        del model
+        model = Model(problem, scheme, integrator, regrouped(part, groups) if is_graded else part, threads)
     assert isinstance(model.stepper, _core.RungeKutta)
     model.clock.allow_local_steps()
     part.team.connect_levels(model.stepper, part.shared_faces())
