@@ -15,16 +15,17 @@ import numpy as np
 from .. import plot
 from .._base import (
     DGLimitError,
-    DGLimitWarning,
     Floats,
     finite_number,
     output_path,
     positive_integer,
     positive_number,
 )
+from .._base.errors import DGLimitWarning
 from .._geometry import Domain, Mesh, ModelGrid, Sphere
 from .._geometry.stereographic import EARTH_RADIUS, direction_of
 from .._io.flows import read_velocity
+from .._io.model_output.datasets import open_sources
 from .._io.model_output.grid_mapping import FileMap
 from .._io.model_output.layer import LevelNeededError
 from .._io.model_output.velocity import FileVelocity
@@ -34,6 +35,7 @@ from .._run.solution import Solution
 from .._run.solver import Solver
 
 _CELLS_IN_RADIUS = 3
+_SHARE_IN_RADIUS = 0.03  # of the domain's width, so that the patch shows among small cells
 _STEADY_STEPS = 100  # a single record has no period, so the dye is given about this many cells to cross
 _TEXTS = ("u", "v", "units", "time_units", "length_units", "components", "mask")
 
@@ -50,7 +52,7 @@ def add_options(command: argparse.ArgumentParser) -> None:
         help="or x and y, if the file has no others",
     )
     add("--depth", type=float, metavar="M", help="of the patch's centre, in metres (default: the surface)")
-    add("--radius", type=float, metavar="KM", help="of the patch (default: three cells)")
+    add("--radius", type=float, metavar="KM", help="of the patch (default: three cells, or more)")
     add("--days", type=float, metavar="D", help="default: all the records")
     add("--frames", type=int, default=25, metavar="N", help="default: 25")
     add("--layers", choices=("all", "mean"), help="default: the most that the files allow")
@@ -112,7 +114,7 @@ def _in_options() -> Iterator[None]:
             str(error),
         )
         raise DGLimitError(
-            text + " Give such a keyword after --select." * bool(re.search(r"\w=", text))
+            text + " Give such a keyword after --select." * bool(re.search(r"Pass \w+=|such as lon=", text))
         ) from None
 
 
@@ -120,8 +122,10 @@ def _read(options: argparse.Namespace) -> FileVelocity:
     keywords: dict[str, Any] = {
         name: value for name in _TEXTS if (value := getattr(options, name)) is not None
     }
-    selected = dict(map(_selection, options.select))
-    keywords |= selected
+    keywords |= dict(map(_selection, options.select))
+    has_surface_wind = any("U10" in source.dataset for source in open_sources(options.files))  # WRF
+    if has_surface_wind and not {"u", "v", "bottom_top"} & set(keywords):
+        keywords["u"] = "U10"
     if options.layers:
         return read_velocity(options.files, layers=options.layers, **keywords)
     for layers in "all", "mean":
@@ -175,11 +179,8 @@ def _patch(velocity: FileVelocity, options: argparse.Namespace) -> Any:
     plan = ModelGrid(mesh._survey) if isinstance(mesh, ModelGrid) else mesh
     (x0, y0), cell = _column(velocity, plan, np.array([finite_number(value, "--at") for value in options.at]))
     size = np.sqrt(plan.volumes.max() if isinstance(mesh, Sphere) else plan.volumes.ravel()[cell])
-    radius = (
-        _CELLS_IN_RADIUS * size
-        if options.radius is None
-        else 1e3 * positive_number(options.radius, "--radius")
-    )
+    usual = max(_CELLS_IN_RADIUS * size, _SHARE_IN_RADIUS * np.sqrt(plan.volumes.sum()))
+    radius = usual if options.radius is None else 1e3 * positive_number(options.radius, "--radius")
     if radius < size / 2:
         raise DGLimitError(
             f"The cells there are {size / 1e3:.3g} km across. Give a --radius of at least half that."

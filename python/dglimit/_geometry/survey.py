@@ -16,7 +16,7 @@ class Survey(NamedTuple):
     depth: Floats | None = None  # of each cell, positive down
     projection: Map | None = None  # if it is known where on the earth the nodes lie
     rows: Rows | None = None  # if the cells are those of a model's structured grid
-    is_of_model: bool = False  # it came with a velocity, and is in metres
+    is_of_model: bool = False  # it came with a velocity, in metres and seconds
 
 
 def cell_means(arrays: MeshArrays, at_nodes: Floats) -> Floats:

@@ -12,13 +12,14 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._base import Floats
-from .._geometry import Domain, Map, Rows, Sphere
+from .._geometry import Domain, Map, Mesh, Rows, Sphere
 
 if TYPE_CHECKING:
     from .._run.solution import Solution
 
 LAND = "#cfc6b0"
 _SAMPLES = 60  # along each side, from which the lines of longitude and latitude are found
+_MOST_FACES = 1500  # of the boundary, from which land is told from sea
 _STEPS = [1, 2, 3, 5, 10]
 
 
@@ -48,7 +49,7 @@ def draw_chart(ax: Axes, mesh: Domain) -> None:
     if survey.rows is not None:
         _draw_land(ax, survey.rows)
     elif survey.is_of_model or survey.projection is not None:
-        ax.set_facecolor(LAND)
+        _draw_surroundings(ax, mesh)
     if survey.projection is not None:
         _draw_graticule(ax, survey.projection)
     elif survey.is_of_model:
@@ -75,13 +76,27 @@ def _draw_land(ax: Axes, rows: Rows) -> None:
     )
 
 
+def _draw_surroundings(ax: Axes, mesh: Domain) -> None:
+    """All that lies outside the mesh is land, unless its nearest boundary is open."""
+    ax.set_facecolor(LAND)
+    if not (isinstance(mesh, Mesh) and "open" in mesh.boundary_names):
+        return
+    outer, (left, right), (bottom, top) = mesh._arrays.outer_faces(), ax.get_xlim(), ax.get_ylim()
+    outer = outer[:: 1 + len(outer) // _MOST_FACES]
+    faces, is_open = mesh.face_centroids[outer] @ [1, 1j], np.isin(outer, mesh._boundary_faces["open"])
+    x, y = np.linspace(left, right, 2 * _SAMPLES), np.linspace(bottom, top, 2 * _SAMPLES)
+    is_sea = np.array([is_open[np.abs(x[:, None] + 1j * height - faces).argmin(axis=1)] for height in y])
+    ax.contourf(x, y, is_sea * 1.0, [0.5, 1.5], colors="white", zorder=0)
+
+
 def _draw_graticule(ax: Axes, projection: Map) -> None:
     x, y = (np.linspace(*limits, _SAMPLES) for limits in (ax.get_xlim(), ax.get_ylim()))
     lon, lat = projection.unproject(x + 1j * y[:, None])
     lon = (lon - lon[0, _SAMPLES // 2] + 180) % 360 - 180 + lon[0, _SAMPLES // 2]
     for axis, positions, field, hemispheres in (ax.xaxis, x, lon, "EW"), (ax.yaxis, y, lat, "NS"):
         edge = field[0] if axis is ax.xaxis else field[:, 0]
-        levels = np.asarray(MaxNLocator(4, steps=_STEPS).tick_values(edge.min(), edge.max()))
+        count = 2 if axis is ax.xaxis and np.ptp(x) < 0.7 * np.ptp(y) else 4
+        levels = np.asarray(MaxNLocator(count, steps=_STEPS).tick_values(edge.min(), edge.max()))
         step = levels[1] - levels[0]
         levels = step * np.arange(np.ceil(field.min() / step), np.floor(field.max() / step) + 1)
         jumps = np.hypot(*np.gradient(field)) > 45  # round a pole

@@ -28,6 +28,7 @@ class LayerViews:
         self._grid, self._values, self._plane = u.mesh, u._without_land, plane
         self._style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
         levels, water = u.mesh._layers.levels, u.mesh._layers.water
+        self._is_deeper = u.mesh._layers.open_ends[0]  # than the file's layers
         rises = np.cumsum(np.diff(levels) * np.where(water, u.capacity, 1), axis=2)
         self._levels = np.concatenate([levels[..., :1], levels[..., :1] + rises], axis=2)
 
@@ -76,7 +77,7 @@ class LayerViews:
         )
         frame(ax, np.array([z.real.min(), z.imag.min()]), np.array([z.real.max(), z.imag.max()]), [0, 1])
         draw_chart(ax, self._grid)
-        return layer + " (top)" * (at is None and self._cell[2] + 1 == self._grid.shape[2])
+        return layer + " (top)" * (at is None and int(self._cell[2]) + 1 == self._grid.shape[2])
 
     def draw_section(self, ax: Axes) -> str:
         row = self._cell[self._across]
@@ -89,7 +90,11 @@ class LayerViews:
             PolyCollection(polygons, array=values[i, k], linewidth=0, antialiased=False, **self._style)
         )
         heights = (levels[i, k].min(), levels[i, k + 1].max()) if len(i) else (-1, 0)
-        ax.set(xlim=(0, distances[-1]), ylim=heights, ylabel="z (m)", facecolor=LAND)
+        ax.set(xlim=(0, distances[-1]), ylim=heights, ylabel="z (m)")
+        has_water = ~np.isnan(values)
+        beds = levels[np.arange(len(levels)), has_water.argmax(axis=1)] - (np.inf if self._is_deeper else 0)
+        beds = np.clip(np.where(has_water.any(axis=1), beds, np.inf), *heights)
+        ax.stairs(beds, distances, baseline=heights[0], fill=True, color=LAND, linewidth=0)
         in_kilometres(ax.xaxis, "distance from the dot")
         return "section along the dashed line"
 

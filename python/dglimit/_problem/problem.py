@@ -235,7 +235,8 @@ class Problem:
         if not isinstance(given, Mapping):
             given = {"default": given}
         conditions: dict[str, Condition] = {"default": "extrapolate"}
-        if self._records is not None and self.mesh._survey.is_of_model and "coast" in names:
+        survey = self.mesh._survey
+        if self._records is not None and (survey.is_of_model or survey.rows) and "coast" in names:
             conditions["coast"] = "wall"  # so that nothing diffuses into the land
         for key, value in given.items():
             name = known_name(str(key) if isinstance(key, int | np.integer) else key, names, "boundary")

@@ -10,7 +10,7 @@ from .datasets import Variable
 from .units import is_length
 
 _COMPONENT_NAMES = (
-    r"{u}|{u}(o|10|10m|100|a|as|s|c|g|gos|wnd|vel|cur|curr|grd|bar|wind|_sur|_{east}ward|_{east}|_wind)"
+    r"{u}|{u}(o|10|10m|100|a|as|s|c|g|gos|wnd|vel|cur|curr|grd|rot|bar|wind|_sur|_{east}ward|_{east}|_wind)"
     r"|\w+_uc{x}|uc{x}|{u}-vel|water_{u}|{u}ozocrtx|{u}omecrty|v{x}|velocity_{x}"
 )
 _STANDARD_NAMES = r".*({east}ward|(^|_){x})_(sea_water_|sea_ice_)?(velocity|wind)(_assuming.*)?"

@@ -63,7 +63,10 @@ class FileVelocity(VelocityRecords):
 
 def mesh_of(field: Field) -> Mesh:
     """The cells in water, with the boundaries "coast" and "open"."""
-    survey = Survey(projection=field.projection, rows=field.rows, is_of_model=True)
+    plane = field.components[0].records.plane
+    survey = Survey(
+        projection=field.projection, rows=field.rows, is_of_model=plane.geographic or bool(plane.units)
+    )
     return quad_mesh(field.corners, field.water)._with_survey(survey)
 
 

@@ -17,11 +17,12 @@ from .netcdf_classic import Variable
 from .netcdf_variables import Rename, mesh_variables
 
 _FILL = 9.969209968386869e36  # NetCDF's own
+_NO_DATE = "The velocity has no date, and CF asks for one, so this one stands in."
 _DEGREES = (("lon", "longitude", "degrees_east"), ("lat", "latitude", "degrees_north"))
 
 
 def attributes(frame: Frame) -> dict[str, str]:
-    conventions = "CF-1.8" + " UGRID-1.0" * (not isinstance(frame.mesh, Sphere | ModelGrid))
+    conventions = "CF-1.11" + " UGRID-1.0" * (not isinstance(frame.mesh, Sphere | ModelGrid))
     return {
         "Conventions": conventions,
         "title": "Tracers",
@@ -48,14 +49,15 @@ def variables(frame: Frame) -> tuple[list[Variable], list[Variable]]:
 
 def _time_attributes(frame: Frame) -> dict[str, str]:
     start = frame.start
+    if start is None and not frame.mesh._survey.is_of_model:
+        return {"long_name": "time from the start"}
+    calendar = getattr(start, "calendar", "standard")
+    described = {"standard_name": "time", "axis": "T", "calendar": calendar}
+    if calendar in ("standard", "proleptic_gregorian", "julian"):
+        described["units_metadata"] = "leap_seconds: none"
     if start is None:
-        return {"long_name": "time from the start", "units": "s" if frame.mesh._survey.is_of_model else "1"}
-    return {
-        "standard_name": "time",
-        "axis": "T",
-        "units": f"seconds since {start.isoformat(' ')}",
-        "calendar": getattr(start, "calendar", "standard"),
-    }
+        return described | {"units": "seconds since 1970-01-01", "comment": _NO_DATE}
+    return described | {"units": f"seconds since {start.isoformat(' ')}"}
 
 
 def _field(
@@ -94,6 +96,12 @@ def _positions(
     if projection is None:
         return found
     lon, lat = projection.unproject(z)
+    on_earth = {"coordinates": " ".join(free(prefix + name) for name, *_ in _DEGREES)}
+    found = (
+        [replace(item, attributes={**item.attributes, **on_earth}) for item in found]
+        if z.ndim == 2
+        else found
+    )
     lon = lon % 360 if np.ptp(lon % 360) < np.ptp(lon) - 1 else lon  # across the date line
     return found + [
         Variable(
@@ -103,6 +111,18 @@ def _positions(
             {"standard_name": meaning, "long_name": meaning, "units": units},
         )
         for (name, meaning, units), values in zip(_DEGREES, (lon, lat), strict=True)
+    ]
+
+
+def _counters(dims: tuple[str, ...], shape: tuple[int, ...]) -> list[Variable]:
+    return [
+        Variable(
+            dim,
+            (dim,),
+            np.arange(size),
+            {"long_name": f"index along the model's {axis}", "units": "1", "axis": axis.upper()},
+        )
+        for dim, size, axis in zip(dims, shape, "yx", strict=True)
     ]
 
 
@@ -157,7 +177,11 @@ def _in_layers(frame: Frame, grid: ModelGrid, free: Rename) -> tuple[list[Variab
     volume = _field(
         free("volume"), dims, (frame.capacity * grid.volumes).T, placement, "volume of water", "m3"
     )
-    return fixed + centres, [*_tracers(frame, dims, placement), depth, volume]
+    return fixed + _counters(dims[1:], grid.shape[1::-1]) + centres, [
+        *_tracers(frame, dims, placement),
+        depth,
+        volume,
+    ]
 
 
 def _on_mesh(frame: Frame, free: Rename) -> tuple[list[Variable], list[Variable]]:
