@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-pytest.register_assert_rewrite("terms.flows")
+pytest.register_assert_rewrite("terms.flows", "models.made_up")
 
 
 @pytest.fixture

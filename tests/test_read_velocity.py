@@ -6,9 +6,8 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from dglimit import DGLimitError, DGLimitWarning
+from dglimit import DGLimitError, DGLimitWarning, read_velocity
 from dglimit._geometry import Grid
-from dglimit._io.model_output import read_velocity
 from velocity_data import RADIUS, distance, planar, rectilinear, roms
 
 

@@ -1,6 +1,7 @@
 #include "split/column_mixing.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
 #include "grid/parallel_rows.hpp"
@@ -39,6 +40,15 @@ class Column {
       layer.per_pivot = 1 / (held + layers_[k + 1].behind);
     }
     return mixes;
+  }
+
+  // In how many parts no face would be more implicit than Crank and Nicolson's.
+  double stiffness() const {
+    double largest = 1;
+    for (const Layer& layer : layers_) {
+      if (layer.ahead > 0) largest = std::max(largest, (layer.ahead + layer.behind) / (2 * layer.ahead));
+    }
+    return largest;
   }
 
   // Several at once, whose chains the processor overlaps. A level column keeps its bits.
@@ -99,25 +109,33 @@ class Column {
 
 }  // namespace
 
-void mix_columns(const Masses& masses, View conductances, View capacity, double dt, View state, int threads) {
+void mix_columns(const Masses& masses, View conductances, View capacity, double dt, int most_parts,
+                 View state, int threads) {
   const GridLayout& grid = *masses.grid;
   const bool is_quadratic = state.components > state_width(dim);
   for_rows(grid.owned(), threads, [&](const Position& p, Index /*row*/) {
     thread_local Column column;
     const Index first = grid.slot(p);
-    if (!column.set(&masses.weighted.view(first, 0), &conductances(first, 0), &capacity(first, 0),
-                    grid.directions[up].cells, dt))
-      return;
+    const auto set = [&](double length) {
+      return column.set(&masses.weighted.view(first, 0), &conductances(first, 0), &capacity(first, 0),
+                        grid.directions[up].cells, length);
+    };
+    if (!set(dt)) return;
+    const int parts =
+        most_parts > 1 ? static_cast<int>(std::min<double>(most_parts, std::ceil(column.stiffness()))) : 1;
+    if (parts > 1) set(dt / parts);
     const auto slopes = [&](int axis) { return &state(first, 1 + axis); };
     const auto second = [&](int a, int b) { return &state(first, second_moment(dim, a, b)); };
     double* averages = &state(first, 0);
-    if (is_quadratic) {
-      column.diffuse(std::array{averages, slopes(0), slopes(1), second(0, 0), second(0, 1), second(1, 1)});
-      for (const int axis : {0, 1}) column.pull(slopes(axis), second(axis, up), nullptr);
-    } else {
-      column.diffuse(std::array{averages, slopes(0), slopes(1)});
+    for (int part = 0; part < parts; ++part) {
+      if (is_quadratic) {
+        column.diffuse(std::array{averages, slopes(0), slopes(1), second(0, 0), second(0, 1), second(1, 1)});
+        for (const int axis : {0, 1}) column.pull(slopes(axis), second(axis, up), nullptr);
+      } else {
+        column.diffuse(std::array{averages, slopes(0), slopes(1)});
+      }
+      column.pull(averages, slopes(up), is_quadratic ? second(up, up) : nullptr);
     }
-    column.pull(averages, slopes(up), is_quadratic ? second(up, up) : nullptr);
   });
 }
 

@@ -6,6 +6,8 @@
 namespace dglimit {
 
 // `conductances` are K·area/distance at each cell's lower face, for layers as thick as at a capacity of one.
-void mix_columns(const Masses& masses, View conductances, View capacity, double dt, View state, int threads);
+// A stiff column takes `dt` in up to `most_parts`.
+void mix_columns(const Masses& masses, View conductances, View capacity, double dt, int most_parts,
+                 View state, int threads);
 
 }  // namespace dglimit

@@ -1,5 +1,6 @@
 #include "time/split_stepper.hpp"
 
+#include <cmath>
 #include <numbers>
 
 #include "base/threads.hpp"
@@ -71,11 +72,14 @@ void SplitStepper::set_mixing(std::span<const int> numbers, std::span<const doub
   for (const int number : numbers) work_.at(number).conductances = shared;
 }
 
-void SplitStepper::mix(double dt) {
-  for (int number = 0; sweeper_ && number < n_tracers(); ++number) {
-    if (work_[number].conductances)
-      mix_columns(masses_, work_[number].conductances->view, capacity(), dt, state(number), threads_);
-  }
+// Half a step of it, after each half of the sources, so that it can balance them. A stiff exchange is only
+// first order in time, which would show in a run's first steps.
+void SplitStepper::mix(int number, double dt) {
+  constexpr double parts_of_a_run = 32;
+  if (!sweeper_ || !work_[number].conductances) return;
+  const auto most_parts = static_cast<int>(std::ceil(parts_of_a_run * dt / 2 / (t + dt)));
+  mix_columns(masses_, work_[number].conductances->view, capacity(), dt / 2, most_parts, state(number),
+              threads_);
 }
 
 void SplitStepper::set_capacity(std::span<const double> averages, std::span<const double> slopes) {
@@ -113,7 +117,6 @@ void SplitStepper::set_neighbours(std::shared_ptr<Neighbours> neighbours) {
 
 void SplitStepper::step(double dt) {
   load_data(dt);
-  if (!is_ascending()) mix(dt);
   if (law.advective) mix_with_wells(dt / 2, true);
   const std::vector<Sweep> planned = plan_sweeps(dt);
   for (int number = 0; number < n_tracers(); ++number) {
@@ -126,8 +129,10 @@ void SplitStepper::step(double dt) {
   if (law.consistent) advance_capacity(dt);
   if (law.advective) mix_with_wells(dt / 2, false);
   if (sources_read_state) reload_sources(dt);
-  for (int number = 0; number < n_tracers(); ++number) supply(number, dt / 2);
-  if (is_ascending()) mix(dt);
+  for (int number = 0; number < n_tracers(); ++number) {
+    supply(number, dt / 2);
+    mix(number, dt);
+  }
 }
 
 void SplitStepper::supply(int number, double dt) {
@@ -183,7 +188,7 @@ std::vector<Sweep> SplitStepper::plan_sweeps(double dt) {
   std::vector<Sweep> sweeps(dim + (halves ? 1 : 0));
   std::array<double, 3> swept{};
   for (int i = 0; i < std::ssize(sweeps); ++i) {
-    const bool ascending = halves ? i < dim : is_ascending();
+    const bool ascending = halves ? i < dim : steps % 2 == 0;
     Sweep& sweep = sweeps[i];
     sweep.law = &law;
     sweep.dt = dt;
@@ -246,6 +251,7 @@ void SplitStepper::prepare_sweeps(int number, const std::vector<Sweep>& planned)
     work.well_fluxes = {};
   }
   supply(number, dt / 2);
+  mix(number, dt);
   if (!law.advective) pump_before(number, dt);
   if (sweeper_ && data.is_diluted)
     dilute(masses_, *law.terms[0].velocity, dt, true, tracer.state.view, threads_);

@@ -51,13 +51,12 @@ class SplitStepper final : public Stepper {
   };
 
   void step(double dt) override;
-  bool is_ascending() const { return steps % 2 == 0; }
   void load_data(double dt);
   std::vector<Sweep> plan_sweeps(double dt);
   std::array<int, 3> lone_terms() const;
   void prepare_sweeps(int number, const std::vector<Sweep>& planned);
   void sweep_fractions();
-  void mix(double dt);
+  void mix(int number, double dt);
   void finish_sweeps(int number, double dt);
   bool is_diluted() const { return diverges && !law.advective && !law.nonlinear; }
   void advance_capacity(double dt);

@@ -360,6 +360,33 @@ def recorded_velocity():
         agree(dg.Problem(domain, dg.Advection(velocity, form="advective"), corner), 0.05)
 
 
+def model_output():
+    from dglimit._io.flows import ocean
+    from models.made_up import nemo, rough_sea
+
+    warnings.filterwarnings("ignore", ".*had to be changed")
+
+    def patch(x, y, z=0.0):
+        return 1.0 * (np.hypot(x - 5e3, y - 4e3) < 3e3)
+
+    for data, layers in (rough_sea(), "all"), (rough_sea(), "mean"), (nemo()[0], "all"):
+        sea = dg.read_velocity(data, layers=layers)
+        problem = dg.Problem(
+            sea.mesh, dg.Advection(sea), patch, 0.5, diffusivity=(5, 5, 1e-3)[: sea.mesh.dim]
+        )
+        shared, serial = (dg.solve(problem, sea.times[-1], "dc-split", comm=comm) for comm in (COMM, None))
+        same(shared, serial)
+        close(shared.capacity, serial.capacity[shared.owned])
+    with mock.patch.object(ocean, "read_window", wraps=ocean.read_window) as reading:
+        dg.solve(problem, sea.times[-1], comm=COMM)
+    widest = max(
+        len(call.args[1]) * len(call.args[2]) for call in reading.mock_calls if call.args[0].ndim == 3
+    )
+    assert widest < 0.6 * np.prod(sea.mesh.shape[:2])
+    wind = dg.Advection(lambda lon, lat: (np.cos(np.radians(lon)), np.sin(np.radians(lon))), "advective")
+    agree(dg.Problem(dg.Grid.sphere((24, 12)), wind, lambda lon, lat: lat > 50), 0.5, "dc-split")
+
+
 def steady():
     problem = dg.Problem(dg.Grid((5, 4)), dg.Advection((1, 0.6)), 0.0, lambda x, y: y - 0.6 * x)
     shared = dg.solve_steady(problem, tol=1e-3, comm=COMM)

@@ -30,8 +30,8 @@ class Sphere(Grid, Curved):
         vars(self).update(_axes=axes, _radius=radius, _water=water, _survey=survey or Survey())
 
     @classmethod
-    def whole(cls, cells: object, radius: object) -> Sphere:
-        if np.shape(cells) != (2,):  # type: ignore[arg-type]
+    def whole(cls, cells: Any, radius: object) -> Sphere:
+        if np.shape(cells) != (2,):
             raise DGLimitError(f"A sphere takes (n_lon, n_lat), such as (240, 120), not {cells!r}.")
         return cls(uniform_axes(cells, (0, -90), (360, 90), (True, False)), positive_number(radius, "radius"))
 
@@ -92,7 +92,11 @@ class Sphere(Grid, Curved):
 
     def _box_gradients(self) -> Floats:
         gradients = np.zeros((2, 2, *self.shape))
-        gradients[0, 0], gradients[1, 1] = 1 / self._cosines(self._centres()[1]), 1
+        middles = self._centres()[1]  # the averages lie at the centres of mass, which matters near a pole
+        gradients[0, 0] = (
+            self._cosines(middles) * self._cosines(middles + self._to_centres_of_mass())
+        ) ** -0.5
+        gradients[1, 1] = 1
         return gradients.reshape(2, 2, -1) / self._degree
 
     @property

@@ -17,6 +17,11 @@ _LEAST_SCALE = 0.998  # shrinking the centre a little spreads the distortion ove
 _WIDEST_ANGLE = 75.0  # degrees from the centre
 
 
+def as_points(xy: Floats) -> Points:
+    """From x and y along the last axis."""
+    return np.asarray(xy[..., 0] + 1j * xy[..., 1])
+
+
 class Map(ABC):
     @abstractmethod
     def project(self, lon: Floats, lat: Floats) -> Points: ...

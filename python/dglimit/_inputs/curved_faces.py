@@ -24,7 +24,7 @@ class SphereFaces(GridFaces):
         self._is_open = None
         if sphere._water is not None:
             both = np.append(sphere._water, True)[sphere.face_cells].all(axis=1)
-            self._is_open = self.velocity_of_fluxes(both.astype(np.float64)) > 0
+            self._is_open = self.velocity_of_fluxes(np.asarray(both, np.float64)) > 0
 
     def boundary(self) -> BoundaryFaces:
         faces = super().boundary()
@@ -39,7 +39,7 @@ class SphereFaces(GridFaces):
             yield x, {axis: self._split(self._lengths)[axis]}
 
     def normal_lengths(self) -> Floats:
-        return np.maximum(self._lengths, 1e-12 * self._lengths.max())  # they are divided by, at a pole too
+        return self._lengths.clip(1e-12 * self._lengths.max())  # they are divided by, at a pole too
 
     def close(self, face_velocity: Floats, walls: Flags) -> None:
         super().close(face_velocity, walls)
@@ -80,7 +80,7 @@ class RowFaces(LayerFaces):
     def boundary(self) -> BoundaryFaces:
         faces = super().boundary()
         by_axis = self._split(self._in_block(np.arange(1.0, 1 + self._mesh.n_faces)))
-        sides = [by_axis[axis].take(end, axis)[..., 0].ravel() for axis, end, _ in self._sides()]
+        sides = [np.moveaxis(by_axis[axis], axis, 0)[end, :, 0].ravel() for axis, end, _ in self._sides()]
         numbers = np.concatenate([np.empty(0), *sides]) - 1
         named = {
             name: np.flatnonzero(np.isin(numbers, own)) for name, own in self._mesh._boundary_faces.items()

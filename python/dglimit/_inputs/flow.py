@@ -18,6 +18,7 @@ from .._geometry import Curved
 from .._parallel.grid_part import GridPart
 from .._parallel.part import Part
 from .._problem import FaceFlux, Interval, PlainRecords, Share, VelocityRecords, VolumeRecords
+from .._problem.wells import Well
 from .boundary import Boundary
 from .cell_quadrature import CellQuadrature
 from .faces import Faces
@@ -36,6 +37,7 @@ class Site(NamedTuple):
     threads: int
     takes_means: bool  # of a divergent velocity over the cells
     closes_faces: bool  # as the run goes, beside cells that run dry
+    wells: tuple[Well, ...]
 
     def field(self, face_velocity: Floats) -> _core.Velocity:
         self.faces.close(face_velocity, self.boundary.walls)
@@ -172,7 +174,10 @@ class VolumeFlow(RecordedFlow):
         super().__init__(site, data)
         part = site.part
         block = part.block if isinstance(part, GridPart) and part.posed_on is part.domain else None
-        self._read: Callable[[int], Interval] = data._intervals(Share(block, part.team.greatest))
+        wells = [
+            (int(part.posed_on._locate(np.array([well.at]))[0]), float(well.flow)) for well in site.wells
+        ]
+        self._read: Callable[[int], Interval] = data._intervals(Share(block, part.team.greatest, wells))
         self.correction = 0.0  # the largest so far
         self.diffusivities: Floats | None = None  # the model's, in the present interval
 
@@ -180,9 +185,10 @@ class VolumeFlow(RecordedFlow):
         fluxes, correction, self.diffusivities = self._read(first)
         if self.correction <= _LARGE_CORRECTION < correction and self._site.part.team.rank == 0:
             warn(
-                f"From t = {self._times[first]:.9g} s, the file's fluxes had to be changed by {correction:.0%} "
-                "to fit its volumes, so paths may be off by as much. The records may be too far apart for the "
-                "tide, or a river or an open boundary may be missing."
+                f"From t = {self._times[first]:.9g} s, the file's fluxes had to be changed by "
+                f"{correction:.0%} to fit its volumes, so paths may be off by as much. The records may be "
+                "too far apart for the tide or the model's start, or a river or an open boundary may be "
+                "missing."
             )
         self.correction = max(self.correction, correction)
         return list(map(self._field, fluxes))

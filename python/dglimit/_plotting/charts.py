@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._base import Floats
 from .._geometry import Domain, Map, Mesh, Rows, Sphere
+from .._geometry.stereographic import as_points
 
 if TYPE_CHECKING:
     from .._run.solution import Solution
@@ -30,9 +31,7 @@ def moment(u: Solution) -> str:
         return str(date.isoformat(" ")[: 19 if date.second else 16])
     if not u.mesh._survey.is_of_model:
         return f"t = {u.t:.6g}"
-    seconds, unit = next(
-        pair for pair in ((86400, "days"), (3600, "hours"), (1, "s")) if u.t >= 2 * pair[0] or pair[0] == 1
-    )
+    seconds, unit = (86400, "days") if u.t >= 2 * 86400 else (3600, "hours") if u.t >= 7200 else (1, "s")
     return f"t = {u.t / seconds:.4g} {unit}"
 
 
@@ -83,7 +82,7 @@ def _draw_surroundings(ax: Axes, mesh: Domain) -> None:
         return
     outer, (left, right), (bottom, top) = mesh._arrays.outer_faces(), ax.get_xlim(), ax.get_ylim()
     outer = outer[:: 1 + len(outer) // _MOST_FACES]
-    faces, is_open = mesh.face_centroids[outer] @ [1, 1j], np.isin(outer, mesh._boundary_faces["open"])
+    faces, is_open = as_points(mesh.face_centroids[outer]), np.isin(outer, mesh._boundary_faces["open"])
     x, y = np.linspace(left, right, 2 * _SAMPLES), np.linspace(bottom, top, 2 * _SAMPLES)
     is_sea = np.array([is_open[np.abs(x[:, None] + 1j * height - faces).argmin(axis=1)] for height in y])
     ax.contourf(x, y, is_sea * 1.0, [0.5, 1.5], colors="white", zorder=0)

@@ -107,6 +107,7 @@ class LayerViews:
         positions: Floats = (centres.real, centres.imag)[self._across]
         if not positions.min() <= at <= positions.max():
             raise DGLimitError(
-                f"at={at:.9g} misses the grid. Choose it between {positions.min():.9g} and {positions.max():.9g}."
+                f"at={at:.9g} misses the grid. Choose it between {positions.min():.9g} and "
+                f"{positions.max():.9g}."
             )
         return int(np.abs(positions.mean(axis=1 - self._across) - at).argmin())

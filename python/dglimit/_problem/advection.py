@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -76,10 +76,11 @@ class PlainRecords(VelocityRecords):
 
 
 class Share(NamedTuple):
-    """The cells whose data one process reads."""
+    """The cells whose data one process reads, and what its run adds to the water."""
 
     block: tuple[slice, ...] | None  # None for all, of a mesh
     joined: Callable[[Floats], Floats]  # the greatest of all processes' values, entry by entry
+    wells: Sequence[tuple[int, float]] = ()  # the flat number of each one's cell, and its flow
 
 
 class Interval(NamedTuple):

@@ -190,6 +190,11 @@ class Problem:
             for what, rates in ("value", well.value), ("load", well.load):
                 for name in rates if isinstance(rates, Mapping) else ():
                     known_name(name, self._names, f"tracer in a well's {what}")
+            if callable(well.flow) and isinstance(self._records, VolumeRecords):
+                raise DGLimitError(
+                    "A file's fluxes are fitted to a well's flow once for each record, so that cannot change "
+                    "with t. Give a constant flow, or a load that changes."
+                )
             if well.flow != 0:
                 self._require_velocity("A well with a flow")
         return wells

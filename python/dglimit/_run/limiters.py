@@ -21,8 +21,8 @@ def fitted_scheme(given: Scheme | str | None, problem: Problem) -> Scheme:
     if not scheme._sweeps:
         if isinstance(mesh, Curved):
             raise DGLimitError(
-                f"The sphere and a model's layers take only 'dc-split', not {scheme.name!r}. Leave the scheme "
-                "out, and run to a given time."
+                f"The sphere and a model's layers take only 'dc-split', not {scheme.name!r}. Leave the "
+                "scheme out, and run to a given time."
             )
         return scheme
     if isinstance(mesh, Mesh):

@@ -112,6 +112,7 @@ class Model:
             threads,
             takes_means,
             self.is_consistent,
+            problem.wells,
         )
         self.flow, *others = (make_flow(velocity, site) for velocity in velocities)
         self.clock.set_other_terms([flow.form(0.0) for flow in others])

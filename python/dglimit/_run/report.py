@@ -70,7 +70,8 @@ class Report:
         else:
             rows["residual"] = f"{self.residual:.2e} ({'converged' if self.converged else 'NOT converged'})"
         if self.flux_correction is not None:
-            rows["fluxes"] = f"changed by up to {100 * self.flux_correction:.2g}% to fit the file's volumes"
+            percent = float(f"{100 * self.flux_correction:.2g}")
+            rows["fluxes"] = f"changed by up to {percent:g}% to fit the file's volumes"
         if self._levels > 1:
             shortest = 2 ** (self._levels - 1)
             rows["levels"] = f"up to {self._levels}, where the smallest cells took {shortest:,} steps in one"

@@ -108,7 +108,7 @@ def to_gradients(part: Part, slopes: Floats) -> Floats:
 
 def _turned(values: Floats, matrices: Floats) -> Floats:
     dim = len(matrices)
-    values[:, :dim] = sum(matrices[:, axis] * values[:, axis] for axis in range(dim)).T
+    values[:, :dim] = np.einsum("abm,mb->ma", matrices, values[:, :dim])
     return values
 
 

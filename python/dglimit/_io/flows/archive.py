@@ -21,7 +21,7 @@ _SAME_TIME = 1.0  # seconds
 class Archive:
     def __init__(self, sources: Sequence[Source], request: Request) -> None:
         self.sources, self.request = sources, request
-        self.variables = {
+        self.variables: dict[str, Variable] = {
             name: item for source in reversed(sources) for name, item in source.variables().items()
         }
         self.timeline: Timeline | None = None  # None for a single record that has no time
@@ -119,7 +119,8 @@ class Series:
     def require_values(self, record: int, values: Floats) -> Floats:
         if np.isnan(values).all():
             raise DGLimitError(
-                f"{self.describe(record)} is wholly missing. Drop that record with xarray, and pass the Dataset."
+                f"{self.describe(record)} is wholly missing. Drop that record with xarray, and pass the "
+                "Dataset."
             )
         return values
 

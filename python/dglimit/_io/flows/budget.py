@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,10 +29,15 @@ class Budget:
     cannot turn negative between two records.
     """
 
-    def __init__(self, mesh: Mesh, is_open: Flags, volumes: Floats) -> None:
+    def __init__(
+        self, mesh: Mesh, is_open: Flags, volumes: Floats, wells: Iterable[tuple[int, float]]
+    ) -> None:
         """`is_open` is by face, inner ones too, and `volumes` are those of t = 0."""
         sparse = scipy_sparse()
         self._cells, self._outside = mesh.face_cells, mesh.n_cells
+        self._pumped = np.zeros(mesh.n_cells)
+        for cell, flow in wells:
+            self._pumped[cell] += flow
         inner = np.flatnonzero(self._cells[:, 1] >= 0)
         signs = np.concatenate([np.ones(mesh.n_faces), -np.ones(len(inner))])
         places = np.concatenate([self._cells[:, 0], self._cells[inner, 1]]), np.r_[: mesh.n_faces, inner]
@@ -49,7 +54,7 @@ class Budget:
         self._has_warned = False
 
     def scales(self, volumes: Floats) -> Floats:
-        """By cell. A basin that has no opening keeps its water, so its records' volumes are scaled to that."""
+        """By cell. A basin that has no opening keeps its water, so its volumes are scaled to that."""
         totals = np.bincount(self._basins[:-1], volumes, len(self._first_volumes))
         scales = np.divide(self._first_volumes, totals, out=np.ones_like(totals), where=totals > 0)
         scales[self._basins[-1]] = 1
@@ -57,21 +62,21 @@ class Budget:
         if change > _NOTABLE_LOSS and not self._has_warned:
             self._has_warned = True
             warn(
-                f"The file's volume changes by {change:.2%} in water that has no open boundary. The run keeps "
-                "that water's first volume, since no flux can bring the rest."
+                f"The file's volume changes by {change:.2%} in water that has no open boundary. The run "
+                "keeps that water's first volume, since no flux can bring the rest."
             )
         return np.asarray(scales[self._basins[:-1]])
 
     def corrections(self, records: Sequence[Columns], seconds: float) -> tuple[list[Floats], float]:
         """To the fluxes of two records that are `seconds` apart, or of a steady one; and their size."""
         first, last = records[0].volumes, records[-1].volumes
-        self._prepare((first > 0) | (last > 0))
+        self._prepare((first > 0) | (last > 0) | (self._pumped > 0))
         shares = (first + last) / np.maximum(np.bincount(self._pools, first + last), 1e-300)[self._pools]
         changes = []
         for record in records:
             change = -record.fluxes * self._is_dry
             for _ in range(2):  # the second time for the round-off of the first
-                excess = self._outflow @ (record.fluxes + change) + (last - first) / seconds
+                excess = self._outflow @ (record.fluxes + change) + (last - first) / seconds - self._pumped
                 excess -= self._is_closed * shares * np.bincount(self._pools, excess)[self._pools]
                 change -= self._weights * (self._outflow.T @ self._factors.solve(excess * self._is_free))
             changes.append(change)

@@ -37,7 +37,7 @@ class MeanVelocity(FileVelocity, VolumeRecords):
 
     def _intervals(self, share: Share) -> Callable[[int], Interval]:
         source, times = self._source, self.times
-        budget = Budget(source.mesh, source.is_open, self._first_volumes)
+        budget = Budget(source.mesh, source.is_open, self._first_volumes, share.wells)
         held: dict[int, Columns] = {}
 
         def read(number: int) -> Columns:

@@ -64,7 +64,7 @@ class _Component:
         return self.records.complete(record, self.known, self._absent).ravel()
 
     def around(self, lon: Floats, lat: Floats) -> tuple[Integers, Floats]:
-        """(point, 4): the file's points near each of these, and their weights, which are zero far from all."""
+        """(point, 4): the file's points near each, and their weights, which are zero far from all."""
         if self.plane.rectilinear:
             return _bilinear(self.plane, lon, lat)
         distances, indices = self._tree.query(direction_of(lon, lat), _NEIGHBOURS)
@@ -117,8 +117,8 @@ class GlobalVelocity(FileVelocity, PlainRecords):
         own = self.mesh
         if not isinstance(domain, Sphere):
             raise DGLimitError(
-                "This velocity goes round the globe. Use velocity.mesh or a Grid.sphere; or for a flat mesh, read "
-                "a region, such as lon=(-130, -120), lat=(40, 50)."
+                "This velocity goes round the globe. Use velocity.mesh or a Grid.sphere; or for a flat mesh, "
+                "read a region, such as lon=(-130, -120), lat=(40, 50)."
             )
         if (
             domain._radius < 0.99 * EARTH_RADIUS
@@ -126,13 +126,13 @@ class GlobalVelocity(FileVelocity, PlainRecords):
             or domain.upper[1] > own.upper[1]
         ):
             raise DGLimitError(
-                f"This velocity is in metres per second, from latitude {own.lower[1]:g} to {own.upper[1]:g}. Use "
-                f"velocity.mesh, or for the whole earth Grid.sphere(cells, radius={EARTH_RADIUS:.0f})."
+                f"This velocity is in metres per second, from latitude {own.lower[1]:g} to {own.upper[1]:g}. "
+                f"Use velocity.mesh, or for the whole earth Grid.sphere(cells, radius={EARTH_RADIUS:.0f})."
             )
         if self._matrices[0] is not domain:
             centres = domain.centroids.reshape(-1, 2).T
             water = np.any([component.is_water(*centres) for component in self._components], axis=0)
-            is_open = np.append(water, True)[domain.face_cells].all(axis=1)[:, None]
+            is_open = np.append(water, True)[domain.face_cells].all(axis=1, keepdims=True)
             self._matrices = domain, [(c.on_faces(domain) * is_open).tocsr() for c in self._components]
         return np.asarray(
             sum(m @ c.values(record) for m, c in zip(self._matrices[1], self._components, strict=True))

@@ -68,8 +68,9 @@ class LayeredVelocity(FileVelocity, VolumeRecords):
             raise DGLimitError(f'{columns.names[0]!r} has no layers. Pass layers="mean", or other u= and v=.')
         if any(ocean.open_ends):
             warn(
-                f"The file has only the {'top' if ocean.open_ends[0] else 'lowest'} {ocean.water.shape[2]} of the "
-                "model's layers. Their fluxes are taken as they are, and water passes to and from the other "
+                f"The file has only the {'top' if ocean.open_ends[0] else 'lowest'} {ocean.water.shape[2]} "
+                "of the model's layers. Their fluxes are taken as they are, and water passes to and from the "
+                "other "
                 'layers through the boundary "open".'
             )
         layers = Layers.of(ocean.metrics.areas, ocean.levels(), ocean.water, ocean.open_ends)
@@ -105,7 +106,17 @@ class _Reader:
         self._velocity, self._block, self._joined = velocity, share.block, share.joined
         self._columns, self._ocean = columns, ocean = velocity._columns, velocity._columns.ocean
         first = velocity._first_volumes.sum(axis=2).ravel()[ocean.rows.places()]
-        self._budget = None if any(ocean.open_ends) else Budget(columns.mesh, columns.is_open, first)
+        in_mesh = columns.cells_in_rows(np.arange(columns.mesh.n_cells, dtype=np.float64)).astype(int)
+        wells = [(np.unravel_index(cell, ocean.water.shape), flow) for cell, flow in share.wells]
+        by_column = [(int(in_mesh[cell[:2]]), flow) for cell, flow in wells]
+        self._budget = (
+            None if any(ocean.open_ends) else Budget(columns.mesh, columns.is_open, first, by_column)
+        )
+        self._wells = [
+            (tuple(i - span.start for i, span in zip(cell, share.block, strict=True)), flow)
+            for cell, flow in wells
+            if all(span.start <= i < span.stop for i, span in zip(cell, share.block, strict=True))
+        ]
         self._records: dict[int, _Record] = {}
         water = np.pad(
             ocean.water[self._block],
@@ -125,6 +136,8 @@ class _Reader:
         if self._budget is not None:
             changes, size = self._budget.corrections([record.columns for record in records], seconds)
         filling = (records[-1].volumes - records[0].volumes) / seconds
+        for cell, flow in self._wells:
+            filling[cell] -= flow
         fluxes = [
             self._closed(record, change, filling) for record, change in zip(records, changes, strict=True)
         ]
@@ -141,7 +154,11 @@ class _Reader:
         for areas in shares:
             areas *= 1 / np.maximum(areas.sum(axis=2, keepdims=True), 1e-300)
         return _Record(
-            volumes, shares, fluxes, columns, mixing and self._ocean.diffusivities(mixing, number, block)
+            volumes,
+            shares,
+            fluxes,
+            columns,
+            self._ocean.diffusivities(mixing, number, block) if mixing else None,
         )
 
     def _closed(self, record: _Record, change: Floats, filling: Floats) -> Floats:

@@ -103,8 +103,8 @@ class Nemo(Ocean):
         mask, bottom = archive.named("tmask"), archive.named("bottom_level", "mbathy")
         if archive.named("e3t_0", "e3t", "e3t_1d", "thkcello") is None or (mask or bottom) is None:
             raise DGLimitError(
-                "NEMO's layers need their thicknesses and the bed, which its output lacks. Add mesh_mask.nc or "
-                "domain_cfg.nc to the list of files."
+                "NEMO's layers need their thicknesses and the bed, which its output lacks. Add mesh_mask.nc "
+                "or domain_cfg.nc to the list of files."
             )
         if mask is not None:
             wet = self._on_cells(self._fixed(mask), self.whole, rim=True) > 0

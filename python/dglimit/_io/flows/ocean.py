@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base import DGLimitError, Flags, Floats, known_name
 from ..model_output.conventions import at_first_time
@@ -70,7 +72,9 @@ class Ocean(ABC):
         still, count = [], len(self.archive.times)
         for axis, end in (0, 0), (0, -1), (1, 0), (1, -1):
             records = (self._u, self._v)[axis]
-            values = (records.read(record).T.take(end, axis) for record in {0, count // 2, count - 1})
+            values = (
+                np.moveaxis(records.read(record).T, axis, 0)[end] for record in {0, count // 2, count - 1}
+            )
             is_open = self.widths[axis].take(end, axis) > 0
             if not any((np.abs(side[is_open]) > 0).any() for side in values):
                 still.append((axis, end))
@@ -87,8 +91,8 @@ class Ocean(ABC):
         found = self._at_lower_faces(values) if values.ndim == 3 else values
         if found.shape[2:] != self.water.shape[2:]:
             raise DGLimitError(
-                f"{series.name!r} is not given between the velocity's layers. Name a vertical diffusivity that "
-                "is, or pass mixing=False."
+                f"{series.name!r} is not given between the velocity's layers. Name a vertical diffusivity "
+                "that is, or pass mixing=False."
             )
         return np.fmax(found, 0)  # packing leaves small negative values
 
@@ -96,11 +100,12 @@ class Ocean(ABC):
         if cells.any() and lacking.sum() > 0.01 * areas.sum():
             self.archive.warn_once(
                 "gaps",
-                f"{series.describe(record)} has no values on {lacking.sum() / areas.sum():.0%} of the faces in "
-                "water. They, and such gaps in other records, are taken as zero before the fluxes are corrected.",
+                f"{series.describe(record)} has no values on {lacking.sum() / areas.sum():.0%} of the faces "
+                "in water. They, and such gaps in other records, are taken as zero before the fluxes are "
+                "corrected.",
             )
 
-    def _in_layers(self, values: Floats) -> Floats:
+    def _in_layers(self, values: NDArray[Any]) -> NDArray[Any]:
         return values[..., None] if values.ndim == 2 else values[..., self._layers]
 
     def _on_faces(self, variable: Variable, axis: int, block: Block) -> Floats:
@@ -112,8 +117,8 @@ class Ocean(ABC):
         field = horizontal(variable)
         if field.shape[-2:] != self._shape:
             raise DGLimitError(
-                f"{variable.name!r} has {field.shape[-2:]} points, but the velocity's grid has {self._shape}. "
-                "Pass files of one grid."
+                f"{variable.name!r} has {field.shape[-2:]} points, but the velocity's grid has "
+                f"{self._shape}. Pass files of one grid."
             )
         rows, columns, more = self._u.plane.rows, self._v.plane.columns, 2 * rim
         if rim:

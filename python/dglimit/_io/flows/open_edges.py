@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._base import Flags, Floats
+from ..._base import Flags
 from ..._geometry import Mesh
+from ..._geometry.stereographic import Points, as_points
 from .budget import scipy_sparse
 
 _SURE, _LIKELY = 0.5, 0.15  # the share of the flow beside a stretch of boundary that crosses it
@@ -14,7 +15,7 @@ _STRONG = 5  # times that median, which no single face of a coast seems to let t
 _ROUNDS = 2  # of averaging with the faces on either side
 
 
-def crossed_faces(mesh: Mesh, transports: Floats) -> Flags:
+def crossed_faces(mesh: Mesh, transports: Points) -> Flags:
     """From some records of depth × velocity at the faces, as x + iy.
 
     At a coast the flow runs along the boundary, or what seems to cross one face comes back through the next.
@@ -25,7 +26,7 @@ def crossed_faces(mesh: Mesh, transports: Floats) -> Flags:
     ends = sparse.csr_array((np.ones(nodes.size), (np.arange(nodes.size) // 2, nodes)))
     beside = (ends @ ends.T).tocsr() / 4
     at_faces = transports[:, outer].T
-    crossing, passing = (at_faces / (mesh.face_normals[outer] @ [1, 1j])[:, None]).real, np.abs(at_faces)
+    crossing, passing = (at_faces / as_points(mesh.face_normals[outer])[:, None]).real, np.abs(at_faces)
     usual = np.median(np.linalg.norm(transports, axis=0))
 
     def passes(share: float, least: float, rounds: int) -> Flags:

@@ -65,7 +65,7 @@ class Roms(Ocean):
         return np.asarray(np.fmax(self._bed + self._level.require_values(record, level), 0) * self._is_water)
 
     def _open_widths(self, axis: int, mask: str) -> Floats:
-        is_open = on_faces(self._is_water * 1.0, axis) == 1
+        is_open = on_faces(self._is_water.astype(np.float64), axis) == 1
         if mask in self.archive.variables and self.archive.request.mask is True:
             is_open &= self._on_faces(self._fixed(mask), axis, self.whole) > 0.5
         return np.asarray(self.metrics.widths[axis] * is_open)
@@ -103,7 +103,14 @@ class Roms(Ocean):
             if n in archive.variables
         ]
         is_new = any(source.dataset.attrs.get("VertCoordType") == "NEW" for source in archive.sources)
-        return 2 if is_new or any("_g2" in name for name in names) else 1
+        if is_new or any("_g2" in name for name in names):
+            return 2
+        if not any("_g1" in name for name in names):
+            warn(
+                "The files have no 'Vtransform', so it is taken to be 1, as in old versions of ROMS. To say "
+                "which it is, pass xarray.open_dataset(path).assign(Vtransform=2)."
+            )
+        return 1
 
     def _stretching(self, count: int) -> Pair:
         """s and C(s) at the faces of the `count` layers in the file, which need not be all."""
@@ -111,6 +118,18 @@ class Roms(Ocean):
         middles, stretching = archive.constant("s_rho", "sc_r"), archive.constant("Cs_w")
         if middles is None or len(middles) != count or not ((middles > -1) & (middles < 0)).all():
             middles = (np.arange(count) + 0.5) / count - 1
+        steps = np.diff(middles)
+        skips = (
+            stretching is not None
+            and count > 1
+            and count + 1 < len(stretching)
+            and steps.min() * (len(stretching) - 1) > 1.5
+        )
+        if skips or (steps <= 0).any():
+            raise DGLimitError(
+                "The file's layers are not in the model's order, from the bed up with none left out. Sort "
+                "the Dataset by s_rho, or pass one layer, as in s_rho=-1."
+            )
         total = (
             round(1 / np.diff(middles).min())
             if count > 1

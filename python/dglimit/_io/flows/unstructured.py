@@ -7,33 +7,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base import DGLimitError, Flags, Floats, Integers, known_name, warn
+from ..._base import DGLimitError, Flags, Floats, known_name, warn
 from ..._formulas.position import PositionFunction
 from ..._geometry import Domain, Mesh
+from ..._geometry.stereographic import Points, as_points
 from ..._geometry.survey import cell_means
 from ..._problem import PlainRecords
 from ..mesh_files import read_mesh
-from ..model_output.bed import find_bed
-from ..model_output.conventions import attribute, component_names, time_dimensions
+from ..model_output.conventions import attribute, component_names
 from ..model_output.datasets import Source, Variable, decoded
 from ..model_output.grid_mapping import find_map
 from ..model_output.layer import level_index
 from ..model_output.model_boundaries import flagged
 from ..model_output.times import find_time
-from ..model_output.topology import Topology, cells_first, node_indices
+from ..model_output.topology import Topology
 from ..model_output.units import metres
 from ..model_output.velocity import FileVelocity
 from .archive import Archive, Series
 from .budget import Columns
 from .depth_mean import MeanVelocity
+from .edges import Discharges, discharge_name, rows_of_faces
 from .open_edges import crossed_faces
+from .water_depths import Depths, WaterDepths
 
 _MEANS = (("ua", "va"), (r"\w*ucxa", r"\w*ucya"), ("depthAverageVelX", "depthAverageVelY"))
-_LEVELS = (
-    r"(\w+_)?(zeta|ssh|s1|eta|waterlevel)",
-    r"(sea|water)_surface_(height|elevation).*",
-    "elev(ation)?",
-)
 _OPEN = ("open", "flux", "radiation")  # among the names of a file's boundaries
 _PROBES = 8  # records from which open boundaries are found
 
@@ -45,13 +42,13 @@ def read_unstructured(
     if request.layers == "all":
         raise DGLimitError('Only ROMS, CROCO and NEMO are read in 3D. Pass layers="mean" for this file.')
     flow = Unstructured(archive, source, topology, u, v)
-    if flow.has_depths and not flow.levels:
+    if flow.depths.are_known and not flow.levels:
         return MeanVelocity(archive, flow)
     if request.layers:
         raise DGLimitError(
             f'layers="mean" does not go with the level {dict(request.select)}. Leave one of them out.'
             if flow.levels
-            else "The files have no water depth, nor a bed and a sea level. Add the file that has, or leave layers out."
+            else "The files give no depths. Add the file that does, or leave layers out."
         )
     return UnstructuredVelocity(archive, flow)
 
@@ -80,7 +77,7 @@ class Unstructured:
     ) -> None:
         self._archive, self._topology, request = archive, topology, archive.request
         self._places = (topology.cell_dimension, topology.node_dimension)
-        discharge = None if u or v or request.select else self._named_discharge()
+        discharge = None if u or v or request.select else discharge_name(archive, topology)
         self.names = [discharge] if discharge else self._components(u, v)
         holders = [other for other in archive.sources if self.names[0] in other.dataset]
         variables = [(holder.dataset[self.names[0]], holder) for holder in holders]
@@ -92,42 +89,41 @@ class Unstructured:
         self._flow = [Series(archive, name) for name in self.names]
 
         self.mesh = self._mesh_of(source)
-        self._find_depths()
+        self.depths = WaterDepths(archive, topology, self.mesh)
         self.levels, self._weights = ({}, None) if discharge else self._choose_levels()
         mesh, projection = self.mesh, self.mesh._survey.projection
         self._area_scales = np.ones(mesh.n_cells), np.ones(mesh.n_faces)
         self._units = np.ones(mesh.n_faces) + 0j, np.full(mesh.n_faces, 1j)
-        if topology.degrees and projection:  # a model in x and y took those as true
-            cells, faces = mesh.centroids @ [1, 1j], mesh.face_centroids @ [1, 1j]
+        if self._topology.degrees and projection:  # a model in x and y took those as true
+            cells, faces = as_points(mesh.centroids), as_points(mesh.face_centroids)
             self._area_scales, self._units = (
                 (projection.area_scale(cells), projection.area_scale(faces)),
                 projection.compass(faces),
             )
-        self._edges = self._edges_of_faces() if discharge else None
+        self._discharges = Discharges(archive, topology, mesh, self._flow[0]) if discharge else None
         self.is_open = np.ones(mesh.n_faces, bool)
         self._name_boundaries()
 
     def read(self, record: int) -> Columns:
-        depths, at_nodes = self._depths(record)
-        in_cells = cell_means(self.mesh._arrays, depths) if at_nodes else depths
-        if self._edges is not None:
-            edges, signs = self._edges
-            given = self._flow[0].require_values(record, self._flow[0].read(record, self._by_edge))
-            fluxes = signs * np.nansum(given, axis=1)[edges] * self.is_open
+        depths = self.depths.read(record)
+        if self._discharges is not None:
+            fluxes = self._discharges.read(record) * self.is_open
         else:
-            fluxes = self.fluxes(self.on_faces(record, (depths, at_nodes)), true_lengths=True)
-        return Columns(in_cells * self.mesh.volumes / self._area_scales[0], fluxes, np.abs(fluxes))
+            fluxes = self.fluxes(self.on_faces(record, depths), true_lengths=True)
+        return Columns(
+            depths.in_cells(self.mesh) * self.mesh.volumes / self._area_scales[0], fluxes, np.abs(fluxes)
+        )
 
-    def fluxes(self, on_faces: Floats, *, true_lengths: bool) -> Floats:
-        fluxes = (on_faces / (self.mesh.face_normals @ [1, 1j])).real * self.mesh.face_areas * self.is_open
+    def fluxes(self, on_faces: Points, *, true_lengths: bool) -> Floats:
+        fluxes = (on_faces / (as_points(self.mesh.face_normals))).real * self.mesh.face_areas * self.is_open
         return np.asarray(fluxes / self._area_scales[1] if true_lengths else fluxes)
 
-    def on_faces(self, record: int, depths: tuple[Floats, bool] | None) -> Floats:
+    def on_faces(self, record: int, depths: Depths | None) -> Points:
         """The velocity on the map, as x + iy, times any depths."""
         at_nodes = self._topology.node_dimension in self._flow[0].variable.dims
         parts = [np.nan_to_num(s.require_values(record, s.speeds(record, self._mean))) for s in self._flow]
-        if depths is not None and depths[1] == at_nodes:
-            parts, depths = [part * depths[0] for part in parts], None
+        if depths is not None and depths.at_nodes == at_nodes:
+            parts, depths = [part * depths.values for part in parts], None
         east, north = (self._to_faces(part, at_nodes) for part in parts)
         found = east * self._units[0] + north * self._units[1]
         return np.asarray(found if depths is None else found * self._to_faces(*depths))
@@ -151,16 +147,6 @@ class Unstructured:
         fields = {name: item for name, item in archive.variables.items() if self._lies_on_mesh(item)}
         return list(component_names(fields, u, v, least_dimensions=1))
 
-    def _named_discharge(self) -> str | None:
-        edges = self._archive.variables.get(attribute(self._topology.description, "edge_node_connectivity"))
-        if edges is None:
-            return None
-        dim = cells_first(edges, [attribute(self._topology.description, "edge_dimension")]).dims[0]
-        self._edge_dimension = dim
-        return self._archive.named(
-            r"(\w+_)?q1", "discharge|water_volume_transport.*", fits=lambda item: dim in item.dims
-        )
-
     def _mesh_of(self, source: Source) -> Mesh:
         request, topology = self._archive.request, self._topology
         degrees = request.length_units.startswith("deg") if request.length_units else topology.degrees
@@ -178,50 +164,6 @@ class Unstructured:
         mesh = read_mesh(source.path or source.dataset, degrees=degrees)
         projection = mesh._survey.projection or find_map(self._flow[0].variable, self._archive.variables)
         return mesh._with_survey(mesh._survey._replace(projection=projection, is_of_model=True))
-
-    def _find_depths(self) -> None:
-        archive = self._archive
-
-        def is_plain(variable: Variable) -> bool:
-            return self._lies_on_mesh(variable) and variable.ndim == 1 + len(time_dimensions(variable))
-
-        def changes(variable: Variable) -> bool:
-            return is_plain(variable) and (variable.ndim > 1 or len(archive.times) == 1)
-
-        self._depth = archive.series(
-            "sea_floor_depth_below_sea_surface", r"(\w+_)?water_?depth", fits=is_plain
-        )
-        self._bed = find_bed(archive.variables, self._topology)
-        self._level = archive.series(*_LEVELS[:2], fits=changes) or archive.series(
-            _LEVELS[2], fits=lambda item: is_plain(item) and item.ndim > 1
-        )
-        self.has_depths = self._depth is not None or (
-            self._bed is not None and (self._level is not None or bool(archive.request.layers))
-        )
-        if self.has_depths and self._depth is None and self._level is None:
-            warn("The files have no sea level, so it is taken to be zero. Add the file that has it.")
-
-    def _depths(self, record: int) -> tuple[Floats, bool]:
-        """Zero where it is dry, and whether they are at the nodes."""
-        series = self._depth or self._level
-        if series is None:
-            assert self._bed is not None
-            return np.fmax(self._bed.depth, 0), self._bed.at_nodes
-        values, at_nodes = (
-            series.require_values(record, series.read(record)),
-            series.variable.dims == self._places[1:],
-        )
-        if self._depth is None and self._bed is not None:
-            bed, arrays = self._bed, self.mesh._arrays
-            if bed.at_nodes != at_nodes:
-                values = (
-                    cell_means(arrays, values) + bed.depth
-                    if at_nodes
-                    else values + cell_means(arrays, bed.depth)
-                )
-                return np.fmax(values, 0), False
-            values = values + bed.depth
-        return np.fmax(values, 0), at_nodes
 
     def _choose_levels(self) -> tuple[dict[str, int], Floats | None]:
         """The index along each further dimension; or else, by layer, its share of the depth."""
@@ -246,8 +188,8 @@ class Unstructured:
         if not request.layers or name is None or len(free) > 1:
             mean = 'layers="mean" for their average, or ' * (name is not None)
             raise DGLimitError(
-                f"{variable.name!r} has {count} levels along {free[0]!r}. Pass {mean}{free[0]}= with an index "
-                f"from 0 to {count - 1}."
+                f"{variable.name!r} has {count} levels along {free[0]!r}. Pass {mean}{free[0]}= with an "
+                f"index from 0 to {count - 1}."
             )
         shares = np.abs(np.diff(decoded(archive.variables[name]), axis=0)).reshape(count, -1)
         if shares.shape[1] > 1 and self._places[0] in variable.dims:
@@ -260,55 +202,13 @@ class Unstructured:
         values = values.reshape(-1, values.shape[-1])
         return values[0] if self._weights is None else np.asarray((values * self._weights).sum(axis=0))
 
-    def _by_edge(self, variable: Variable) -> Floats:
-        """(edge, layer), in m³/s."""
-        values = decoded(variable.transpose(self._edge_dimension, ...), self._archive.request.fill_value)
-        return values.reshape(len(values), -1)
-
-    def _faces_between(self, pairs: Integers) -> Integers:
-        """For each face, the row that has its nodes, or -1."""
-        count = len(self._topology.points)
-        known, sought = (
-            np.sort(nodes.astype(np.int64), axis=1) @ [count, 1]
-            for nodes in (pairs, self.mesh._arrays.face_nodes)
-        )
-        if not len(known):
-            return np.full(len(sought), -1)
-        order = np.argsort(known)
-        rows = order[np.searchsorted(known[order][:-1], sought)]
-        return np.where(known[rows] == sought, rows, -1)
-
-    def _table(self, role: str, count: int) -> Integers | None:
-        table = self._archive.variables.get(attribute(self._topology.description, role))
-        return None if table is None else node_indices(cells_first(table, [self._edge_dimension]), count)
-
-    def _edges_of_faces(self) -> tuple[Integers, Floats]:
-        """Each face's edge, and the sign of its discharge: from its first cell, or else to the edge's right."""
-        mesh = self.mesh
-        pairs = self._table("edge_node_connectivity", len(self._topology.points))
-        assert pairs is not None
-        edges = self._faces_between(pairs)
-        if (edges < 0).any():
-            raise DGLimitError(
-                f"{self.names[0]!r} is not given on every edge. Pass u= and v= to use velocities."
-            )
-        along = np.diff(mesh.points[pairs[edges]] @ [1, 1j])[:, 0]
-        signs = np.sign((along / (mesh.face_normals @ [1, 1j])).imag)
-        if (cells := self._table("edge_face_connectivity", mesh.n_cells + 1)) is not None:
-            inner = mesh.face_cells[:, 1] >= 0
-            by_cells = np.where(cells[edges, 0] == mesh.face_cells[:, 0], 1.0, -1.0)
-            # Writers differ on which of a boundary edge's cells is the missing one.
-            agreement = np.mean(signs[inner] * by_cells[inner]) if inner.any() else 0.0
-            signs = signs * np.sign(agreement) if abs(agreement) == 1 else by_cells
-        return edges, signs
-
     def _name_boundaries(self) -> None:
         mesh, outer = self.mesh, self.mesh.face_cells[:, 1] < 0
         is_open = self._open_faces() & outer
         self.is_open = is_open | ~outer
         for meaning, edges in flagged(self._archive.variables, self._topology, "edge"):
             if meaning == "internal_closed":
-                self.is_open &= self._faces_between(edges) < 0
+                self.is_open &= rows_of_faces(mesh, edges) < 0
         nodes = mesh._arrays.face_nodes
         self.mesh = mesh.with_boundaries({"coast": nodes[outer & ~is_open], "open": nodes[is_open]})
 
@@ -327,13 +227,14 @@ class Unstructured:
             if {*_OPEN, "land", "island"} & set(mesh.boundary_names):
                 return is_open
         probes = np.unique(np.linspace(0, count - 1, _PROBES).round().astype(int)).tolist()
-        if self._edges is not None:
+        if self._discharges is not None:
             return np.asarray(np.any([self.read(record).fluxes != 0 for record in probes], axis=0))
-        depths = self._depths if self.has_depths else lambda _: None
+        depths = self.depths.read if self.depths.are_known else lambda _: None
         is_open = crossed_faces(mesh, np.array([self.on_faces(record, depths(record)) for record in probes]))
         warn(
             f"The file does not say which boundaries are open. The flow crosses {is_open.sum()} of "
-            f"{len(mesh._arrays.outer_faces())} boundary faces, which were taken as open. To say which are, pass "
-            f"open_boundary=lambda {'lon, lat' if self._topology.degrees else 'x, y'}: …, or False for none."
+            f"{len(mesh._arrays.outer_faces())} boundary faces, which were taken as open. To say which are, "
+            f"pass open_boundary=lambda {'lon, lat' if self._topology.degrees else 'x, y'}: …, or False for "
+            "none."
         )
         return is_open

@@ -118,7 +118,7 @@ def _unit_vectors(
 def _turn(angle: Floats | None, across: int | None) -> Points | None:
     if angle is None:
         return None
-    turn = np.exp(1j * angle)
+    turn: Points = np.exp(1j * angle)
     return turn if across is None else np.exp(1j * np.angle(midpoints(turn, across)))
 
 

@@ -22,7 +22,8 @@ class FileMap(Map):
     crs: Any  # pyproj's
 
     def project(self, lon: Floats, lat: Floats) -> Points:
-        x, y = self._transform(*np.broadcast_arrays(lon, lat), "FORWARD")
+        lon, lat = np.broadcast_arrays(lon, lat)
+        x, y = self._transform(lon, lat, "FORWARD")
         return np.asarray((x + 1j * y) * self._metres)
 
     def unproject(self, z: Points) -> tuple[Floats, Floats]:
@@ -65,7 +66,8 @@ def find_map(variable: Variable, variables: Mapping[str, Variable]) -> FileMap |
         import pyproj
     except ImportError:
         raise DGLimitError(
-            f"The grid_mapping of {variable.name!r} needs pyproj. Install it with: pip install 'dglimit[netcdf]'"
+            f"The grid_mapping of {variable.name!r} needs pyproj. Install it with: pip install "
+            "'dglimit[netcdf]'"
         ) from None
     texts = [attribute(described, key) for key in ("proj4", "proj4_params", "proj4_string", "wkt")]
     for make in (

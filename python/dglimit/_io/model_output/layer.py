@@ -64,7 +64,8 @@ def find_layer(source: Source, name: str, everything: Mapping[str, Variable], re
     others = [dim for dim in variable.dims if dim not in plane.dims]
     axes = {dim: variable[dim] for dim in others}
     axes |= {key: axis for key, axis in own.items() if axis.ndim == 1 and axis.dims[0] in others}
-    axes |= {"depth": axis for key, axis in axes.items() if _NEMO_DEPTH.fullmatch(key) and key in own}
+    if nemo := next((key for key in axes if _NEMO_DEPTH.fullmatch(key) and key in own), None):
+        axes["depth"] = axes[nemo]
     levels = {
         axis.dims[0]: level_index(axis, axis.name in own, request.select[key])
         for key, axis in axes.items()

@@ -125,7 +125,8 @@ def _coordinates(
             return x.transpose(*dims), y.transpose(*dims)
     raise DGLimitError(
         f"Found no rectilinear or curvilinear grid for {variable.name!r}, of dimensions {variable.dims}. "
-        f'Pass coordinates=("lon", "lat") with two of {list(variables)}, or add the grid file to the list.'
+        f'Pass coordinates=("lon", "lat") with two of {list(variables)}, or add the grid file to the list. '
+        "A subset must cut all staggered dimensions alike."
     )
 
 
@@ -134,6 +135,7 @@ def _coordinate(variable: Variable, candidates: list[Variable]) -> Variable | No
     candidates = [c for c in map(at_first_time, candidates) if c.ndim in (1, 2) and c.name != variable.name]
     fitting = [c for c in candidates if c.sizes.items() <= variable.sizes.items() and not _is_blank(c)]
     named = [c for c in fitting if c.name in attribute(variable, "coordinates").split()]
+    named = named or [c for c in fitting if c.name in ("nav_lon", "nav_lat")]  # each file of NEMO has its own
     fitting = _with_gaps_mended(named, fitting) or fitting
     if any(not np.array_equal(c.values, fitting[0].values) for c in fitting[1:]):
         raise DGLimitError(
@@ -167,8 +169,9 @@ def _require_at_rest(coordinate: Variable) -> None:
         first, *later = (coordinate.isel({dim: i}).values for i in (0, coordinate.sizes[dim] // 2, -1))
         if not np.allclose(first, later, rtol=1e-6, atol=0, equal_nan=True):
             raise DGLimitError(
-                f"The grid moves: {coordinate.name!r} changes from record to record, as in a nest that follows "
-                f"a storm. Use the parent grid's file, or one record: xarray.open_dataset(path).isel({dim}=[0])."
+                f"The grid moves: {coordinate.name!r} changes from record to record, as in a nest that "
+                "follows a storm. Use the parent grid's file, or one record: "
+                f"xarray.open_dataset(path).isel({dim}=[0])."
             )
 
 
@@ -243,8 +246,8 @@ def _eastward(longitudes: Floats, within: Flags) -> tuple[Integers, bool]:
 
 
 def _period(lon: Floats, lat: Floats) -> int | None:
-    """After how many columns a curvilinear grid comes round to its first, if it does. Up to two may repeat."""
-    count = lon.shape[1]
+    """After how many columns a curvilinear grid comes round, if it does. Up to two may repeat."""
+    count: int = lon.shape[1]
     if count < 8:
         return None
     first, second, *last = np.moveaxis(direction_of(*(a[:, [0, 1, -3, -2, -1]] for a in (lon, lat))), 1, 0)

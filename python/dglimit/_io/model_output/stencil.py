@@ -9,6 +9,7 @@ import numpy as np
 from ..._base import DGLimitError, Floats, Integers, warn
 from ..._formulas.position import format_point
 from ..._geometry import Domain, Grid, Map, Mesh, Sphere
+from ..._geometry.stereographic import as_points
 from .field import Component, Field
 from .quads import Points, beside, bilinear_weights, dot, fractional_indices, patches, quad_mesh
 
@@ -62,11 +63,11 @@ def _face_points(domain: Domain) -> tuple[Points, Points]:
     if isinstance(domain, Mesh):
         arrays = domain._arrays
         left = arrays.centroids[arrays.face_cells[:, :1]]
-        return _complex(left + arrays.face_offsets), _complex(arrays.face_normals)
+        return as_points(left + arrays.face_offsets), as_points(arrays.face_normals)
     assert isinstance(domain, Grid)
     half = domain.face_normals * domain.face_areas[:, None] / 2
-    points = _complex(domain.face_centroids)[:, None] + _complex(half[:, ::-1])[:, None] * [-1, 1] / 3**0.5
-    return points, np.repeat(_complex(half)[:, None], 2, axis=1)
+    points = as_points(domain.face_centroids)[:, None] + as_points(half[:, ::-1])[:, None] * [-1, 1] / 3**0.5
+    return points, np.repeat(as_points(half)[:, None], 2, axis=1)
 
 
 def _on_own_cells(field: Field, left: Integers, points: Points, normals: Points) -> Stencil:
@@ -134,10 +135,6 @@ def _locate(field: Field, own: Mesh, points: Points) -> Integers:
             f"Use velocity.mesh, or a mesh inside it.{hint}"
         )
     return cells.reshape(points.shape)
-
-
-def _complex(vectors: Floats) -> Points:
-    return np.asarray(vectors[..., 0] + 1j * vectors[..., 1])
 
 
 def _format(point: complex) -> str:

@@ -47,7 +47,7 @@ class Timeline:
         except (TypeError, ValueError, OverflowError):
             return None
         is_usual = calendar in _GREGORIAN and 1582 < date.year <= datetime.MAXYEAR
-        return datetime.datetime(*date.timetuple()[:6], date.microsecond) if is_usual else date
+        return datetime.datetime.fromisoformat(date.isoformat()) if is_usual else date
 
 
 def lacks_units(time: Variable) -> bool:
@@ -104,6 +104,8 @@ def _clock(time: Variable | None, label: str, time_units: str | None) -> _Clock:
             "Open the data with xarray, add them with assign_coords, and pass the Dataset."
         )
     values = np.atleast_1d(time.values)
+    if "%Y%m%d" in attribute(time, "units"):
+        values = _from_digits(np.atleast_1d(decoded(time)), attribute(time, "calendar") or "standard", label)
     if values.dtype.kind in "mM":
         dated = values.dtype.kind == "M"
         origin = values[0].astype("datetime64[s]") if dated else np.timedelta64(0, "s")
@@ -131,6 +133,25 @@ def _clock(time: Variable | None, label: str, time_units: str | None) -> _Clock:
             "Drop it with xarray, and pass the Dataset."
         )
     return clock
+
+
+def _from_digits(days: Floats, calendar: str, label: str) -> Any:
+    """CDO writes noon on 31 January 2024 as 20240131.5."""
+    import cftime
+
+    try:
+        dates = [
+            cftime.datetime(day // 10000, day // 100 % 100, day % 100, calendar=calendar)
+            for day in map(int, days)
+        ]
+    except ValueError as error:
+        raise DGLimitError(f"The times of {label} are no dates ({error}). Mend them with xarray.") from None
+    return np.array(
+        [
+            date + datetime.timedelta(seconds=round(86400 * (day % 1)))
+            for date, day in zip(dates, days, strict=True)
+        ]
+    )
 
 
 def _split(units: str) -> tuple[str, str]:

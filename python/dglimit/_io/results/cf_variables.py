@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import Floats
-from ..._geometry import Map, ModelGrid, Sphere
-from ..._geometry.stereographic import Points
+from ..._geometry import Map, ModelGrid, Rows, Sphere
+from ..._geometry.stereographic import Points, as_points
 from .frame import Frame, gradient_names, unused_name
 from .netcdf_classic import Variable
 from .netcdf_variables import Rename, mesh_variables
@@ -68,7 +68,12 @@ def _field(
     what: str = "",
     units: str = "1",
 ) -> Variable:
-    described = {"long_name": what or name, "units": units, "_FillValue": _FILL, **placement}
+    described: dict[str, str | float] = {
+        "long_name": what or name,
+        "units": units,
+        "_FillValue": _FILL,
+        **placement,
+    }
     return Variable(name, dims, np.where(np.isnan(values), _FILL, values), described)
 
 
@@ -114,16 +119,15 @@ def _positions(
     ]
 
 
-def _counters(dims: tuple[str, ...], shape: tuple[int, ...]) -> list[Variable]:
-    return [
-        Variable(
-            dim,
-            (dim,),
-            np.arange(size),
-            {"long_name": f"index along the model's {axis}", "units": "1", "axis": axis.upper()},
-        )
-        for dim, size, axis in zip(dims, shape, "yx", strict=True)
-    ]
+def _distances(dims: tuple[str, ...], rows: Rows) -> list[Variable]:
+    """Along the model's y and x, from its first corner, for the mean row."""
+    found = []
+    for dim, axis in zip(dims, (1, 0), strict=True):
+        widths, name = np.abs(rows.spans()[axis]).mean(axis=1 - axis), "xy"[axis]
+        described = {"standard_name": f"projection_{name}_coordinate", "units": "m", "axis": name.upper()}
+        described["long_name"] = f"distance along the model's {name}"
+        found.append(Variable(dim, (dim,), np.cumsum(widths) - widths / 2, described))
+    return found
 
 
 def _names(variables: list[Variable]) -> str:
@@ -177,7 +181,7 @@ def _in_layers(frame: Frame, grid: ModelGrid, free: Rename) -> tuple[list[Variab
     volume = _field(
         free("volume"), dims, (frame.capacity * grid.volumes).T, placement, "volume of water", "m3"
     )
-    return fixed + _counters(dims[1:], grid.shape[1::-1]) + centres, [
+    return fixed + _distances(dims[1:], grid._rows) + centres, [
         *_tracers(frame, dims, placement),
         depth,
         volume,
@@ -189,8 +193,8 @@ def _on_mesh(frame: Frame, free: Rename) -> tuple[list[Variable], list[Variable]
     mesh, projection, rows = frame.mesh, frame.mesh._survey.projection, frame.mesh._survey.rows
     (topology, *_, connectivity, kinds, _, _), placement = mesh_variables(mesh, free)
     cells = (free("cell"),)
-    nodes = _positions(mesh._cell_blocks()[0] @ [1, 1j], projection, (free("node"),), free, "node_")
-    centres = _positions(mesh.centroids @ [1, 1j], projection, cells, free)
+    nodes = _positions(as_points(mesh._cell_blocks()[0]), projection, (free("node"),), free, "node_")
+    centres = _positions(as_points(mesh.centroids), projection, cells, free)
     named = {"node_coordinates": _names(nodes[-2:]), "face_coordinates": _names(centres[-2:])}
     topology = replace(
         topology, attributes={**topology.attributes, **named, "long_name": "mesh", "face_dimension": cells[0]}

@@ -27,8 +27,8 @@ class _Layout:
         attributes = {_MESH_ATTRIBUTE: frame.mesh._fingerprint()}
         attributes |= cf_variables.attributes(frame) if follows_cf else {}
         self.header = header(attributes, self.record[0].name, self.fixed, self.record)
-        self._start = len(MAGIC) + COUNT.size + len(self.header) + sum(v.size for v in self.fixed)
-        self._record_bytes = sum(variable.size for variable in self.record)
+        self._start: int = len(MAGIC) + COUNT.size + len(self.header) + sum(v.size for v in self.fixed)
+        self._record_bytes: int = sum(variable.size for variable in self.record)
 
     def offset(self, record: int) -> int:
         return self._start + record * self._record_bytes
