@@ -169,8 +169,7 @@ def test_levels_regions_and_single_records(varied):
     assert_same(read_velocity(varied.isel(time=1, drop=True)), steady)
 
     world = rectilinear(lon=np.arange(0, 360, 2), lat=np.arange(90, -91, -2))
-    with pytest.raises(DGLimitError, match=r"lon=\("):
-        read_velocity(world)
+    assert read_velocity(world).mesh.shape == (180, 89)
     for lon in [(-10, 10), slice(170, -170)]:
         velocity = read_velocity(world, lon=lon, lat=(50, 60))
         assert velocity.mesh.n_cells == 11 * 6

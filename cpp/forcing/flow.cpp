@@ -40,9 +40,9 @@ void Flow::follow(Forcing<FlowForm> forcing) {
   ++revision;
 }
 
-void Flow::forget_limits() {
+void Flow::forget_limits(bool has_changed) {
   follow(forcing_);
-  kept_limits_.clear();
+  if (has_changed) kept_limits_.clear();
 }
 
 bool Flow::is_steady() const { return !forcing_.read && is_single(*forcing_.form); }

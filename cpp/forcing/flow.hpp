@@ -49,8 +49,9 @@ class Flow {
   Index revision = 0;            // counts the calls of `follow`
 
   void follow(Forcing<FlowForm> forcing);
-  // After the law's wave speeds have changed.
-  void forget_limits();
+  // After the wave speeds or the capacity may have changed. If neither has, those of stored fields still
+  // hold.
+  void forget_limits(bool has_changed = true);
   // Whether it changes in a way that the limits at a step's start do not foresee.
   bool is_formula() const;
   bool is_steady() const;

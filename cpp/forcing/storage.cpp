@@ -1,5 +1,7 @@
 #include "forcing/storage.hpp"
 
+#include <utility>
+
 namespace dglimit {
 namespace {
 
@@ -20,13 +22,15 @@ Storage::Storage(Stepper& stepper, Flow& flow)
 void Storage::refresh() {
   shallow = std::max(shallow, shallow_share * stepper_.median_capacity());
   const View limiting = stepper_.limiting_capacity.view;
+  bool has_changed = false;
   for (const Slot slot : stepper_.layout().slots) {
     if (stepper_.is_land(slot)) continue;
-    limiting(slot, 0) = counting(shallow)(stepper_.capacity_at(slot));
+    const double counted = counting(shallow)(stepper_.capacity_at(slot));
+    has_changed = std::exchange(limiting(slot, 0), counted) != counted || has_changed;
     inverse_.view(slot, 0) = 1 / limiting(slot, 0);
   }
   for (const WellCell& cell : stepper_.well_cells) limiting(cell.slot, 0) = unbounded;
-  flow_.forget_limits();
+  flow_.forget_limits(stepper_.halo().sum(has_changed ? 1 : 0) > 0);
   flow_.capacity_scale = 1;
   waste_ = 0;
 }

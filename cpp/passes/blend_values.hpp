@@ -25,11 +25,15 @@ inline void blend_values(Velocities fields, std::span<const double> weights, Vel
         size, threads,
         [&, blended = (out.*part).data()](Index begin, Index end) {
           const auto [first, first_weight] = terms[0];
-          for (Index i = begin; i < end; i += lanes) store(blended + i, first_weight * load(first + i));
-          for (const auto& term : std::span(terms).subspan(1)) {
-            const auto [values, weight] = term;
+          for (Index i = begin; terms.size() == 1 && i < end; i += lanes)
+            store(blended + i, first_weight * load(first + i));
+          // The first two are read side by side, which keeps more of the memory's requests under way.
+          for (std::size_t k = 1; k < terms.size(); ++k) {
+            const auto [values, weight] = terms[k];
+            const double* so_far = k == 1 ? first : blended;
+            const Real factor = splat(k == 1 ? first_weight : 1.0);
             for (Index i = begin; i < end; i += lanes)
-              store(blended + i, multiply_add(splat(weight), load(values + i), load(blended + i)));
+              store(blended + i, multiply_add(splat(weight), load(values + i), factor * load(so_far + i)));
           }
         },
         chunk_size / 4);

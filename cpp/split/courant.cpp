@@ -36,12 +36,15 @@ struct Load {
 // The masses are true at the step's middle. In the consistent form they are true throughout, and wells bring
 // half of their `inflow` before the sweeps.
 template <int Dim>
-std::array<Load, Dim> advection_loads(const Masses& masses, const Velocity& velocity, Index slot,
-                                      bool consistent = false, double inflow = 0) {
+[[gnu::always_inline]] inline std::array<Load, Dim> advection_loads(const Masses& masses,
+                                                                    const Velocity& velocity, Index slot,
+                                                                    bool consistent = false,
+                                                                    double inflow = 0) {
   const GridLayout& grid = *masses.grid;
   std::array<Load, Dim> loads;
   const double outflow = net_outflow(grid, velocity, slot);
   double lacking = -0.5 * (consistent ? inflow : outflow);
+#pragma GCC unroll 3
   for (int axis = 0; axis < Dim; ++axis) {
     // The second half of an axis is its first in the other order.
     const double portion = axis == 0 && masses.halves_first_axis ? 0.5 : 1;
@@ -86,7 +89,8 @@ std::array<Load, Dim> nonlinear_loads(const Masses& masses, const Law& law, Inde
 }
 
 template <int Dim>
-std::array<Load, Dim> loads_of(const Masses& masses, const Law& law, Index slot, double inflow = 0) {
+[[gnu::always_inline]] inline std::array<Load, Dim> loads_of(const Masses& masses, const Law& law, Index slot,
+                                                             double inflow = 0) {
   return law.nonlinear ? nonlinear_loads<Dim>(masses, law, slot)
                        : advection_loads<Dim>(masses, *law.terms[0].velocity, slot, law.consistent, inflow);
 }
@@ -108,13 +112,14 @@ StepLimits cell_limits(const Masses& masses, const Law& law, bool has_sources, c
     strain = law.nonlinear ? most_nonlinear_strain * pumping->withdrawn * law.terms[0].table.max_speed
                            : 0.5 * exchanged;
   }
+#pragma GCC unroll 3
   for (int axis = 0; axis < Dim; ++axis) {
     const Load& load = loads[axis];
     const int along = direction_of(axis, Dim);
     const Load other = pumping == nullptr && law.consistent ? load.of_reverse_flow() : load;
     const double own = std::max(load.rate(), other.rate()), typical_volume = masses.typical_volumes[axis];
     rate = std::max(rate, own);
-    pace = std::max(pace, volume < typical_volume ? own * (volume / typical_volume) : own);
+    pace = std::max(pace, typical_volume > 0 ? own * std::min(volume / typical_volume, 1.0) : own);
     strain = std::max({strain, load.strain(), other.strain()});
     speed = std::max(speed, load.fastest * grid.directions[along].width[p[along]]);
   }
