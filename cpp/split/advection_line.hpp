@@ -17,7 +17,7 @@ class AdvectionLine {
   static constexpr int mass = width, crossing = width + 1;  // the latter of the lower face
   using Cell = Reals<width + extras>;
 
-  Forecast<width + 2> forecast;  // the state, and then the line's own
+  Forecast<width + 3> forecast;  // the state, and then the line's own
 
   // In a divergent flow the masses start half a step's outflow high, so that they are true at its middle.
   AdvectionLine(const Masses& masses, const Sweep& sweep)
@@ -35,6 +35,7 @@ class AdvectionLine {
     }
     forecast.arrays[width] = fluxes_;
     forecast.arrays[width + 1] = outflows_[0].above;
+    forecast.arrays[width + 2] = masses.weighted.view ? masses.weighted.view.data : fluxes_;
   }
 
   // Calls work(extras_at), which gives a cell's extras from its slot and its mass at rest.

@@ -223,6 +223,17 @@ def test_nemo_follows_its_partial_cells_and_its_sea_level():
     assert dg.read_velocity(files, depth=10).mesh.n_cells == 10 * 5
 
 
+def test_nemo_gives_its_own_thicknesses_and_mixes_between_its_levels():
+    (u, v, level, grid), _ = nemo(0.0, ssh=(0.0, 0.0))
+    dims, ones = ("time_counter", "deptht", "y", "x"), np.ones(u.uo.shape)
+    level["e3t"] = dims, grid.e3t_0.values * np.array([1.5, 0.75, 1, 1])[:, None, None] * ones
+    level["avt"] = dims, np.array([9.0, 1e-4, 0, 0])[:, None, None] * ones  # the first lies at the surface
+    sea = dg.read_velocity([u, v, level, grid], layers="all")
+    mixed = run(sea, lambda x, y, z: z > -3).averages[10, 2]
+    left = np.exp(-1e-4 * 1e4 / 3 * 2 / 3)  # two cells of 3 m
+    np.testing.assert_allclose(mixed, [0, (1 - left) / 2, (1 + left) / 2], atol=1e-3)
+
+
 def test_some_layers_run_with_a_warning_and_a_region_keeps_its_volumes():
     data = roms()
     for chosen, word in (slice(2), "lowest 2"), (slice(1, 4), "top 3"):

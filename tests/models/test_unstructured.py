@@ -74,3 +74,14 @@ def test_fvcom_weights_its_layers_or_gives_one():
     for keywords, words in ({}, 'layers="mean" for their average, or siglay='), ({"layers": "all"}, "in 3D"):
         with pytest.raises(dg.DGLimitError, match=words):
             dg.read_velocity(data, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("name", "units", "words"),
+    [("u", "", 'units="m/s"'), ("time", "", "time_units="), ("zeta", "ft", "into metres")],
+)
+def test_no_unit_is_guessed(name, units, words):
+    data = ugrid(lambda x, t: 1, lambda x, t: 0, lambda x: 5)
+    data[name].attrs["units"] = units
+    with pytest.raises(dg.DGLimitError, match=words):
+        dg.read_velocity(data, open_boundary=ends)

@@ -29,7 +29,6 @@ class Nemo(Ocean):
         self._layers, wet = slice(count - 1 - unused, None, -1), wet[..., unused:]
         self.water, self.open_ends = wet[1:-1, 1:-1], (more, False)
 
-        has_mask = any(name.startswith("e3t_") for name in archive.variables)
         at_rest = self._fixed(archive.named("e3t_0", "e3t", "e3t_1d", "thkcello") or "e3t_0")
         if at_rest.ndim == 1:
             self._nominal = np.broadcast_to(decoded(at_rest)[self._layers], wet.shape)
@@ -44,11 +43,9 @@ class Nemo(Ocean):
 
         def moves(name: str) -> bool:
             """In the grid files of NEMO 3, the plain names are those at rest."""
-            return (
-                name == "thkcello"
-                or has_mask
-                or not any("tmask" in s.dataset and name in s.dataset for s in archive.sources)
-            )
+            return not any(
+                "tmask" in source.dataset and name in source.dataset for source in archive.sources
+            ) or ("e3t_0" in archive.variables and archive.variables["e3t_0"].ndim > 2)
 
         self._own = [
             archive.series(*filter(moves, names)) for names in (("e3t", "thkcello"), ("e3u",), ("e3v",))

@@ -14,12 +14,12 @@ from ..._geometry.stereographic import Points, as_points
 from ..._geometry.survey import cell_means
 from ..._problem import PlainRecords
 from ..mesh_files import read_mesh
-from ..model_output.conventions import attribute, component_names
+from ..model_output.conventions import attribute, component_names, stated_components
 from ..model_output.datasets import Source, Variable, decoded
 from ..model_output.grid_mapping import find_map
 from ..model_output.layer import level_index
 from ..model_output.model_boundaries import flagged
-from ..model_output.times import find_time
+from ..model_output.times import find_time, lacks_units
 from ..model_output.topology import Topology
 from ..model_output.units import metres
 from ..model_output.velocity import FileVelocity
@@ -41,6 +41,8 @@ def read_unstructured(
     request = archive.request
     if request.layers == "all":
         raise DGLimitError('Only ROMS, CROCO and NEMO are read in 3D. Pass layers="mean" for this file.')
+    if request.coordinates or request.components or isinstance(request.mask, str):
+        raise DGLimitError("coordinates, components and mask are for structured grids. Leave them out.")
     flow = Unstructured(archive, source, topology, u, v)
     if flow.depths.are_known and not flow.levels:
         return MeanVelocity(archive, flow)
@@ -83,6 +85,13 @@ class Unstructured:
         variables = [(holder.dataset[self.names[0]], holder) for holder in holders]
         times = [(find_time(item, holder.variables(), item.dims), item, holder) for item, holder in variables]
         count = sum(item.sizes[dims[0]] if dims else 1 for (_, dims), item, _ in times)
+        if not (discharge or request.units or attribute(variables[0][0], "units")):
+            raise DGLimitError(f'The data give no units for {self.names[0]!r}. Pass them, as in units="m/s".')
+        (clock, _), *_ = times[0]
+        if count > 1 and not request.time_units and clock is not None and lacks_units(clock):
+            raise DGLimitError(
+                f'The data give no units for {clock.name!r}. Pass them, as in time_units="hours".'
+            )
         archive.follow(
             [(time, f"{item.name!r} in {holder}") for (time, _), item, holder in times], is_steady=count == 1
         )
@@ -100,6 +109,9 @@ class Unstructured:
                 (projection.area_scale(cells), projection.area_scale(faces)),
                 projection.compass(faces),
             )
+        elif projection and not discharge and stated_components(self._flow[0].variable) == "east-north":
+            east, north = projection.compass(as_points(mesh.face_centroids))
+            self._units = east / np.abs(east), north / np.abs(north)
         self._discharges = Discharges(archive, topology, mesh, self._flow[0]) if discharge else None
         self.is_open = np.ones(mesh.n_faces, bool)
         self._name_boundaries()
@@ -115,7 +127,7 @@ class Unstructured:
         )
 
     def fluxes(self, on_faces: Points, *, true_lengths: bool) -> Floats:
-        fluxes = (on_faces / (as_points(self.mesh.face_normals))).real * self.mesh.face_areas * self.is_open
+        fluxes = (on_faces / as_points(self.mesh.face_normals)).real * self.mesh.face_areas * self.is_open
         return np.asarray(fluxes / self._area_scales[1] if true_lengths else fluxes)
 
     def on_faces(self, record: int, depths: Depths | None) -> Points:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Floats, warn
+from ..._base import DGLimitError, Floats, warn
 from ..._geometry import Mesh
 from ..._geometry.survey import cell_means
 from ..model_output.bed import find_bed
-from ..model_output.conventions import time_dimensions
+from ..model_output.conventions import attribute, time_dimensions
 from ..model_output.datasets import Variable
 from ..model_output.topology import Topology
+from ..model_output.units import is_length, metres
 from .archive import Archive
 
 _LEVELS = (r"(\w+_)?(zeta|ssh|s1|eta|waterlevel)", r"(sea|water)_surface_(height|elevation).*")
@@ -42,6 +43,11 @@ class WaterDepths:
         self._level = archive.series(*_LEVELS, fits=is_plain) or archive.series(
             "elev(ation)?", fits=lambda item: is_plain(item) and item.ndim > 1
         )
+        for series in filter(None, (self._depth, self._level)):
+            if is_length(units := attribute(series.variable, "units")) and metres(units, series.name) != 1:
+                raise DGLimitError(
+                    f"{series.name!r} is in {units!r}. Turn it and the bed into metres with xarray."
+                )
         has_level = self._level is not None or bool(archive.request.layers)
         self.are_known = self._depth is not None or (self._bed is not None and has_level)
         if self.are_known and self._depth is None and self._level is None:
