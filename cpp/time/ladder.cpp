@@ -25,7 +25,11 @@ double top_at(double shortest, Index number) {
 
 int halvings(double top, double step) {
   int count = 0;
-  for (step *= 1 + 1e-13; count < most_levels && step < top; step *= 2) ++count;
+  step *= 1 + 1e-13;
+  while (count < most_levels && step < top) {
+    step *= 2;
+    ++count;
+  }
   return count;
 }
 
