@@ -9,6 +9,7 @@ ARGS ?=
 
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := pytest --numprocesses auto --dist worksteal
 export PATH := $(BIN):$(PATH)
 
 # Folders are listed too, so that deleting a file counts as a change.
@@ -33,7 +34,7 @@ demo: $(VENV)/has-dglimit ## solve the solid body rotation by dc and by dc-split
 	$(BIN)/dglimit compare rotation --schemes dc dc-split --output out/rotation.png
 
 test: $(VENV)/has-extra-test ## run the tests, the examples and the manual's code
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m $(PYTEST) $(ARGS)
 
 mpi: $(VENV)/has-extra-mpi ## install MPICH, so that `make test` covers MPI too
 	$(PIP) mpich
@@ -72,7 +73,7 @@ sanitize: $(VENV)/has-extra-test ## run the tests under AddressSanitizer and UBS
 	  --no-deps --upgrade --target build/sanitize/site .
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
-	  PYTHONPATH="$(CURDIR)/build/sanitize/site" $(BIN)/python -m pytest --capture=sys $(ARGS)
+	  PYTHONPATH="$(CURDIR)/build/sanitize/site" $(BIN)/python -m $(PYTEST) --capture=sys $(ARGS)
 
 clean: ## remove .venv and build/
 	rm -rf .venv build

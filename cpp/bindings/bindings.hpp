@@ -26,9 +26,10 @@ std::vector<T> vector_of(const Array<T>& array) {
   return {array.data(), array.data() + array.size()};
 }
 
-template <class T>
-Array<T> array_of(const std::vector<T>& values) {
-  return Array<T>(std::ssize(values), values.data());
+// A copy.
+template <class Values>
+auto array_of(const Values& values) {
+  return Array<typename Values::value_type>(std::ssize(values), values.data());
 }
 
 void bind_forcing(py::module_& module);

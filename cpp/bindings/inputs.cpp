@@ -21,6 +21,7 @@ Cubics cubics_of(const py::handle& cubics) {
 
 void bind_law(py::module_& module) {
   py::class_<Law>(module, "Law")
+      .def(py::init())
       .def_readwrite("advective", &Law::advective)
       .def_readwrite("consistent", &Law::consistent)
       .def_readwrite("fixed_speed", &Law::fixed_speed)

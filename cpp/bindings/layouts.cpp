@@ -70,6 +70,7 @@ void bind_layouts(py::module_& module) {
 
   py::class_<MeshLayout, Layout, std::shared_ptr<MeshLayout>>(module, "MeshLayout")
       .def("cell_slots", [](const MeshLayout& mesh) { return array_of(mesh.slot_of_cell); })
+      .def("sides", [](const MeshLayout& mesh) { return array_of(mesh.sides.entries); })
       .def("ghost_slots", [](const MeshLayout& mesh) { return array_of(mesh.slot_of_ghost); });
   bind_mesh_layout<GeneralLayout>(module, "GeneralLayout");
   bind_mesh_layout<SimplexLayout>(module, "SimplexLayout");

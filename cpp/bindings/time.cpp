@@ -126,6 +126,22 @@ void bind_schemes(py::module_& module) {
            [](RungeKutta& stepper, py::object link, const Array<Slot>& faces) {
              stepper.levels().connect(std::make_shared<PythonNetwork>(std::move(link)), span_of(faces));
            })
+      .def("set_slope_rule",
+           [](RungeKutta& stepper, const std::function<Doubles(Doubles, Doubles, Doubles)>& rule) {
+             stepper.may_rest = false;
+             stepper.slope_rule = [rule](auto averages, auto outside, std::span<double> slopes) {
+               const py::gil_scoped_acquire gil;
+               const Doubles limited = rule(array_of(averages), array_of(outside), array_of(slopes));
+               require_size(span_of(limited), std::ssize(slopes));
+               std::ranges::copy(span_of(limited), slopes.begin());
+             };
+           })
+      .def("limiting",
+           [](const RungeKutta& stepper, int tracer, double dt, const Law& tabulated) {
+             const Limiting found = stepper.limiting(tracer, dt, tabulated);
+             return std::array{array_of(found.alpha), array_of(found.lower), array_of(found.upper),
+                               array_of(found.slopes), array_of(found.entropy_production)};
+           })
       .def("set_pseudo_steps", &RungeKutta::set_pseudo_steps)
       .def("reconstruct_slopes", &RungeKutta::reconstruct_slopes, WithoutGil())
       .def("bound_slopes", &RungeKutta::bound_slopes, WithoutGil())

@@ -234,7 +234,7 @@ void Flow::load(double t) {
     stays = stays && field.divergence <= steady_divergence * field.turnover;
   }
   stepper_.diverges = !stays;
-  stepper_.piles_up = state.relative_divergence() > real_divergence;
+  law.piles_up = state.relative_divergence() > real_divergence;
   stepper_.longest_undivided_step = capacity_scale * state.limits.undivided;
   if (notes_divergence && state.relative_divergence() > noticeable_divergence)
     worst_divergence = std::max(worst_divergence, state.divergence);

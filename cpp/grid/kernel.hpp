@@ -10,10 +10,9 @@ template <int Dim, class FluxLaw, bool Plain>
 class GridKernel {
  public:
   static constexpr int width = state_width(Dim);
-  static constexpr bool records = !FluxLaw::nonlinear && !FluxLaw::always_mcl;
-  // The flux, its moment along each other axis, and a nonlinear flux's entropy production or else the F* that
-  // may be recorded.
-  static constexpr int face_results = Dim + (FluxLaw::nonlinear || records ? 1 : 0);
+  static constexpr bool records = FluxLaw::records;
+  // The flux, its moment along each other axis, a nonlinear flux's entropy production, and what is recorded.
+  static constexpr int face_results = Dim + (FluxLaw::nonlinear ? 1 : 0) + (records ? 1 : 0);
   static constexpr int terms = FluxLaw::face_terms;
   static constexpr bool is_plain = Plain;
   static constexpr bool prepares = !FluxLaw::always_mcl;
@@ -100,7 +99,7 @@ class GridKernel {
           in_(in),
           out_(out),
           prepared_(prepared),
-          antidiffusion_(kernel.fields_.antidiffusion),
+          recorded_(kernel.fields_.recorded),
           first_(kernel.grid_.slot(p)),
           advective_(!Plain && !FluxLaw::nonlinear && kernel.stage_.law->advective),
           past_cache_(may_stream && kernel.past_cache_),
@@ -138,9 +137,9 @@ class GridKernel {
       DGLIMIT_UNROLL for (int c = 0; c < width; ++c) cells.sum[c] += weight[c == 0 ? 0 : 1] * residual[c];
       if constexpr (FluxLaw::nonlinear) cells.production += weight[0] * (lower[Dim] + upper[Dim]);
       if constexpr (records) {
-        if (antidiffusion_ == nullptr) return;
-        store_components(antidiffusion_ + (2 * Axis * in_.component_stride) + first_ + face.x,
-                         in_.component_stride, Reals<2>{lower[Dim], upper[Dim]});
+        if (recorded_ == nullptr) return;
+        store_components(recorded_ + (2 * Axis * in_.component_stride) + first_ + face.x,
+                         in_.component_stride, Reals<2>{lower[face_results - 1], upper[face_results - 1]});
       }
     }
 
@@ -193,7 +192,7 @@ class GridKernel {
     const FluxLaw& law_;
     View in_, out_;
     const double* prepared_;
-    double* antidiffusion_;
+    double* recorded_;
     Index first_;
     bool advective_, past_cache_, spreads_ = false;
     const double* inverse_widths_;  // along the row
@@ -208,7 +207,7 @@ class GridKernel {
   DGLIMIT_INLINE Results results_of(const LimitedFlux<Q>& flux) const {
     Results results = box_results<Dim, Axis, face_results>(flux);
     if constexpr (FluxLaw::nonlinear) results[Dim] = flux.entropy_production;
-    if constexpr (records) results[Dim] = flux.antidiffusion;
+    if constexpr (records) results[face_results - 1] = flux.recorded;
     return results;
   }
 

@@ -115,7 +115,7 @@ class GridPasses final : public CommonPasses<Dim, state_width(Dim), GridCells> {
     });
   }
 
-  std::vector<Recorded> antidiffusion_places() const override {
+  std::vector<Recorded> recorded_places() const override {
     std::vector<Recorded> places;
     for_each_position(grid_.owned(), [&](const Position& p) {
       for (int side = 0; side < 2 * Dim; ++side) {

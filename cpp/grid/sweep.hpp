@@ -10,7 +10,7 @@ namespace dglimit::DGLIMIT_ISA {
 
 // Scratch rows: two layers of bounds, what a row's loops hand on to each other, and what lower faces gave.
 template <int Dim>
-inline constexpr Index most_results = Dim + 1;
+inline constexpr Index most_results = Dim + 2;
 template <int Dim>
 inline constexpr Index handed_rows = (Dim * most_results<Dim>)+(2 * max_terms);
 template <int Dim>

@@ -89,12 +89,18 @@ struct Law {
   bool nonlinear = false;
   bool advective = false;   // κ u_t + v·∇u = 0
   bool consistent = false;  // the same, with κ_t + div v = 0
+  bool piles_up = false;    // the velocity diverges, by more than an error of quadrature
   NumericalFlux numerical_flux = NumericalFlux::llf;
   double fixed_speed = 0;  // if positive, a bound on |(g_m')| that replaces the local wave speed
   double data_range = 1;   // the width of the tables: the scale against which a jump in u is small
   EntropyCorrection entropy;
 
-  bool needs_guard() const { return entropy.guard && std::isfinite(entropy.strong_jump); }
+  bool guards_inflections() const { return entropy.guard && std::isfinite(entropy.strong_jump); }
+  bool guards_extrema() const {
+    const auto turns = [](const Term& term) { return !term.table.extrema.empty(); };
+    return piles_up && (entropy.guard || entropy.face) && std::ranges::any_of(terms, turns);
+  }
+  bool needs_guard() const { return guards_inflections() || guards_extrema(); }
 };
 
 }  // namespace dglimit

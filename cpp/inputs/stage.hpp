@@ -65,8 +65,9 @@ struct TracerFields {
   const Activity* activity = nullptr;
   Stillness stillness;
   double* outflows = nullptr;  // by ghost: the stage sets the flux out through its face
-  // Optional: gets each limited antidiffusive flux F*, at the place that Passes::antidiffusion_places gives.
-  double* antidiffusion = nullptr;
+  // Optional: gets each face's F*, or for a nonlinear flux its α, at Passes::recorded_places.
+  double* recorded = nullptr;
+  View production;  // optional: gets the entropy that each cell produces, if the law damps its slopes by that
   // These two are optional, and for local steps.
   double* fluxes = nullptr;      // gets each face's limited flux, at the same places
   const double* lead = nullptr;  // by slot: what is added to the traces of a cell in another tile
@@ -111,7 +112,7 @@ struct CapacityStage {
 
 struct VertexLimiting {
   bool everywhere = true;
-  const Law* guarded = nullptr;  // if given, its nonconvex cells are limited more strictly
+  const Law* guarded = nullptr;  // if given, the cells that it guards are limited more strictly
 };
 
 }  // namespace dglimit

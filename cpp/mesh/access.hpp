@@ -43,10 +43,9 @@ struct MeshCells {
 };
 
 template <class FluxLaw, int Q>
-DGLIMIT_INLINE void record_antidiffusion(const TracerFields& fields, Index place,
-                                         const LimitedFlux<Q>& flux) {
-  if constexpr (!FluxLaw::always_mcl) {
-    if (fields.antidiffusion != nullptr) store(fields.antidiffusion + place, flux.antidiffusion);
+DGLIMIT_INLINE void record(const TracerFields& fields, Index place, const LimitedFlux<Q>& flux) {
+  if constexpr (FluxLaw::records) {
+    if (fields.recorded != nullptr) store(fields.recorded + place, flux.recorded);
   }
 }
 

@@ -80,7 +80,7 @@ class GeneralKernel {
           face.prefetch_ahead();
           face.sides = &item.sides;
           const LimitedFlux<Q> flux = law_.template face_flux<Q>(face);
-          record_antidiffusion<FluxLaw>(fields_, face.place, flux);
+          record<FluxLaw>(fields_, face.place, flux);
           if (fields_.fluxes != nullptr) store(fields_.fluxes + face.place, flux.total);
           integrate(face, flux, item.crossing);
         },

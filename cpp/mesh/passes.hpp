@@ -42,7 +42,7 @@ class MeshPasses : public CommonPasses<Dim, state_width(Dim), MeshCells> {
     store_ranges([ranges](Index slot) DGLIMIT_INLINE_LAMBDA { return range_of<1>(ranges.around(slot), 0); });
   }
 
-  std::vector<Recorded> antidiffusion_places() const override {
+  std::vector<Recorded> recorded_places() const override {
     std::vector<Recorded> places;
     places.reserve(mesh_.sides.entries.size());
     for (const Slot side : mesh_.sides.entries) places.push_back({mesh_.place_of_side[side], outward(side)});

@@ -51,7 +51,7 @@ class SimplexKernel {
       lookahead.advance<lanes / 2 + 1>();
       face.prefetch_ahead();
       const LimitedFlux<Dim> flux = law_.template face_flux<Dim>(face);
-      record_antidiffusion<FluxLaw>(fields_, face.place, flux);
+      record<FluxLaw>(fields_, face.place, flux);
       found[0] = flux.total;
       DGLIMIT_UNROLL for (int q = 1; q < Dim; ++q) found[q] = flux.at_point[q];
       if constexpr (FluxLaw::nonlinear) found[Dim] = flux.entropy_production;

@@ -48,6 +48,7 @@ class AdvectionLaw {
  public:
   static constexpr bool nonlinear = false;
   static constexpr bool always_mcl = AlwaysMcl;
+  static constexpr bool records = !AlwaysMcl;  // whether a stage can store LimitedFlux::recorded
   static constexpr int face_terms = 1;
 
   explicit AdvectionLaw(const Stage& stage) : limiter_(stage.limiter), steady_(stage.steady) {}

@@ -25,10 +25,14 @@ DGLIMIT_INLINE Real correction_factor(Real allowed, Real wanted, Real transverse
 }
 
 template <int Q>
+DGLIMIT_INLINE Real correction_factor(const FaceFlux<Q>& flux, Real allowed) {
+  return correction_factor(allowed, sum(flux.anti), transverse_size<Q>(flux.anti), sum(flux.low));
+}
+
+template <int Q>
 DGLIMIT_INLINE LimitedFlux<Q> blend(const FaceFlux<Q>& flux, Real allowed) {
-  const Real low = sum(flux.low);
-  const Real alpha = correction_factor(allowed, sum(flux.anti), transverse_size<Q>(flux.anti), low);
-  LimitedFlux<Q> limited{{}, low - allowed, Real{}, allowed};
+  const Real alpha = correction_factor(flux, allowed);
+  LimitedFlux<Q> limited{{}, sum(flux.low) - allowed, Real{}, allowed};
   DGLIMIT_UNROLL for (int q = 0; q < Q; ++q) limited.at_point[q] = flux.low[q] - alpha * flux.anti[q];
   if constexpr (Q == 1) limited.at_point[0] = limited.total;
   return limited;

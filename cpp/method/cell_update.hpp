@@ -29,7 +29,8 @@ class CellUpdate {
         tilt_(stage.tilt),
         start_(stage.keep != 0 ? fields.start : View{}),
         source_(fields.source),
-        target_(fields.target) {}
+        target_(fields.target),
+        production_(fields.production) {}
 
   // `cells` loads the fields' values for these cells.
   template <class Cells>
@@ -46,7 +47,10 @@ class CellUpdate {
       const Reals<Width> target = cells.template load<Width>(target_);
       DGLIMIT_UNROLL for (int k = 1; k < Width; ++k) u[k] = penalise(u[k], target[k], gamma_ * dt);
     }
-    if (damping.on) u = with_slopes_scaled(u, damping.factor(dt));
+    if (damping.on) {
+      if (production_) cells.store(production_, Reals<1>{damping.production});
+      u = with_slopes_scaled(u, damping.factor(dt));
+    }
     if (!Plain && !moves_slopes_) u = Reals<Width>{u[0]};
     return finish(cells, u);
   }
@@ -71,7 +75,7 @@ class CellUpdate {
  private:
   Real dt_, keep_, gamma_, strength_;
   bool moves_slopes_;
-  View dt_factor_, own_keep_, tilt_, start_, source_, target_;
+  View dt_factor_, own_keep_, tilt_, start_, source_, target_, production_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

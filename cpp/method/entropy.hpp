@@ -38,19 +38,21 @@ DGLIMIT_INLINE Real face_entropy_production(Real flux, Real conserving, Real jum
   return 0.5 * jump_v * (flux - conserving);
 }
 
-// The slopes are damped at the rate ν η'' = production / dissipation.
+// If the production is positive, the slopes are damped at the rate ν η'' = production / dissipation.
 struct Damping {
   bool on = false;
   mutable Real production{}, dissipation{};
 
   // The implicit step's factor on the slopes.
-  DGLIMIT_INLINE Real factor(Real dt) const { return dissipation / (dissipation + dt * production); }
+  DGLIMIT_INLINE Real factor(Real dt) const {
+    return dissipation / (dissipation + dt * max(production, Real{}));
+  }
 };
 
 // All is per unit volume: `slope_work` is Σ U_k R_k, and `variance` is the mean of (u_h − U_0)².
 DGLIMIT_INLINE Damping entropy_damping(Real slope_work, Real from_faces, Real variance, Real eta_second) {
   constexpr double tiny = 1e-290;
-  return {true, max(eta_second * slope_work + from_faces, Real{}), eta_second * variance + tiny};
+  return {true, eta_second * slope_work + from_faces, eta_second * variance + tiny};
 }
 
 }  // namespace dglimit::DGLIMIT_ISA

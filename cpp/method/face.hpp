@@ -30,7 +30,7 @@ struct LimitedFlux {
   Reals<Q> at_point;
   Real total;               // |S_ij| H*_ij
   Real entropy_production;  // each of the two cells' share
-  Real antidiffusion{};     // F*_ij
+  Real recorded{};          // F*_ij, or for a nonlinear flux α_ij
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

@@ -1,5 +1,9 @@
-// The guard for nonconvex fluxes. One entropy does not select the right shock there: a steep slope lets a
-// shock outrun the fan behind it. So cells at an inflection point or a shock get a stricter vertex limiter.
+// The guard: a stricter vertex limiter, for the cells in which one entropy does not select the solution.
+//
+// With a nonconvex flux those hold an inflection point or a shock. A steep slope lets a shock outrun the fan
+// behind it. Where the velocity jumps, they hold an extremum of the flux. The face's entropy condition, which
+// knows one flux, keeps such a cell's average on one side of the extremum. Its slope would then carry a trace
+// to the other side, and throttle the flow.
 #pragma once
 
 #include "inputs/stage.hpp"
@@ -16,18 +20,21 @@ class VertexRule {
   explicit VertexRule(const VertexLimiting& limiting) : everywhere_(limiting.everywhere) {
     if (limiting.guarded == nullptr) return;
     const Law& law = *limiting.guarded;
-    strong_jump_ = law.entropy.strong_jump;
     margin_ = 1e-6 * law.data_range;
+    if (law.guards_inflections()) strong_jump_ = law.entropy.strong_jump;
     for (const Term& term : law.terms) {
-      inflections_.insert(inflections_.end(), term.table.inflections.begin(), term.table.inflections.end());
+      if (law.guards_inflections())
+        critical_.insert(critical_.end(), term.table.inflections.begin(), term.table.inflections.end());
+      if (!law.guards_extrema()) continue;
+      for (const Extremum& extremum : term.table.extrema) critical_.push_back({extremum.u, extremum.u, 0, 0});
     }
   }
 
-  // `bounds` are the cell's local bounds. States that only touch an inflection point lie on one side of it.
+  // `bounds` are the cell's local bounds. States that only touch a critical one lie on one side of it.
   DGLIMIT_INLINE Mask guards(Range bounds) const {
     Mask guarded = bounds.upper - bounds.lower > strong_jump_;
     const Range inside{bounds.lower + margin_, bounds.upper - margin_};
-    for (const Inflection& inflection : inflections_) guarded = guarded | meets(inflection, inside);
+    for (const Inflection& states : critical_) guarded = guarded | meets(states, inside);
     return guarded;
   }
 
@@ -43,7 +50,7 @@ class VertexRule {
   bool everywhere_;
   double strong_jump_ = unbounded;
   double margin_ = 0;
-  std::vector<Inflection> inflections_;
+  std::vector<Inflection> critical_;
 };
 
 }  // namespace dglimit::DGLIMIT_ISA

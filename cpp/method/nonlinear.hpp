@@ -13,6 +13,7 @@ class NonlinearLaw {
  public:
   static constexpr bool nonlinear = true;
   static constexpr bool always_mcl = false;
+  static constexpr bool records = !Usual;
   static constexpr int face_terms = Usual ? 1 : max_terms;
 
   explicit NonlinearLaw(const Stage& stage)
@@ -123,7 +124,7 @@ class NonlinearLaw {
 
   template <int Q, class Face>
   DGLIMIT_INLINE LimitedFlux<Q> limited(const Face& face, const Waves<Q>& waves) const {
-    if (limiter() == FluxLimiter::low_order) return low_order_flux(waves.flux);
+    if (limiter() == FluxLimiter::low_order) return with_production(low_order_flux(waves.flux), waves);
     Real allowed = bounded_flux(limiter(), face, waves.flux);
     if (law_->entropy.face) {
       allowed = entropy_stable_flux(allowed, sum(waves.flux.low), waves.conserving, waves.jump_v,
@@ -131,6 +132,12 @@ class NonlinearLaw {
     }
     LimitedFlux<Q> flux =
         !Usual && stage_->steady ? blend_continuously(waves.flux, allowed) : blend(waves.flux, allowed);
+    if constexpr (!Usual) flux.recorded = correction_factor(waves.flux, allowed);
+    return with_production(flux, waves);
+  }
+
+  template <int Q>
+  static DGLIMIT_INLINE LimitedFlux<Q> with_production(LimitedFlux<Q> flux, const Waves<Q>& waves) {
     flux.entropy_production = face_entropy_production(flux.total, waves.conserving, waves.jump_v);
     return flux;
   }

@@ -74,7 +74,7 @@ class Passes {
 
   virtual void advance_capacity(const CapacityStage& stage) = 0;
   // In the order of Layout::slots_across.
-  virtual std::vector<Recorded> antidiffusion_places() const = 0;
+  virtual std::vector<Recorded> recorded_places() const = 0;
 
   virtual void fct_room(const Stage& stage, View thickness, View low_order, View bounds, View room) = 0;
   virtual void limit_by_fluxes(const Stage& stage, const TracerFields& fields) = 0;

@@ -74,7 +74,7 @@ void RungeKutta::keep_sum(const Stage& stage, std::span<const TracerFields> fiel
   std::vector<double*> changes;
   for (const int tracer : fractions) {
     states.push_back(fields[tracer].out);
-    changes.push_back(fields[tracer].antidiffusion);
+    changes.push_back(fields[tracer].recorded);
   }
   const Selection* selection = passes_->selection;
   const std::vector<Selection::Span> all_places{{0, work_[fractions[0]].antidiffusion.size()}};
@@ -83,7 +83,7 @@ void RungeKutta::keep_sum(const Stage& stage, std::span<const TracerFields> fiel
     for (const int tracer : fractions) {
       const TracerFields& own = fields[tracer];
       for (Index place = begin; own.fluxes != nullptr && place < end; ++place)
-        own.fluxes[place] -= own.antidiffusion[place];
+        own.fluxes[place] -= own.recorded[place];
     }
   }
   const Chosen chosen = cells();
@@ -105,7 +105,7 @@ void RungeKutta::keep_sum(const Stage& stage, std::span<const TracerFields> fiel
     const auto [cell, number] = all.side_of_ghost(ghost);
     const Recorded& side = recorded_[all.first(cell) + number];
     for (const int tracer : fractions)
-      fields[tracer].outflows[ghost] -= side.gain * fields[tracer].antidiffusion[side.place];
+      fields[tracer].outflows[ghost] -= side.gain * fields[tracer].recorded[side.place];
   });
   cancel_moments(states, selection);
 }

@@ -26,6 +26,7 @@ void RungeKutta::prepare_stage(const Stage& stage) {
   const SlopeLimiter slopes = scheme_.slope_limiter;
   states_shared_ = false;
   if (slopes == SlopeLimiter::dc_penalty) limit_derivatives(true);
+  if (slope_rule) limit_by_rule();
   const bool guards = stage.moves_slopes && law.needs_guard();
   if (slopes == SlopeLimiter::sc || guards) {
     share_states();
@@ -141,6 +142,22 @@ void RungeKutta::limit_derivatives(bool into_scratch) {
     const View out = into_scratch ? ensure(tracer.scratch, width()) : present(tracer).view;
     passes_->limit_derivatives(present(tracer).view, tracer.derivatives.view, out, tracer.activity.get());
   }
+}
+
+void RungeKutta::limit_by_rule() {
+  share_states();
+  halo_.wait();
+  std::vector<double> averages(layout_->slots.size()), slopes(averages.size() * layout_->dim);
+  std::vector<double> outside(layout_->ghosts.size());
+  for (int tracer = 0; tracer < n_tracers(); ++tracer) {
+    get_state(tracer, averages, slopes);
+    std::ranges::transform(layout_->ghosts, outside.begin(),
+                           [u = state(tracer)](const Ghost& ghost) { return u(ghost.slot, 0); });
+    slope_rule(averages, outside, slopes);
+    set_state(tracer, averages, slopes);
+  }
+  stir_wells();
+  states_shared_ = false;
 }
 
 void RungeKutta::sharpen(double dt) {

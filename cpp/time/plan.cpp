@@ -38,13 +38,14 @@ Plan::Plan(const Scheme& scheme, const Abilities& abilities, int dim, bool has_n
 Variant Plan::variant(const Stage& stage, std::span<const TracerFields> tracers) const {
   const Law& law = *stage.law;
   const bool mcl_in_time = stage.limiter == FluxLimiter::mcl && !stage.steady;
+  const bool records =
+      std::ranges::any_of(tracers, [](const TracerFields& fields) { return fields.recorded != nullptr; });
   if (law.nonlinear) {
-    const bool usual = mcl_in_time && law.numerical_flux == NumericalFlux::godunov &&
+    const bool usual = mcl_in_time && !records && law.numerical_flux == NumericalFlux::godunov &&
                        law.entropy.variable.rows.empty() && has_one_term_per_face(law);
     return usual ? Variant::usual_nonlinear : Variant::any_nonlinear;
   }
-  const auto records = [](const TracerFields& fields) { return fields.antidiffusion != nullptr; };
-  if (!mcl_in_time || std::ranges::any_of(tracers, records)) return Variant::any_advection;
+  if (!mcl_in_time || records) return Variant::any_advection;
   const bool plain =
       (stage.finds_bounds || plain_reads_bounds_) && stage.moves_slopes && !stage.dt_factor &&
       !law.advective && law.terms[0].velocity->spreading.size() == 0 &&

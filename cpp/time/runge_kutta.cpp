@@ -77,11 +77,8 @@ void RungeKutta::step(double dt, bool steady) {
     tracer.step_budget.outflows.assign(size, 0);
     tracer.step_budget.supplied = 0;
   }
-  if (!fractions.empty() && recorded_.empty()) {
-    recorded_ = passes_->antidiffusion_places();
-    Index size = max_lanes;
-    for (const Recorded& side : recorded_) size = std::max(size, side.place + Profile::margin);
-    for (const int tracer : fractions) work_[tracer].antidiffusion = Buffer(size);
+  for (const int tracer : fractions) {
+    if (work_[tracer].antidiffusion.size() == 0) work_[tracer].antidiffusion = room_to_record();
   }
   try {
     takes_local_steps ? take_local_step(dt) : take_stages(dt, steady);
@@ -96,6 +93,13 @@ void RungeKutta::step(double dt, bool steady) {
       budget.outflows[i] += tracer.step_budget.outflows[i];
     budget.supplied += tracer.step_budget.supplied;
   }
+}
+
+Buffer RungeKutta::room_to_record() {
+  if (recorded_.empty()) recorded_ = passes_->recorded_places();
+  Index size = max_lanes;
+  for (const Recorded& side : recorded_) size = std::max(size, side.place + Profile::margin);
+  return Buffer(size);
 }
 
 void RungeKutta::limit_for_step(double dt) {
@@ -168,9 +172,10 @@ std::vector<TracerFields> RungeKutta::fields_of(int number) {
          .source_strength = tracer.data->strength,
          .activity = tracer.activity.get(),
          .stillness = stillness(*tracer.data),
-         .outflows = tracer.outflow_rates.data()});
+         .outflows = tracer.outflow_rates.data(),
+         .production = {}});
   }
-  for (const int tracer : fractions) fields[tracer].antidiffusion = work_[tracer].antidiffusion.data();
+  for (const int tracer : fractions) fields[tracer].recorded = work_[tracer].antidiffusion.data();
   return fields;
 }
 

@@ -8,6 +8,13 @@
 
 namespace dglimit {
 
+// What the limiters do to one tracer, in the caller's order of cells.
+struct Limiting {
+  std::vector<double> alpha;  // by side, in the order of Layout::slots_across
+  std::vector<double> lower, upper, entropy_production;
+  std::vector<double> slopes;  // [cell][axis], once limited
+};
+
 class RungeKutta final : public Stepper {
  public:
   RungeKutta(std::shared_ptr<const Layout> layout, Scheme scheme, const std::string& integrator,
@@ -19,6 +26,10 @@ class RungeKutta final : public Stepper {
   Levels& levels();
   Index most_levels_used() const { return std::max<Index>(std::ssize(mismatches_), 1); }
 
+  // Optional: a slope limiter of the caller's, for each tracer before each stage. It is given the averages of
+  // the cells and of the ghosts, and changes the slopes. Arrays are as for `set_state`.
+  using SlopeRule = std::function<void(std::span<const double>, std::span<const double>, std::span<double>)>;
+  SlopeRule slope_rule;
   // Called once a stage has written its output.
   std::function<void(const Stage&, std::span<const TracerFields>)> after_stage;
 
@@ -50,6 +61,11 @@ class RungeKutta final : public Stepper {
   void bound_slopes();
   // Of the first tracer's averages, over the cells that share a corner with each.
   void find_local_ranges(std::span<double> lower, std::span<double> upper);
+
+  // In the first stage of a step from the present state, which is left as it is. There must be no network.
+  // The faces are worked out with `tabulated`, which is the law, or for advection the same as a nonlinear
+  // one.
+  Limiting limiting(int tracer, double dt, Law tabulated) const;
 
   // Takes one step, and returns the L1 norm of its first stage's change to the averages, per tracer. If
   // `as_a_whole`, it is a stage's share of the whole step's: stages that are split can settle into a cycle.
@@ -115,7 +131,10 @@ class RungeKutta final : public Stepper {
   void limit_by_fluxes(const Stage& stage);
   void limit_at_vertices(const VertexLimiting& limiting);
   void limit_derivatives(bool into_scratch);
+  void limit_by_rule();
   void sharpen(double dt);
+  Limiting record_limiting(double dt, const Law& tabulated);
+  Buffer room_to_record();
   double change_of_averages(View before, View after) const;
 
   // One stage of one level.

@@ -212,7 +212,7 @@ std::vector<Sweep> SplitStepper::plan_sweeps(double dt) {
 // Sources and a divergent flow move the range of the data, which is then that of the averages at hand.
 void SplitStepper::set_ranges(int number, const StepData& data, Sweep& sweep) {
   Tracer& tracer = tracers_[number];
-  const bool range_moves = tracer.fed || (data.is_diluted && piles_up);
+  const bool range_moves = tracer.fed || (data.is_diluted && law.piles_up);
   TracerRange entering;
   if (load_boundary || range_moves || has_wells()) {
     const Index width = state_width(layout_->dim);

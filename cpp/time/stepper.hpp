@@ -29,7 +29,6 @@ class Stepper {
 
   Law law;
   bool diverges = true;               // the velocity does, by more than round-off
-  bool piles_up = true;               // and by more than an error of quadrature
   double longest_undivided_step = 0;  // no row needs extra sweeps up to this
   bool sources_read_state = false;    // those that `before_stage` loads
   bool must_count_sweeps = false;     // some cell may need extra ones, however short the step

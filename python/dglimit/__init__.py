@@ -21,7 +21,7 @@ from ._run.solver import Solver
 keep_old_pickles_readable()
 del keep_old_pickles_readable
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "KPP",

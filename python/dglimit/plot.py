@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ._plotting.arrangement import Labelled, Solutions
+    from ._run.limiting import Limiting
     from ._run.solution import Solution
 
 __all__ = ["animate", "compare", "convergence", "cut", "solution"]
@@ -150,12 +151,26 @@ def animate(
         style = arrangement.choose_style([u for _, u in entries], options)
         frames = (
             canvas.render_frame(
-                partial(arrangement.draw_solutions, solutions=[(u.scheme.name, u)], style=style),
-                f"{u.scheme.name if title is None else title}, {moment(u)}",
+                partial(arrangement.draw_solutions, solutions=[(u.scheme._label, u)], style=style),
+                f"{u.scheme._label if title is None else title}, {moment(u)}",
             )
             for _, u in entries
         )
         canvas.write_gif(frames, target, fps)
+
+
+def _limiting(
+    limiting: Limiting, path: PathLike | None, title: str | None, options: dict[str, Any]
+) -> Figure:
+    from ._plotting import arrangement, canvas, cuts
+
+    u = limiting._solution
+    if "exact" in options:
+        raise DGLimitError("A plot of the limiting shows no exact solution. Use solution.plot for that.")
+    style = arrangement.choose_style([u], options)
+    with canvas.new_figure(path, arrangement.describe(u) if title is None else title) as figure:
+        cuts.draw_cuts(figure, limiting, style)
+    return figure
 
 
 @contextmanager

@@ -49,15 +49,18 @@ class Faces:
         """
         boxes = self.boxes
         for v, term in zip(self.normal_velocities, self.law.terms, strict=True):
-            divergence = np.abs(boxes.integral(v).sum(axis=1)) / boxes.volumes
-            turnover = boxes.integral(np.abs(v)).sum(axis=1) / boxes.volumes
-            if self.law.advective or not term.is_formula or divergence.max() <= 1e-6 * turnover.max():
+            if self.law.advective or not term.is_formula or not self.diverges(v):
                 yield boxes.moments(v)
                 continue
             centre = self._vector(term.velocity, boxes.centroids)
             arms = [sign * axis * boxes.widths / 2 for axis in np.eye(boxes.dim) for sign in GAUSS]
             bend = sum(self._vector(term.velocity, boxes.centroids + arm) - centre for arm in arms) / 2
             yield boxes.volumes[:, None] * (centre + bend)
+
+    def diverges(self, v):
+        boxes = self.boxes
+        divergence = np.abs(boxes.integral(v).sum(axis=1)) / boxes.volumes
+        return divergence.max() > 1e-6 * np.max(boxes.integral(np.abs(v)).sum(axis=1) / boxes.volumes)
 
     def states_reached(self):
         states = np.concatenate([self.u_i, self.u_j, self.trace_i, self.trace_j], axis=2)

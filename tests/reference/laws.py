@@ -70,11 +70,13 @@ class Law:
     def is_linear(self):
         return self.terms[0].g is LINEAR
 
-    def is_guarded(self, lower, upper):
-        """For a nonconvex flux, bounds that hold an inflection point or a strong jump."""
+    def is_guarded(self, lower, upper, at_inflections, at_extrema):
+        """Bounds that hold an inflection point, or a strong jump of a nonconvex flux; or an extremum."""
         span = self.data_range[1] - self.data_range[0]
-        points = [point for term in self.terms for point in term.g.inflections]
-        found = (self.terms_bend_differently or bool(points)) & (upper - lower > 0.01 * span)
+        points = [point for term in self.terms for point in term.g.inflections if at_inflections]
+        is_nonconvex = at_inflections and (self.terms_bend_differently or bool(points))
+        found = is_nonconvex & (upper - lower > 0.01 * span)
+        points += [point for term in self.terms for point in term.g.extrema if at_extrema]
         for point in points:
             found |= (lower + 1e-6 * span <= point) & (point <= upper - 1e-6 * span)
         return found

@@ -60,6 +60,22 @@ class Method:
             elapsed = (1 - weight) * (elapsed + share * dt)
         return state
 
+    def limiting(self, state, dt, integrator):
+        """In the first stage: α by side, and each cell's bounds, slope factor and entropy production."""
+        boxes, dt = self.boxes, INTEGRATORS[integrator][0] * dt / self.capacity
+        derivatives = limiters.derivative_limited(boxes, state, self.slope_bounds)
+        limited = State(state.averages, derivatives) if self.name == "dc" else state
+        limited = self._limited_by_fluxes(self._limited_at_vertices(limited, 0.0), 0.0, dt)
+        faces = self._faces(limited, 0.0)
+        flux, alpha = self._limited_flux(limited, faces, dt)
+        residual = self._volume_integral(limited, faces) - boxes.moments(flux)
+        before, after = np.linalg.norm(
+            [state.gradients, derivatives if self.name == "dc-m" else limited.gradients], axis=2
+        )
+        factors = np.divide(after, before, out=np.ones_like(before), where=before > 0)
+        production = self._production(limited, faces, flux, residual) / boxes.volumes
+        return alpha, *self._local_bounds(limited, faces), factors, production
+
     def longest_euler_step(self, state, t):
         """(cfl), with the wave speeds of all the data."""
         rates = self.boxes.integral(self._faces(state, t).wave_speed(*self.law.data_range)).sum(axis=1)
@@ -78,15 +94,13 @@ class Method:
         return limiters.derivative_limited(self.boxes, state, self.slope_bounds)
 
     def _limited_at_vertices(self, state, t):
-        if self.name != "sc" and not self.guard:
-            return state
-        boxes, data = self.boxes, self._faces(state, t).boundary_averages
-        strictness = float(self.name == "sc")
-        if self.guard:  # Departure: the paper has no guard for nonconvex fluxes.
-            around = boxes.extended(state.averages, data)[boxes.stencil("vertex")]
-            strictness = np.where(
-                self.law.is_guarded(around.min(axis=1), around.max(axis=1)), 1.4, strictness
-            )
+        boxes, faces = self.boxes, self._faces(state, t)
+        data = faces.boundary_averages
+        # Departure: the paper has no guard.
+        at_extrema = (self.guard or self.entropy_face) and faces.diverges(faces.normal_velocities[0])
+        around = boxes.extended(state.averages, data)[boxes.stencil("vertex")]
+        is_guarded = self.law.is_guarded(around.min(axis=1), around.max(axis=1), self.guard, at_extrema)
+        strictness = np.where(is_guarded, 1.4, float(self.name == "sc"))
         return state.scaled(limiters.vertex_based(boxes, state, data, strictness))
 
     def _limited_by_fluxes(self, state, t, dt):
@@ -104,12 +118,13 @@ class Method:
             beta = np.minimum(beta, inside.min(axis=(1, 2)))
         return state.scaled(beta)
 
-    def _euler_step(self, state, target, t, dt):
-        boxes, faces = self.boxes, self._faces(state, t)
+    def _limited_flux(self, state, faces, dt):
+        """With its α."""
+        boxes = self.boxes
         speed = faces.wave_speed(*self._speed_states(state, faces))
         low = faces.numerical_flux(faces.u_i, faces.u_j, speed)
         if self.name == "p0":
-            return State(self._moved_averages(state, faces, low, dt), 0 * state.gradients)
+            return low, 0 * boxes.areas
 
         high = faces.numerical_flux(faces.trace_i, faces.trace_j, speed)
         antidiffusive = limiters.net(boxes, low - high, boxes.integral(low))  # (Fstar)
@@ -123,7 +138,13 @@ class Method:
             cost = (variable(faces.u_i) - variable(faces.u_j))[..., 0] * antidiffusive
             allowed = np.maximum(faces.entropy_dissipation(low), 0)
             alpha = np.minimum(alpha, limiters.fraction(np.maximum(cost, 0), allowed, allowed))
-        flux = low + alpha[..., None] * (high - low)  # Departure: blended point by point.
+        return low + alpha[..., None] * (high - low), alpha  # Departure: blended point by point.
+
+    def _euler_step(self, state, target, t, dt):
+        boxes, faces = self.boxes, self._faces(state, t)
+        flux, _ = self._limited_flux(state, faces, dt)
+        if self.name == "p0":
+            return State(self._moved_averages(state, faces, flux, dt), 0 * state.gradients)
 
         residual = self._volume_integral(state, faces) - boxes.moments(flux)
         rate = residual / boxes.mass_matrix + self._divergence(faces)[:, None] * state.gradients
@@ -178,11 +199,14 @@ class Method:
         """∫ (u_h − U_0)²"""
         return (self.boxes.mass_matrix * state.gradients**2).sum(axis=1)
 
+    def _production(self, state, faces, flux, residual):
+        in_cell = self.law.entropy_variable.slope(state.averages) * (state.gradients * residual).sum(axis=1)
+        return in_cell - faces.entropy_dissipation(flux).sum(axis=1) / 2
+
     def _entropy_damping(self, state, faces, flux, residual, dt):
         """1/(1 + Δt ν η''), with the least ν = production/D that meets (eprodmax)."""
         curvature = self.law.entropy_variable.slope(state.averages)
-        production = curvature * (state.gradients * residual).sum(axis=1)
-        production -= faces.entropy_dissipation(flux).sum(axis=1) / 2
+        production = self._production(state, faces, flux, residual)
         d = curvature**2 * self._spread(state)
         return np.divide(d, d + dt * curvature * production, out=np.ones_like(d), where=production > 0)
 

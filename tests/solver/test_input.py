@@ -1,10 +1,13 @@
 """Bad input is refused with its cause, and arrays are taken as people pass them."""
 
+import os
 import re
 
 import dglimit as dg
 import numpy as np
 import pytest
+from dglimit._base import memory
+from scripts import run_script
 from solver.support import ball, divergent_flow, wavy
 
 GRID = dg.Grid((6, 5))
@@ -124,6 +127,90 @@ def test_too_many_steps_are_refused_at_once_with_the_cell_that_limits_them():
 def test_a_run_that_cannot_fit_in_memory_is_refused_with_the_estimate():
     with pytest.raises(dg.DGLimitError, match=r"[\d,.]+ [GT]B"):
         dg.solve(dg.Problem(dg.Grid((20_000,) * 3), dg.Advection((1, 1, 1)), ball), 1)
+
+
+CAPPED = """
+import resource
+import dglimit as dg
+
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 10**8, resource.RLIM_INFINITY))
+for make in (
+    lambda: dg.Solver(dg.Problem(dg.Grid((4000, 4000)), dg.Advection((1, 1)), 0.0)),
+    lambda: dg.solve(dg.Problem(dg.Grid((800, 800)), dg.Advection((1, 1)), 0.0), 0.01, "fc", threads=1),
+    lambda: dg.Grid((4000, 4000)).to_mesh(),
+):
+    try:
+        make()
+    except dg.DGLimitError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(
+    "asan" in os.environ.get("LD_PRELOAD", ""), reason="the sanitizer needs its address space"
+)
+def test_under_ulimit_it_is_refused_too_even_if_the_estimate_fits(tmp_path):
+    (tmp_path / "capped.py").write_text(CAPPED)
+    first, *others = run_script(tmp_path / "capped.py", tmp_path).splitlines()
+    assert first.startswith(
+        "16,000,000 cells need about 2.3 GB of memory in this process, and ulimit leaves it 0.1"
+    )
+    assert [line.split(".")[0] for line in others] == [
+        "The memory has run out, and ulimit caps this process"
+    ] * 2
+
+
+@pytest.mark.parametrize(
+    ("entry", "file"),
+    [
+        ("0::/", "memory.max"),
+        ("0::/job/step", "job/memory.max"),
+        ("4:memory:/job", "memory/job/memory.limit_in_bytes"),
+    ],
+)
+def test_the_limit_of_a_container_or_a_job_counts(entry, file, tmp_path, monkeypatch):
+    (tmp_path / "cgroup").write_text(f"7:cpu:/other\n{entry}\n")
+    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / file).write_text("500000000\n")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN", tmp_path)
+    with pytest.raises(dg.DGLimitError, match=r"need about 2.3 GB .* it has 0.5 GB"):
+        dg.Solver(dg.Problem(dg.Grid((4000, 4000)), dg.Advection((1, 1)), 0.0))
+
+
+@pytest.mark.parametrize(
+    ("equation", "terms", "cause"),
+    [
+        (dg.Advection(1.0), {}, r"set by cell \[\d+\]"),
+        (dg.Advection(1.0), {"source": lambda x, u: -u}, r"set by cell \[\d+\]"),
+        (dg.Advection(1e-6), {"boundary": lambda x, t: np.sin(t)}, "set by how fast the boundary"),
+        (dg.Advection(1e-6), {"source": lambda x, t: np.sin(t)}, r"set by how fast the source changes\)"),
+        (dg.Advection(0.0), {"diffusivity": 1e4}, r"set by diffusion\)"),
+        (
+            dg.Flux(lambda u: 1 + 1e-6 * u),
+            {"boundary": "wall"},
+            r"set by how fast the flow piles the tracer up\)",
+        ),
+    ],
+)
+def test_a_long_run_is_blamed_on_what_the_problem_has(equation, terms, cause):
+    with pytest.raises(dg.DGLimitError, match=cause):
+        dg.solve(dg.Problem(dg.Grid(20), equation, ball, **terms), 500, max_steps=3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        ((100, (-1, 1)), "Grid(100, lower=-1.0, upper=1.0)"),
+        (((100,), [0, 6]), "Grid((100,), lower=0.0, upper=6.0)"),
+        (((8, 4), (0, 1), (0, 2)), "Grid((8, 4), lower=(0.0, 0.0), upper=(1.0, 2.0))"),
+        (((8, 4), ((-1, 1), (0, 2))), "Grid((8, 4), lower=(-1.0, 0.0), upper=(1.0, 2.0))"),
+    ],
+)
+def test_an_interval_in_place_of_a_corner_is_put_right(arguments, remedy):
+    with pytest.raises(dg.DGLimitError, match=re.escape(remedy)):
+        dg.Grid(*arguments)
 
 
 def test_an_unstable_run_stops_and_says_when_and_where():

@@ -82,7 +82,7 @@ def compare(request, monkeypatch):
     def pick(*options):
         return options[rng.integers(len(options))]
 
-    def run(shape, name, **chosen):
+    def run(shape, name, *, limiting=False, **chosen):
         dim, n = len(shape), int(np.prod(shape))
         options = {
             "law": pick("constant", "conservative", "advective"),
@@ -120,6 +120,8 @@ def compare(request, monkeypatch):
                 assert _core.instruction_set() == instruction_set
                 solver = _solver(domain, equation, method, options, dt)
                 set_state(solver, *start)
+                if limiting:
+                    _assert_limiting(solver, method, start, dt, options)
                 solver.step()
                 solver.step()
                 found, where = solver.solution, f"{domain!r}, {instruction_set}, {options}"
@@ -129,6 +131,23 @@ def compare(request, monkeypatch):
 
     run.rng = rng
     return run
+
+
+def _assert_limiting(solver, method, state, dt, options):
+    found, mesh, boxes = solver.limiting(), solver.solution.mesh, method.boxes
+    alpha, *by_cell = method.limiting(state, dt, options["integrator"])
+    fields = "lower", "upper", "slope_factor", "entropy_production"
+    for field, expected in zip(fields, by_cell, strict=True):
+        if field != "entropy_production" or not method.law.advective:
+            scale = max(1, np.abs(expected).max())
+            np.testing.assert_allclose(
+                getattr(found, field).ravel(), expected, atol=1e-6 * scale, err_msg=field
+            )
+    # A face is matched to the side of its first cell that has its normal.
+    is_reversed = mesh.face_cells[:, 0] < 0
+    cells = np.where(is_reversed, mesh.face_cells[:, 1], mesh.face_cells[:, 0])
+    sides = (np.where(is_reversed[:, None], -1, 1) * mesh.face_normals @ boxes.normals.T).argmax(axis=1)
+    np.testing.assert_allclose(found.alpha, alpha[cells, sides], atol=1e-5)
 
 
 def _both_methods(boxes, name, options):
@@ -261,3 +280,17 @@ def test_entropy_corrections(compare, shape, flux, entropy, name):
 @pytest.mark.parametrize("name", SCHEMES[1:])
 def test_the_guard(compare, shape, law, name):
     compare(shape, name, law=law, numerical_flux="godunov", entropy=(False, False, True), varies=False)
+
+
+@pytest.mark.parametrize("shape", SMALL_SHAPES[:2], ids=str)
+@pytest.mark.parametrize("law", ["conservative", "advective", "burgers", "porous"])
+@pytest.mark.parametrize(("name", "limiter"), [("p0", None), *LIMITED])
+def test_limiting_reports_the_first_stage_and_leaves_the_run_alone(compare, shape, law, name, limiter):
+    entropy = tuple(compare.rng.random(3) < 0.6) if law in ("burgers", "porous") else (False,) * 3
+    flux = "godunov" if compare.rng.random() < 0.5 and any(entropy) else "llf"
+    compare(shape, name, limiting=True, law=law, flux_limiter=limiter, entropy=entropy, numerical_flux=flux)
+
+
+@pytest.mark.parametrize("bounds", ["vertex", "face", "y", (-1.0, 2.0)], ids=str)
+def test_limiting_in_3d_and_with_other_bounds(compare, bounds):
+    compare(SMALL_SHAPES[2], "dc", limiting=True, bounds=bounds)

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, Integers, read_only
+from .._base import Floats, Integers, read_only, within_memory
 from .._formulas.position import AXES
-from .domain import CellBlock, CellGroup, Domain, Traits, digest
+from .domain import CellBlock, CellGroup, Traits, digest
 from .grid_input import Axis, stretched_axes, uniform_axes
 from .lattice import lattice_cells
 from .mesh import Mesh
 from .shapes import BOXES, SIMPLICES, box_corners
+from .surroundings import Surrounded
 
 
-class Grid(Domain):
+class Grid(Surrounded):
     """A box in 1D, 2D or 3D, cut into equal cells.
 
     Each argument is a scalar or has one entry per axis: `Grid(100)` is 1D and `Grid((64, 32))` is 2D.
@@ -61,6 +62,7 @@ class Grid(Domain):
 
         return Sphere.whole(cells, radius)
 
+    @within_memory()
     def to_mesh(self, simplices: bool = False) -> Mesh:
         """The same cells in C order, boundary names and periodic axes, as a `Mesh`.
 
@@ -214,6 +216,22 @@ class Grid(Domain):
         """The positions of the nodes, and their numbers as a lattice."""
         lattice = tuple(n + 1 for n in self.shape)
         return _points(self.edges).reshape(-1, self.dim), np.arange(math.prod(lattice)).reshape(lattice)
+
+    def _cell_sides(self) -> Integers:
+        sides, first = [], 0
+        for a, (axis, count) in enumerate(zip(self._axes, self._face_counts(), strict=True)):
+            faces = first + np.arange(count).reshape(*self.shape[:a], axis.faces, *self.shape[a + 1 :])
+            sides += [2 * faces.take(np.arange(axis.cells) + up, a, mode="wrap") + 1 - up for up in (0, 1)]
+            first += count
+        return np.stack(sides, axis=-1).reshape(self.n_cells, -1)
+
+    def _vertices_of_nodes(self) -> Integers:
+        return np.ravel(self._nodes()[1][np.ix_(*(np.arange(a.cells + 1) % a.faces for a in self._axes))])
+
+    def _boundary_nodes(self) -> Integers:
+        nodes = self._nodes()[1]
+        sides = [lattice_cells(np.asarray(nodes.take(end, axis))) for axis, end in self._sides().values()]
+        return np.concatenate([np.empty((0, 2 ** (self.dim - 1)), np.intp), *sides])
 
     def _locate(self, points: Floats) -> Integers:
         cells = np.zeros(len(points), np.int64)

@@ -40,8 +40,25 @@ def uniform_axes(cells: object, lower: object, upper: object, periodic: object) 
             f"A grid has 1, 2 or 3 axes, not {dim}{' (it is empty)' if dim == 0 else ''}. Give the number "
             "of cells per axis, as in Grid((64, 32)), or the cell edges to Grid.from_edges."
         )
+    _refuse_intervals(cells, lower, upper)
     columns = [_per_axis(value, dim, what) for what, value in arguments.items()]
     return tuple(_uniform_axis(*row) for row in zip(AXES, *columns, strict=False))
+
+
+def _refuse_intervals(cells: Any, lower: Any, upper: Any) -> None:
+    """If the corners make no box, but would as the (start, end) of each axis."""
+    try:
+        lowest, highest = np.array(lower, float), np.array(upper, float)
+        is_box = lowest.ndim < 2 and (lowest < highest).all()
+        spans = np.stack([lowest, highest]) if highest.ndim else np.atleast_2d(lowest)
+    except (TypeError, ValueError, OverflowError):
+        return
+    if not is_box and spans.shape[1:] == (2,) and (spans[:, 0] < spans[:, 1]).all():
+        start, end = (tuple(ends) if len(ends) > 1 else ends[0] for ends in spans.T.tolist())
+        raise DGLimitError(
+            "lower must be below upper: they are the lowest and the highest corner, and not intervals. Give "
+            f"an interval by its two ends, as in Grid({cells!r}, lower={start}, upper={end})."
+        )
 
 
 def stretched_axes(x: object, y: object, z: object, periodic: object) -> tuple[Axis, ...]:

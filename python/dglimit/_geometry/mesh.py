@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base import DGLimitError, Floats, Integers, known_name, read_only, warn
+from .._base import DGLimitError, Floats, Integers, known_name, read_only, warn, within_memory
 from .boundaries import name_faces
-from .domain import CellBlock, CellGroup, Domain, Traits, digest
+from .domain import CellBlock, CellGroup, Traits, digest
 from .indices import Indices
 from .mesh_arrays import MeshArrays, build_arrays, settle_polygons
 from .mesh_input import Cells, checked_cells
 from .periodic import aligned_points, apply_joins, find_joins
 from .shapes import POLYGON, SHAPES, SIMPLICES
 from .stereographic import Map
+from .surroundings import Surrounded
 from .survey import Survey
 
 Boundaries = Mapping[str, ArrayLike | Sequence[ArrayLike] | Callable[..., Any]]
@@ -28,7 +29,7 @@ _ALL = slice(None)
 _FEW_CELLS = 8  # so many separate cells may be meant; more point to nodes that were never merged
 
 
-class Mesh(Domain):
+class Mesh(Surrounded):
     """Intervals; triangles, quadrilaterals and polygons; or tetrahedra, pyramids, prisms and hexahedra.
 
     `points` has one row per node. `cells` is an array with the node numbers of one cell per row, a dict
@@ -63,6 +64,7 @@ class Mesh(Domain):
         if self.n_cells > _FEW_CELLS and len(self._arrays.outer_faces()) == self.n_faces:
             warn("No two cells of the mesh share a face, so nothing can flow. Merge its repeated points.")
 
+    @within_memory()
     def _build(self, cells: Cells, boundaries: object, periodic: object) -> None:
         arrays = build_arrays(cells)
         named = name_faces(arrays, boundaries)
@@ -198,6 +200,20 @@ class Mesh(Domain):
 
     def _locate(self, points: Floats) -> Integers:
         return self._locator.locate(np.ascontiguousarray(points, np.float64))
+
+    def _cell_sides(self) -> Integers:
+        cells = self.face_cells.ravel()
+        counts = np.bincount(cells[cells >= 0])
+        sides = np.full((self.n_cells, counts.max()), -1)
+        sides[np.arange(counts.max()) < counts[:, None]] = np.argsort(cells, kind="stable")[-counts.sum() :]
+        return sides
+
+    def _vertices_of_nodes(self) -> Integers:
+        return self._arrays.vertex_of_node
+
+    def _boundary_nodes(self) -> Integers:
+        nodes = self._arrays.face_nodes[self._arrays.outer_faces()]
+        return np.where(nodes < 0, nodes[:, :1], nodes)
 
     def _covariance(self) -> Floats:
         return self._arrays.covariance

@@ -14,7 +14,7 @@ from .._formulas.position import Coordinates, PositionFunction
 from . import second_moments
 from .batch import Batch, product
 from .domain import CellGroup, Domain
-from .quadrature import Rule, base_rule, fine_rule
+from .quadrature import Rule, base_rule, fine_rule, norm_rule
 
 _POINTS_PER_BATCH = 2**15
 # A cell has a jump or a kink if its samples miss every quadratic by more than these fractions
@@ -102,6 +102,23 @@ def telling_samples(domain: Domain, f: CellFunction, hull: Hull) -> Samples:
     return Samples(np.concatenate(cells), list(np.concatenate(x, axis=1)), np.concatenate(shares))
 
 
+def samples_for_norms(domain: Domain) -> Iterator[tuple[Integers, Floats, Floats]]:
+    """A few cells at a time: their (m,) numbers, (d, q, m) points and (q, m) weights.
+
+    The last points have no weight. They lie just inside the corners, where an error is often largest.
+    """
+    for group in domain._cell_groups():
+        for batch in _batches(group, range(group.size), norm_rule(group.kind)):
+            points = np.concatenate([batch.points(), _inside_corners(batch, 1e-6)], axis=1)
+            weights = np.zeros(points.shape[1:])
+            weights[: len(batch.weights)] = batch.weights
+            yield batch.cells, points, weights
+
+
+def _inside_corners(batch: Batch, share: float) -> Floats:
+    return np.asarray(batch.corners + share * (batch.corners.mean(axis=1, keepdims=True) - batch.corners))
+
+
 class _Sampler:
     """Evaluates the function at (d, q, m) points in m cells, and keeps the range of all that it has seen."""
 
@@ -178,7 +195,7 @@ class _Projector:
         """Look again from just inside the corners, which clears the cells beside a jump on a face."""
         rough = [_NO_MEMBERS]
         for batch in _batches(group, suspects, base_rule(group.kind)):
-            inset = batch.corners + _INSET * (batch.corners.mean(axis=1, keepdims=True) - batch.corners)
+            inset = _inside_corners(batch, _INSET)
             values = self.data.inside(batch.points(), batch.cells)
             rough.append(batch.members[self._is_rough(group.kind, batch, values, inset, scale)])
         return np.concatenate(rough)

@@ -84,6 +84,14 @@ def fine_rule(kind: str) -> Rule:
     return _rule(kind, nodes)
 
 
+@cache
+def norm_rule(kind: str) -> Rule:
+    """One that integrates the size of an error to about 2%, though that has kinks in every cell."""
+    if kind == "quad":
+        return _rule(kind, _staggered(_gauss(3, pieces=3), _gauss(4, pieces=2)))
+    return fine_rule(POLYGON if kind == "triangle" else kind)
+
+
 def shapes_at(kind: str, points: Floats) -> Floats:
     """The shape functions, (q, k). A pyramid is a cube whose top has shrunk to a point."""
     if kind in SIMPLICES:

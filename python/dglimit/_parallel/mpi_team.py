@@ -124,7 +124,8 @@ class MpiTeam(Team):
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
         try:
-            yield
+            with super().together():
+                yield
         except BaseException as error:
             if hasattr(error, _KNOWN_TO_ALL):
                 raise

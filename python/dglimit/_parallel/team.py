@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeVar
 
 from .. import _core
-from .._base import Floats, Integers
+from .._base import Floats, Integers, within_memory
 
 T = TypeVar("T")
 Slots = Mapping[int, Integers]  # by the rank at the other end, which lists the same cells in the same order
@@ -84,7 +84,7 @@ class Team:
 
     def together(self) -> contextlib.AbstractContextManager[None]:
         """An error on one rank is raised on all. Every use of the other methods must lie within this."""
-        return contextlib.nullcontext()
+        return within_memory()
 
     def exchanging(self) -> contextlib.AbstractContextManager[None]:
         """Encloses each call in which a stepper exchanges halos. It starts only if no rank has failed."""

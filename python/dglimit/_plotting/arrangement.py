@@ -56,7 +56,7 @@ def labelled(solutions: Solutions) -> Labelled:
 
 
 def _scheme_of(u: Solution) -> str:
-    return u.scheme.name + ", degree 1" * (u.scheme._sweeps and u.scheme.degree == 1)
+    return u.scheme._label + ", degree 1" * (u.scheme._sweeps and u.scheme.degree == 1)
 
 
 def describe(u: Solution) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -71,6 +72,9 @@ class Scheme:
 
     degree: of "dc-split", 1 or 2. The default is 2, or 1 for a nonlinear flux, which takes no other.
     flux_limiter: "mcl", "fct" or None. For "fc", "fct" also sets the slope limiter's flux bounds.
+    slope_limiter: a function `f(mesh, averages, gradients)` that returns the gradients to use. It is called
+        for each tracer before each stage, in place of the preset's slope limiter. The mesh has
+        `neighbours`, `corner_offsets` and `corner_ranges` for it.
     bounds: the stencil that bounds a cell's average, or a global (lo, hi). A stencil is "vertex",
         "face", "x", "y", "z", or an integer label per cell for the neighbours of the same layer. The
         default is "vertex", except that "dc-split" then lets smooth extrema pass their local bounds.
@@ -93,6 +97,7 @@ class Scheme:
     sharpen: float
     numerical_flux: str | None
     degree: int | None = None
+    slope_limiter: Callable[..., Any] | None = None
 
     def __init__(
         self,
@@ -106,6 +111,7 @@ class Scheme:
         sharpen: float | bool = False,
         numerical_flux: str | None = None,
         degree: int | None = None,
+        slope_limiter: Callable[..., Any] | None = None,
     ) -> None:
         preset = PRESET_FLUX_LIMITERS[known_name(name, PRESET_FLUX_LIMITERS, "scheme")]
         if isinstance(flux_limiter, str) and flux_limiter == "preset":
@@ -120,6 +126,8 @@ class Scheme:
             raise DGLimitError(f"degree must be 1 or 2, not {degree!r}.")
         if degree == 2 and name != "dc-split":
             raise DGLimitError(f"{name!r} has no degree 2. Use 'dc-split' on a grid, or leave degree out.")
+        if slope_limiter is not None:
+            _check_slope_limiter(slope_limiter, name)
         if bounds is None and name != "dc-split":
             bounds = "vertex"
         vars(self).update(
@@ -132,13 +140,26 @@ class Scheme:
             sharpen=_sharpening(sharpen),
             numerical_flux=numerical_flux,
             degree=None if degree is None else int(degree),
+            slope_limiter=slope_limiter,
         )
-        if self.sharpen and name == "p1":
+        if self.sharpen and name == "p1" and slope_limiter is None:
             raise DGLimitError("sharpen needs a slope limiter to hold the slopes. Use it with 'dc'.")
 
     @property
     def _sweeps(self) -> bool:
         return self.name == "dc-split"
+
+    @property
+    def _compiled_slopes(self) -> str:
+        """The preset whose slope limiter the kernels run."""
+        return self.name if self.slope_limiter is None else "p1"
+
+    @property
+    def _label(self) -> str:
+        if self.slope_limiter is None:
+            return self.name
+        name = getattr(self.slope_limiter, "__name__", "").strip("<>") or "own slopes"
+        return name + (f" + {self.flux_limiter}" if self.flux_limiter else "")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scheme) and self._key() == other._key()
@@ -158,6 +179,23 @@ class Scheme:
 
 def as_scheme(scheme: Scheme | str) -> Scheme:
     return scheme if isinstance(scheme, Scheme) else Scheme(scheme)
+
+
+def _check_slope_limiter(given: object, name: str) -> None:
+    try:
+        inspect.signature(given).bind("mesh", "averages", "gradients")  # type: ignore[arg-type]
+    except TypeError:
+        raise DGLimitError(
+            f"slope_limiter must be a function f(mesh, averages, gradients), not {given!r}. For one of ours, "
+            "name its scheme, as in Scheme('sc')."
+        ) from None
+    except ValueError:  # a compiled function may have no signature
+        pass
+    if name == "dc-split":
+        raise DGLimitError(
+            "'dc-split' limits its slopes inside each sweep, so it takes no slope_limiter. Use 'dc' to have "
+            "yours with the MCL flux limiter, or 'p1' to have it alone."
+        )
 
 
 def _hashable(value: object) -> object:

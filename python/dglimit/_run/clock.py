@@ -34,9 +34,7 @@ class Clock:
         self.seconds = 0.0
         self._has_warned = False
         self._may_lose_load = model.is_consistent and bool(model.problem.wells)
-        with self._explaining(math.inf, dt):
-            model.follow(Span(0.0, 0.0))
-            self._core.prepare(0.0)
+        self._load_present()
         model.warn_of_divergence()
         if dt is not None and not model.has_levels and dt > model.limits(0.0).bounded * (1 + _ROUND_OFF):
             self._refuse_length(dt, 0.0)
@@ -71,6 +69,14 @@ class Clock:
             self._burst(math.inf if self._dt or not model.forcings else t + dt, self._dt, 1)
             self._core.settle()
 
+    def prepare_step(self) -> float:
+        """Load the present data, and return the length of a step that would suit them."""
+        self._load_present()
+        model = self._model
+        usual = min(self._core.courant * model.limits(model.stepper.t).automatic, self._core.longest_step)
+        self._core.prepare(model.stepper.t)
+        return (None if model.has_levels else self._dt) or (usual if math.isfinite(usual) else 1.0)
+
     def settle(self) -> None:
         """Finish the reactions of a run that was interrupted."""
         with self._explaining(math.inf, None):
@@ -93,6 +99,12 @@ class Clock:
                 f"The solution turned NaN or infinite {when}, in {where}. Use a smaller dt or a scheme with "
                 "limiters, and check that the source and the velocity's divergence let it stay finite."
             )
+
+    def _load_present(self) -> None:
+        t = self._model.stepper.t
+        with self._explaining(math.inf, self._dt):
+            self._model.follow(Span(t, t))
+            self._core.prepare(t)
 
     def _burst(self, t_end: float, given: float | None, steps: int) -> int:
         model, stepper = self._model, self._model.stepper
@@ -184,12 +196,10 @@ class Clock:
         limits = self._model.limits(t)
         if given or dt == self._core.longest_step:
             cause = "the given dt" if given else "the given max_dt"
-        elif dt > 0.2 * self._core.courant * limits.automatic:
+        elif dt > 0.2 * self._core.courant * limits.automatic or not (others := self._other_limits()):
             cause = f"set by {limits.where}"
         else:
-            cause = "set by how fast the data change" + " or diffuse" * bool(
-                self._model.problem._diffusivity_by_tracer
-            )
+            cause = f"set by {' or by '.join(others)}"
         with np.errstate(all="ignore"):
             count = np.float64(t_end - t) / dt
         raise DGLimitError(
@@ -197,6 +207,14 @@ class Clock:
             f"{self._max_steps:,}. Check the units of time and velocity, coarsen the smallest cells, or "
             "raise max_steps."
         )
+
+    def _other_limits(self) -> list[str]:
+        """What this problem has that can make a step far shorter than the flow does."""
+        model = self._model
+        found = [f"how fast the {forcing.what[4:]} changes" for forcing in model.forcings]
+        found += ["diffusion"] * bool(model.problem._diffusivity_by_tracer)
+        piles_up = model.flux is not None and math.isfinite(self._core.longest_piling_step(model.stepper.t))
+        return list(dict.fromkeys(found)) + ["how fast the flow piles the tracer up"] * piles_up
 
 
 def _rounded_down(step: float) -> str:

@@ -77,12 +77,19 @@ class Ledger:
             report = self._report(number, model.averages(number), convergence)  # first, to save memory
             averages, moments = model.state(number)
             gradients, second = np.hsplit(to_gradients(model.part, moments), [model.part.dim])
-            if model.scheme.name == "sc" and model.stepper.steps:  # the stepper limits before a stage
-                gradients = model.steppers.gradients(averages, gradients)
+            if model.stepper.steps:
+                gradients = self._as_limited(averages, gradients)
             tracers[name] = TracerState(
                 averages, gradients, report, second if model.scheme.degree == 2 else None, water, capacity
             )
         return tracers
+
+    def _as_limited(self, averages: Floats, gradients: Floats) -> Floats:
+        """These limiters act before a stage, so the last stage's slopes have not met them."""
+        model = self._model
+        if model.slope_rule:
+            return model.slope_rule.gradients(averages, gradients)
+        return model.steppers.gradients(averages, gradients) if model.scheme.name == "sc" else gradients
 
     def _review_gain(self) -> None:
         """It costs a few steps, so it is worked out again only when the run has doubled in length."""
@@ -108,7 +115,7 @@ class Ledger:
         minimum, maximum = model.range_of(averages)
         stepper = model.stepper
         return Report(
-            scheme=model.scheme.name,
+            scheme=model.scheme._label,
             integrator=model.integrator,
             cells=model.part.posed_on.n_cells,
             threads=int(model.part.team.max(model.threads)),

@@ -60,7 +60,7 @@ def compiled_scheme(scheme: Scheme, part: Part) -> _core.Scheme:
         bounds = _core.Stencil("global", lower=lower, upper=upper)
     else:
         bounds = _stencil("vertex" if scheme.bounds is None else scheme.bounds, part)
-    return _core.Scheme(scheme.name, scheme.flux_limiter or "none", bounds, slopes)
+    return _core.Scheme(scheme._compiled_slopes, scheme.flux_limiter or "none", bounds, slopes)
 
 
 def finite_bounds(bounds: GlobalBounds) -> tuple[float, float]:

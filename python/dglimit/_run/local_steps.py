@@ -26,6 +26,11 @@ def obstacle(problem: Problem, scheme: Scheme, integrator: str = INTEGRATOR) -> 
         )
     if scheme._sweeps:
         return "The rows of 'dc-split' have sweeps of their own. Leave local_steps out, or take 'dc'."
+    if scheme.slope_limiter is not None:
+        return (
+            "A slope_limiter is given all cells at one time, and with local steps they are at different "
+            "times. Leave local_steps out."
+        )
     if scheme.name == "fc" or (scheme.flux_limiter != "mcl" and scheme.name != "p0"):
         return (
             "Between steps of different lengths, only the MCL flux limiter keeps the bounds, and this "

@@ -37,6 +37,7 @@ from .._problem import Advection, CellData, GlobalBounds, Problem, Scheme
 from .capacity import Capacity, capacity_of, warn_of_drift
 from .fractions import check_sum, with_exact_sum
 from .limiters import finite_bounds, require_within_global_bounds
+from .slope_rule import SlopeRule
 from .steppers import Steppers, state_of, to_slopes
 
 _PAPER_GAMMA = 1000.0  # at unit speed on the unit square
@@ -72,6 +73,9 @@ class Model:
         self.names = problem._names
         self.steppers, self._quadrature, faces = Steppers(part), CellQuadrature(part), _faces_of(part)
         self.stepper = self.steppers.new(problem, scheme, integrator, threads)
+        self.slope_rule = None if scheme.slope_limiter is None else SlopeRule(scheme.slope_limiter, part)
+        if isinstance(self.stepper, _core.RungeKutta) and self.slope_rule:
+            self.stepper.set_slope_rule(self.slope_rule)
         self.clock = _core.Clock(self.stepper)
         self.boundary = Boundary(problem, part, faces.boundary(), self.stepper, self.clock)
         self.is_consistent = self.stepper.law.consistent = problem._is_consistent
@@ -144,7 +148,7 @@ class Model:
         self.may_drift = problem._capacity_has_time
         self.extent = part.domain._traits.extent
         self.clock.sharpening = 0.0 if scheme._sweeps else scheme.sharpen
-        if isinstance(self.stepper, _core.RungeKutta) and scheme.name == "dc-m":
+        if isinstance(self.stepper, _core.RungeKutta) and scheme._compiled_slopes == "dc-m":
             self.stepper.gamma = scheme.gamma or 0.0
             self.clock.gamma_per_speed = 0.0 if scheme.gamma else _PAPER_GAMMA / self.extent
 
@@ -178,7 +182,7 @@ class Model:
     def set_state(self, tracer: int, averages: Floats, moments: Floats) -> None:
         """Moments that the scheme lacks are dropped, and those that are missing are zero."""
         width = self.stepper.width - 1
-        if self.scheme.name == "p0":
+        if self.scheme._compiled_slopes == "p0":
             moments = np.zeros_like(moments)
         if moments.shape[1] < width:
             moments = np.pad(moments, ((0, 0), (0, width - moments.shape[1])))

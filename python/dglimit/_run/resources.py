@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
-from pathlib import Path
 
 from .. import _core
 from .._base import DGLimitError, positive_integer
+from .._base.memory import memory_limit, room_under_ulimit, shortage
 from .._parallel.team import Team
 from .._problem import Problem, Scheme
 
@@ -31,19 +30,13 @@ def require_memory(problem: Problem, scheme: Scheme, team: Team) -> None:
     dim, cells = problem.mesh.dim, problem.mesh.n_cells
     copies, velocities = (2, dim) if scheme._sweeps else (4, dim * 2 ** (dim - 1))  # the solution is one copy
     states = copies * math.comb(dim + (scheme.degree or 1), dim) * len(problem._names)
-    needed = 8 * (states + velocities + 2) * cells * team.ranks_on_machine / team.size
-    available = memory_limit()
-    if needed > available:
-        raise DGLimitError(
-            f"{cells:,} cells need about {needed / 1e9:,.1f} GB of memory on this machine, and it has "
-            f"{available / 1e9:,.1f} GB. Use fewer cells or tracers, or more machines with MPI."
-        )
-
-
-def memory_limit() -> int:
-    """In bytes: the machine's, or its container's if that is less."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
+    own = 8 * (states + velocities + 2) * cells / team.size
+    for needed, available, where, limit in (
+        (own * team.ranks_on_machine, memory_limit(), "on this machine", "it has"),
+        (own, room_under_ulimit(), "in this process", "ulimit leaves it"),
+    ):
+        if needed > available:
+            raise shortage(
+                f"{cells:,} cells need about {needed / 1e9:,.1f} GB of memory {where}",
+                f"{limit} {available / 1e9:,.1f} GB",
+            )

@@ -10,18 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import DGLimitError, Flags, Floats, Integers, PathLike, known_name, read_only, real_array
-from .._geometry import Domain, Grid, ModelGrid, second_moments
+from .._formulas.position import PositionFunction
+from .._geometry import Domain, Grid, ModelGrid, samples_for_norms, second_moments
 from .._inputs.cell_quadrature import CellQuadrature
 from .._io import results
 from .._parallel.part import Owned, Part
 from .._parallel.sharing import part_of
 from .._parallel.team import Team
-from .._problem import Scheme, cell_data
+from .._problem import CellData, Scheme, cell_data
 from .report import Report, combined
 from .steppers import Steppers, to_slopes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_POWERS = {"l1": 1.0, "l2": 2.0, "linf": np.inf}
+_EXACT = "The exact solution"
 
 
 class TracerState(NamedTuple):
@@ -164,25 +168,27 @@ class Solution:
                 )
             return self._values_at(array.reshape(-1, dim)).reshape(array.shape[:-1])[()]
 
-    def error(self, exact: Any, norm: str = "l1") -> float:
+    def error(self, exact: Any, norm: str = "l1", pointwise: bool = False) -> float:
         """The distance of the averages from those of a function, an array or a number.
 
-        "l1" and "l2" are integrals over the domain, and "linf" is the largest difference. A function
-        with a parameter `t` is taken at this solution's time. Land is left out.
+        With `pointwise`, that of the whole polynomials from the function itself. "l1" and "l2" are integrals
+        over the domain, and "linf" is the largest difference. A function with a parameter `t` is taken at
+        this solution's time. Land is left out.
         """
         with self._team.together():
-            known_name(norm, ("l1", "l2", "linf"), "norm")
-            part, what = self._part(), "The exact solution"
-            difference = np.abs(
-                self._only().averages
-                - CellQuadrature(part).averages_of(cell_data(self.mesh, exact, what), what, self.t)
-            )
+            power = _POWERS[known_name(norm, _POWERS, "norm")]
+            if pointwise not in (False, True):
+                raise DGLimitError(f"pointwise must be True or False, not {pointwise!r}.")
+            part, data = self._part(), cell_data(self.mesh, exact, _EXACT)
+            if pointwise:
+                sizes = self._pointwise_errors(data, power)
+            else:
+                sizes = np.abs(self._only().averages - CellQuadrature(part).averages_of(data, _EXACT, self.t))
             if (water := self._only().water) is not None:
-                difference[~water] = 0
+                sizes[~water] = 0
             if norm == "linf":
-                return part.team.max(float(difference.max(initial=0)))
-            power = 1 if norm == "l1" else 2
-            return float(part.integral(difference**power) ** (1 / power))
+                return part.team.max(float(sizes.max(initial=0)))
+            return float(part.integral(sizes**power) ** (1 / power))
 
     def bounded(self) -> Solution:
         """A copy with each slope cut back until the corner values lie within the averages around them.
@@ -209,7 +215,7 @@ class Solution:
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure | None:
         """Draw it, into the file `path` if given. `dglimit.plot.solution` lists the options."""
-        from .. import plot  # the one import that points upward
+        from .. import plot  # points upward, since plots are made from solutions
 
         return plot.solution(self, path, **options)
 
@@ -256,6 +262,25 @@ class Solution:
         inner = second_moments.basis(2 * grid._in_sides(cells, offsets))
         return np.asarray(values + np.sum(second[cells] * inner, axis=-1))
 
+    def _pointwise_errors(self, exact: CellData, power: float) -> Floats:
+        """Each cell's own norm, as a mean."""
+        if isinstance(exact, np.ndarray):
+            raise DGLimitError(
+                "A pointwise error needs the exact solution as a function, and an array holds only averages. "
+                "Give a function, or leave pointwise out."
+            )
+        part, sizes = self._part(), np.empty_like(self._only().averages)
+        function = PositionFunction(exact if callable(exact) else lambda *x: exact, _EXACT)
+        for cells, points, weights in samples_for_norms(part.cells) if part.size else ():
+            found = self._values_in(cells, np.moveaxis(points, 0, -1) - part.centroids_of(cells))
+            errors = np.abs(found - function(list(points.reshape(part.dim, -1)), self.t).reshape(found.shape))
+            sizes[cells] = (
+                errors.max(axis=0)
+                if power == np.inf
+                else np.sum(weights * errors**power, axis=0) ** (1 / power)
+            )
+        return sizes
+
     def _bounded(self, tracer: TracerState, steppers: Steppers) -> TracerState:
         averages, gradients, _, second, *_ = tracer
         if second is None:
@@ -273,6 +298,10 @@ class Solution:
                 f"There are {len(self._tracers)} tracers. Pick one, as in solution[{self.names[0]!r}]."
             )
         return self._tracers[self.names[0]]
+
+    def _holding(self, averages: Floats) -> Solution:
+        """With other values, to be drawn."""
+        return self._with({self.names[0]: self._only()._replace(averages=averages)})
 
     def _with(self, tracers: dict[str, TracerState]) -> Solution:
         other = copy.copy(self)

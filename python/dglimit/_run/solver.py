@@ -18,6 +18,7 @@ from . import restart, steady
 from .clock import Clock
 from .ledger import Ledger
 from .limiters import fitted_scheme
+from .limiting import Limiting, cuts_of, require_stages
 from .model import Model
 from .report import SWEEPS
 from .resources import require_memory, thread_count
@@ -155,6 +156,13 @@ class Solver:
                 checked.append(self._later_time(t, checked[-1]))
             self._model.flow.require_data_until(checked[-1])
         return map(self._solution_at, checked[1:])
+
+    def limiting(self) -> Limiting:
+        """What the limiters do to the present state, in the first stage of the next step."""
+        with self._team.together():
+            require_stages(model := self._model)
+            solution, dt = self.solution, self._clock.prepare_step()
+            return Limiting(solution, {name: cuts_of(model, i, dt) for i, name in enumerate(model.names)})
 
     def checkpoint(self, path: PathLike) -> None:
         """Save the state. An earlier file at `path` stays whole until the new one is."""

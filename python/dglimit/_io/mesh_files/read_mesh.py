@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..._base import DGLimitError
+from ..._base import DGLimitError, within_memory
 from ..._geometry import Mesh
 from ..._parallel.shared_mesh import SharedMesh
 from ..._parallel.sharing import team_of
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import xarray
 
 
+@within_memory()
 def read_mesh(
     source: str | os.PathLike[str] | meshio.Mesh | xarray.Dataset,
     *,
