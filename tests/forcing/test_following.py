@@ -183,7 +183,7 @@ def test_a_schedule_is_a_function_of_time():
         (lambda: supplied(1.0, 1, max_dt=0), "max_dt must be positive"),
         (lambda: supplied(1.0, 1, dt=0.1, cfl=0.5), "which dt replaces"),
         (lambda: supplied(1.0, 1, max_dt=1e-9), "the given max_dt"),
-        (lambda: supplied(lambda x, t: np.sin(1e4 * t), 1, max_steps=999), "how fast the data change"),
+        (lambda: supplied(lambda x, t: np.sin(1e4 * t), 1, max_steps=999), "how fast the source changes"),
         (lambda: supplied(lambda x, t: np.sqrt(0.5 - t), 1), "source gives NaN"),
     ],
 )

@@ -19,6 +19,7 @@ from dglimit._parallel import mpi_team, part
 from dglimit._parallel.shared_mesh import SharedMesh
 from dglimit._parallel.sharing import team_of
 from dglimit._run import resources
+from feature_table import FEATURES, REFUSED_UNDER_MPI, posed, solved
 from meshes import graded_mesh, perturbed_cells, perturbed_mesh
 from mpi4py import MPI
 from mpi4py.util import pkl5
@@ -71,6 +72,19 @@ def agree_from_both(domain, t_end, scheme="dc"):
 
 def samples():
     return dg.Grid((9, 8), periodic=(True, False)), perturbed_mesh("mixed2d", 6, periodic=(True, False))
+
+
+def every_feature():
+    for name in FEATURES:
+        if name in REFUSED_UNDER_MPI:
+            with pytest.raises(dg.DGLimitError, match=REFUSED_UNDER_MPI[name]):
+                solved(posed(name), Path(), comm=COMM)
+            continue
+        shared, run = solved(posed(name), Path(), comm=COMM)["dye"], posed(name)
+        run.chosen.update(afterwards=None, output=False)
+        serial = solved(run, None)["dye"]
+        assert shared.error(serial.averages, "linf") < (0.05 if name == "local steps" else 1e-12), name
+        assert shared.error(0.5, pointwise=True) == pytest.approx(serial.error(0.5, pointwise=True), rel=1e-3)
 
 
 def grids():

@@ -19,7 +19,8 @@ needs_mpi = pytest.mark.skipif(
 )
 CASES = {
     1: "grids meshes",
-    2: "grids meshes features forcing recorded_velocity steady pictures_and_netcdf errors machine sweeps",
+    2: "grids meshes features forcing recorded_velocity steady pictures_and_netcdf errors machine sweeps "
+    "every_feature",
     3: "grids meshes features solutions checkpoints output mesh_on_rank_zero errors amplified_round_off "
     "sweeps terms local_steps polygons model_output",
     4: "grids meshes schemes steady solutions checkpoints a_piece_of_triangles_alone large_messages sweeps",

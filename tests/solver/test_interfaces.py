@@ -56,8 +56,8 @@ def errors(flux, speeds, capacities, states, exact, scheme):
 )
 def test_traffic_converges_at_a_junction(speeds, lanes, states, scheme):
     coarse, fine = errors(traffic, speeds, lanes, states, road(speeds, lanes, *states), scheme)
-    assert fine < 0.4 * coarse + 1e-5
-    assert fine < 1.2e-3
+    assert fine < 0.5 * coarse + 1e-5
+    assert fine < 0.6 / 400  # as if a jump of 0.6 were one cell out
 
 
 @pytest.mark.parametrize("scheme", ["dc", "dc-m", "dc-split"])

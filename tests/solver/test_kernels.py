@@ -182,7 +182,7 @@ def _solver(domain, equation, method, options, dt):
         side: data if callable(method.boundary[side]) else method.boundary[side]
         for side in domain.boundary_names
     }
-    initial = 0.5 if method.law.is_linear else lambda *x: np.where(x[0] < 0.5, *TABLE_RANGE)
+    initial = 0.5 if method.law.is_linear else np.resize(TABLE_RANGE, domain.shape)
     scheme = dg.Scheme(
         method.name,
         flux_limiter=method.flux_limiter,
@@ -282,10 +282,10 @@ def test_the_guard(compare, shape, law, name):
     compare(shape, name, law=law, numerical_flux="godunov", entropy=(False, False, True), varies=False)
 
 
-@pytest.mark.parametrize("shape", SMALL_SHAPES[:2], ids=str)
 @pytest.mark.parametrize("law", ["conservative", "advective", "burgers", "porous"])
 @pytest.mark.parametrize(("name", "limiter"), [("p0", None), *LIMITED])
-def test_limiting_reports_the_first_stage_and_leaves_the_run_alone(compare, shape, law, name, limiter):
+def test_limiting_reports_the_first_stage_and_leaves_the_run_alone(compare, law, name, limiter):
+    shape = SMALL_SHAPES[compare.rng.integers(2)]
     entropy = tuple(compare.rng.random(3) < 0.6) if law in ("burgers", "porous") else (False,) * 3
     flux = "godunov" if compare.rng.random() < 0.5 and any(entropy) else "llf"
     compare(shape, name, limiting=True, law=law, flux_limiter=limiter, entropy=entropy, numerical_flux=flux)

@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from .._base import Floats
-from .._geometry import Domain
+from .._geometry import Domain, Grid, Mesh
 from .arrangement import Limits, Style
 from .charts import draw_chart
 from .fields import bounding_box, polyline
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .._run.solution import Solution
 
 _FLUXES, _SLOPES = "share of the antidiffusive flux, α", "share of the slope"
+_FAINT = 1e-3  # of the tracer's range. Most cuts are in tails that vary by less, where they hide the others
 
 
 def draw_cuts(figure: Figure, limiting: Limiting, style: Style) -> None:
@@ -45,6 +46,18 @@ def draw_cuts(figure: Figure, limiting: Limiting, style: Style) -> None:
         _draw_maps(figure, axes, limiting[name], name, style)
 
 
+def _notable(limiting: Limiting) -> tuple[Floats, Floats]:
+    """α and the flat slope factors, but 1 where the tracer is all but level."""
+    u, mesh = limiting._solution, limiting._solution.mesh
+    assert isinstance(mesh, Grid | Mesh)
+    lower, upper = mesh.corner_ranges(u.averages)
+    rises = np.abs(np.einsum("...ca,...a->...c", mesh.corner_offsets, u.gradients))
+    variation = np.maximum(upper - lower, rises).max(axis=-1).ravel()
+    shown = np.append(variation > _FAINT * np.ptp(u.averages), False)  # the last is the outside
+    alpha = np.where(shown[mesh.face_cells].any(axis=1), limiting.alpha, 1)
+    return alpha, np.where(shown[:-1], limiting.slope_factor.ravel(), 1)
+
+
 def _draw_lines(axes: list[Axes], limiting: Limiting, name: str, limits: Limits) -> None:
     u = limiting._solution
     order = np.argsort(centres := u.mesh.centroids[:, 0])
@@ -52,9 +65,10 @@ def _draw_lines(axes: list[Axes], limiting: Limiting, name: str, limits: Limits)
     axes[0].fill_between(centres[order], *bounds, step="mid", color="0.85", linewidth=0, label="bounds")
     axes[0].plot(*polyline(u), linewidth=1.4, label=name)
     axes[0].legend(frameon=False)
+    alpha, factors = _notable(limiting)
     for ax, x, shares, label in (
-        (axes[1], u.mesh.face_centroids[:, 0], limiting.alpha, "α"),
-        (axes[2], centres, limiting.slope_factor, "slope factor"),
+        (axes[1], u.mesh.face_centroids[:, 0], alpha, "α"),
+        (axes[2], centres, factors, "slope factor"),
     ):
         ax.vlines(x, shares, 1, color="tab:red", linewidth=1)
         ax.axhline(1, color="black", linewidth=0.8)
@@ -75,14 +89,15 @@ def _draw_maps(figure: Figure, axes: list[Axes], limiting: Limiting, name: str, 
             (draw_surface if ax.name == "3d" else draw_map)(ax, field, colours)
         ax.set_title(title, fontsize="medium", parse_math=False)
 
+    alpha, factors = _notable(limiting)
     draw(axes[0], u, values, name)
     if mesh.dim == 2:
-        _draw_faces(axes[1], mesh, limiting.alpha, shares)
+        _draw_faces(axes[1], mesh, alpha, shares)
     else:
         least = np.ones(mesh.n_cells + 1)  # the last is the outside
-        np.minimum.at(least, mesh.face_cells, limiting.alpha[:, None])
+        np.minimum.at(least, mesh.face_cells, alpha[:, None])
         draw(axes[1], u._holding(least[:-1]), shares, "the least α of a cell's faces")
-    draw(axes[2], u._holding(limiting.slope_factor.ravel()), shares, _SLOPES)
+    draw(axes[2], u._holding(factors), shares, _SLOPES)
     figure.colorbar(values, ax=axes[0], shrink=0.8, aspect=25)
     figure.colorbar(shares, ax=axes[1:], shrink=0.8, aspect=25)
 
