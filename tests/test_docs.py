@@ -9,7 +9,7 @@ from scripts import ROOT, run_script
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/**/*.md")])
 PYTHON_BLOCK = re.compile(r"^ *```python\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 CODE = re.compile(r"```.*?```|`[^`]*`", re.DOTALL)
-LOCAL_LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)")
+LOCAL_LINK = re.compile(r'(?:\]\(|src=")(?!\w+:)([^)#"\s]*)#?([^)"\s]*)')
 
 
 def read(page):
@@ -41,6 +41,14 @@ def test_the_code_runs(page, tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_lead_to_files(page):
-    targets = LOCAL_LINK.findall(CODE.sub("", read(page)))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_the_links_lead_to_files_and_headings(page):
+    for name, anchor in LOCAL_LINK.findall(CODE.sub("", read(page))):
+        target = page.parent / (name or page.name)
+        assert target.exists(), name
+        headings = re.findall(r"^#+ (.*)", read(target).lower(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings], name
+
+
+def test_the_gallery_shows_every_example():
+    listed = re.findall(r"\(\.\./examples/(\w+\.py)\)", read(ROOT / "docs/gallery.md"))
+    assert sorted(listed) == sorted(path.name for path in ROOT.glob("examples/[!_]*.py"))

@@ -44,7 +44,9 @@ def test_both_series_take_a_new_record_and_keep_the_old(name, tmp_path):
     xr.testing.assert_equal(found.isel(time=[0, 1]), xr.load_dataset(FOLDER / f"{name}.nc"))
     np.testing.assert_array_equal(found[tracer][2], u[tracer].averages)
     records = ElementTree.parse(folder / f"{name}.pvd").findall(".//DataSet")
-    assert [float(record.get("timestep")) for record in records] == found.time.values.tolist() == [*TIMES, 0.2]
+    assert (
+        [float(record.get("timestep")) for record in records] == found.time.values.tolist() == [*TIMES, 0.2]
+    )
     for record, averages in zip(records, found[tracer].values, strict=True):
         (values,) = meshio.read(folder / record.get("file")).cell_data[tracer]
         np.testing.assert_array_equal(values, averages.ravel())

@@ -31,7 +31,7 @@ def road(speeds, lanes, left, right):
 
 
 def errors(flux, speeds, capacities, states, exact, scheme):
-    """On two grids. A face just inside the narrow side puts the jump in its place, which bares other errors."""
+    """On two grids. A face just inside the narrow side puts the jump in its place."""
     found, at = [], 1e-6 * np.sign(speeds[1] - speeds[0])
     for n in 100, 400:
         grid = dg.Grid(n, -0.5 - at / n, 0.5 - at / n)
