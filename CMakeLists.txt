@@ -19,6 +19,8 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 
 add_compile_options(-Wall -Wextra -Wshadow -fno-math-errno)
+# Clang would warn of each `omp simd` that it declines, and of captures that only some instances use.
+add_compile_options("$<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed;-Wno-unused-lambda-capture>")
 if(DGLIMIT_WERROR)
   add_compile_options(-Werror)
 endif()

@@ -12,9 +12,10 @@ import numpy as np
 
 def scaled(mesh, averages, gradients, lower, upper):
     """The gradients, cut back until the value at each corner lies between `lower` and `upper`."""
-    rises = np.einsum("...ca,...a->...c", mesh.corner_offsets, gradients)
+    terms = mesh.corner_offsets * gradients[..., None, :]
+    rises = terms.sum(axis=-1)
     room = np.where(rises > 0, upper, lower) - averages[..., None]
-    is_real = abs(rises) > 1e-13 * abs(rises).max(axis=-1, keepdims=True)  # and not round-off
+    is_real = abs(rises) > 1e-13 * abs(terms).sum(axis=-1) + 1e-14 * abs(averages[..., None])  # not round-off
     factors = np.divide(room, rises, out=np.ones_like(rises), where=is_real)
     return factors.min(axis=-1, keepdims=True).clip(0, 1) * gradients
 

@@ -9,7 +9,8 @@
 namespace dglimit {
 namespace {
 
-// Divergence may change a capacity, or a tracer that also reacts, by this share in one step.
+// Divergence may change a capacity, or a tracer that also reacts, by this share in one step. It may take a
+// value as far beyond the tables of a nonlinear flux, which grow only between steps.
 constexpr double usual_swelling = 0.05, most_swelling = 0.5;
 // The levels take data as it is at a step's middle, so it may change by only this share within the step.
 constexpr double most_change = 0.1;
@@ -20,6 +21,13 @@ constexpr double usual_reaction = 0.05;
 constexpr Index steps_between_looks = 128;
 // In steps of the whole mesh: what starting a step on levels costs, and working out the flow's limits.
 constexpr double start_cost = 0.2, limits_cost = 3.5;
+
+// In widths of the tables, per unit of div v and of time.
+double escape_rate(const Law& law, std::size_t term) {
+  if (!law.nonlinear) return 0;
+  const auto& rows = law.terms[term].table.g.rows;
+  return std::max(std::abs(rows[1][0]), std::abs(rows.back()[0])) / law.data_range;
+}
 
 }  // namespace
 
@@ -69,11 +77,14 @@ void Clock::survey_levels(double t) {
   }
 
   double swelling = 0, shore_step = Watch::never;
-  if (storage || (source && !stepper_.law.advective && source->reacts(t))) {
+  const Law& law = stepper_.law;
+  double speed = flow.at(t).relative_divergence() > real_divergence ? escape_rate(law, 0) : 0;
+  if (storage || (source && !law.advective && source->reacts(t)))
+    speed = std::max(speed, law.nonlinear ? law.terms[0].table.max_speed : 1);
+  if (speed > 0) {
     std::vector<double> divergences = flow.divergences(t);
     for (const WellCell& cell : stepper_.well_cells)
       divergences[cell.cell] -= cell.pumping().net() / cell.volume;
-    const double speed = stepper_.law.nonlinear ? stepper_.law.terms[0].table.max_speed : 1;
     for (std::size_t cell = 0; cell < steps.size(); ++cell) {
       const double capacity = stepper_.capacity_at(layout.slots[cell]);
       if (capacity < shallow) {
@@ -86,6 +97,9 @@ void Clock::survey_levels(double t) {
     swelling = -least[0];
     shore_step = least[1];
   }
+  for (std::size_t m = 0; m < flow.other_terms.size(); ++m)
+    swelling +=
+        escape_rate(law, 1 + m) * flow.other_terms[m]->fields.at(0)->divergence / stepper_.least_capacity();
   local.swelling = swelling;
   // Shallow cells are moved once in a step, so they must lie on its first level.
   local.cap = swelling > 0 ? std::min(shore_step, usual_swelling / swelling) : shore_step;

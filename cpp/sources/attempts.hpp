@@ -111,7 +111,7 @@ class Attempts {
     system_->derivatives(tau, values_, jacobian_);
     limit_step();
     factorise();
-    auto& [k1, k2, k3] = stages_;
+    auto &k1 = stages_[0], &k2 = stages_[1], &k3 = stages_[2];
     solve_stage(k1, first_rates, 0.5, [](int /*k*/, Index /*i*/) { return Real{}; });
     solve_stage(k2, first_rates, 1.5, [&](int k, Index i) { return 4 * load(k1[k] + i); });
     const auto lead = [&](int k, Index i) { return load(k1[k] + i) - load(k2[k] + i); };

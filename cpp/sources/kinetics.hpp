@@ -196,8 +196,8 @@ class Kinetics {
       const Real straight = abs(load(attempts_.first_rates[k] + i)) * load(system_->pace + i);
       const Real stride = accuracy_[k].stride(load(attempts_.u[k] + i)) + 1e-4 * max(straight, change) +
                           load(loosened_[k] + i);
-      most = (4 * change > straight * load(attempts_.h + i)) & (straight > 0) ? max(change / stride, most)
-                                                                              : most;
+      most = ((4 * change > straight * load(attempts_.h + i)) & (straight > 0)) ? max(change / stride, most)
+                                                                                : most;
     }
     return most;
   }

@@ -168,7 +168,7 @@ struct Accuracy {
   // running out, so that a sink such as −(u > 0) stays on until then.
   DGLIMIT_INLINE Real least(Real u, Real rate) const {
     return u > 0 ? splat(floor + just_above_zero)
-                 : ((u >= -round_off()) & (rate >= 0) ? splat(floor) : splat(none));
+                 : (((u >= -round_off()) & (rate >= 0)) ? splat(floor) : splat(none));
   }
 };
 

@@ -130,3 +130,15 @@ def test_buckley_leverett_converges_in_two_rocks(flux, permeabilities, porositie
     coarse, fine = errors(flux, permeabilities, porosities, states, exact, scheme)
     assert fine < 0.45 * coarse
     assert fine < 2e-3
+
+
+@pytest.mark.parametrize("walled", [False, True])
+def test_a_queue_stops_at_the_jam_with_local_steps_too(walled):
+    mesh = dg.Grid.from_edges(np.linspace(-1, 1, 41), np.linspace(0, 1, 41) ** 2).to_mesh()
+    flux = (
+        dg.Flux(lambda u: (0, -traffic(u))) if walled else dg.Flux(traffic, lambda x, y: (1.0 * (x < 0), 0))
+    )
+    problem = dg.Problem(mesh, flux, 0.1, {"ymin": "wall", "default": "extrapolate"})
+    peaks = [u.report.maximum for u in dg.Solver(problem, local_steps=True).snapshots([0.05, 0.5, 1])]
+    assert max(peaks) < 1.001
+    assert peaks[-1] == pytest.approx(1, abs=0.01)

@@ -58,6 +58,13 @@ def test_the_vertex_limiter_in_python_is_sc(domain, periodic):
         assert_same(stepped(problem, own, 4), stepped(problem, dg.Scheme("sc", flux_limiter=fluxes), 4))
 
 
+def test_it_is_sc_on_a_plateau_of_regular_triangles_where_rises_cancel():
+    mesh = dg.Grid((20, 20)).to_mesh(simplices=True)
+    problem = dg.Problem(mesh, dg.Advection((1, 0.4)), lambda x, y: np.hypot(x - 0.3, y - 0.4) < 0.2, 0.0)
+    own = dg.Scheme("sc", slope_limiter=EXAMPLE["vertex_based"])
+    assert_same(dg.solve(problem, 0.3, own), dg.solve(problem, 0.3, "sc"))
+
+
 @pytest.mark.parametrize("equation", [dg.Burgers(), dg.BuckleyLeverett(0.5), dg.KPP()], ids=repr)
 def test_it_is_sc_for_nonlinear_fluxes_too(equation):
     problem = carried(perturbed_mesh("mixed2d", 6), equation)
@@ -277,3 +284,6 @@ def test_a_pointwise_error_takes_a_number_but_no_array():
     assert u.error(0.0, "l2", pointwise=True) == pytest.approx(3**-0.5)
     with pytest.raises(dg.DGLimitError, match="as a function"):
         u.error(u.averages, pointwise=True)
+    with pytest.raises(dg.DGLimitError, match="To compare two solutions"):
+        u.error(u)
+    assert u.error(lambda *x: u.sample(np.stack(x, axis=-1)), pointwise=True) == 0

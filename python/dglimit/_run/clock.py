@@ -194,18 +194,20 @@ class Clock:
 
     def _refuse_number(self, dt: float, t: float, t_end: float, given: float | None) -> NoReturn:
         limits = self._model.limits(t)
+        remedy = "Check the units of time and velocity, coarsen the smallest cells"
         if given or dt == self._core.longest_step:
-            cause = "the given dt" if given else "the given max_dt"
+            cause, remedy = "the given dt" if given else "the given max_dt", "Lengthen it"
         elif dt > 0.2 * self._core.courant * limits.automatic or not (others := self._other_limits()):
             cause = f"set by {limits.where}"
         else:
-            cause = f"set by {' or by '.join(others)}"
+            cause, remedy = f"set by {' or by '.join(others)}", "Check the units of time and of the data"
+        if self._core.courant < 1:
+            cause += f", times cfl = {self._core.courant:g}"
         with np.errstate(all="ignore"):
-            count = np.float64(t_end - t) / dt
+            count = np.ceil(np.float64(t_end - t) / dt)
         raise DGLimitError(
             f"This run would take about {count:.3g} more steps of {dt:.3g} ({cause}), over the limit of "
-            f"{self._max_steps:,}. Check the units of time and velocity, coarsen the smallest cells, or "
-            "raise max_steps."
+            f"{self._max_steps:,}. {remedy}, or raise max_steps."
         )
 
     def _other_limits(self) -> list[str]:

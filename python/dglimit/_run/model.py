@@ -285,8 +285,9 @@ class Model:
         elif self.part.team.rank == 0:
             warn(
                 f"The velocity is not divergence-free here (|div v| reaches {self.clock.worst_divergence:.2g}"
-                f"{walls}), so the values can leave their bounds. Use a StreamFunction or divergence-free "
-                f"face fluxes{'' if self.flux else advective}."
+                f"{walls}), so the values can leave their bounds. Unless that is meant, use "
+                f"{'a StreamFunction or ' * (self.part.dim == 2)}divergence-free face fluxes"
+                f"{'' if self.flux else advective}."
             )
 
     def _set_up_law(self) -> list[Any]:

@@ -177,6 +177,11 @@ class Solution:
         """
         with self._team.together():
             power = _POWERS[known_name(norm, _POWERS, "norm")]
+            if isinstance(exact, Solution):
+                raise DGLimitError(
+                    "To compare two solutions, give other.averages on the same mesh, or else a function "
+                    "such as lambda *x: other.sample(np.stack(x, axis=-1))."
+                )
             if pointwise not in (False, True):
                 raise DGLimitError(f"pointwise must be True or False, not {pointwise!r}.")
             part, data = self._part(), cell_data(self.mesh, exact, _EXACT)
