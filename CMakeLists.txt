@@ -62,6 +62,9 @@ endfunction()
 # Its loops for each way of flow must round alike.
 set_property(SOURCE cpp/split/advection_passes.cpp APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=off)
 
+# Clang warns that its lambdas pass arrays of vectors in memory. No other file calls them.
+set_property(SOURCE cpp/sources/source_passes.cpp APPEND PROPERTY COMPILE_OPTIONS -Wno-psabi)
+
 string(REGEX MATCH "x86_64|AMD64" x86 "${CMAKE_SYSTEM_PROCESSOR}")
 set(avx2_flags -mavx2 -mfma -mtune=skylake)
 if(DGLIMIT_SANITIZE AND x86)
