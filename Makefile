@@ -16,7 +16,11 @@ export PATH := $(BIN):$(PATH)
 SOURCES := pyproject.toml CMakeLists.txt bench/CMakeLists.txt $(wildcard bench/*.[ch]pp examples/cpp/*) \
            $(shell find cpp python -name __pycache__ -prune -o -print)
 CPP_FILES := $(shell find cpp bench examples tests -name '*.[ch]pp')
-TIDY_FILES ?= $(filter %.cpp,$(CPP_FILES))
+# Each folder's plain files are checked as one, which reads their headers once. The analyzer looks into the
+# includes of a file whose name holds "UnifiedSource".
+PLAIN_FILES := $(filter-out %passes.cpp,$(wildcard cpp/*/*.cpp))
+UNITS := $(patsubst cpp/%/,build/tidy/UnifiedSource-%.cpp,$(sort $(dir $(PLAIN_FILES))))
+TIDY_FILES ?= $(UNITS) $(filter-out $(PLAIN_FILES),$(filter %.cpp,$(CPP_FILES)))
 
 # $(call build,folder,options). Without isolation, the build folder stays valid from one run to the next.
 build = $(PIP) --no-build-isolation --config-settings=build-dir=$(1) \
@@ -50,8 +54,11 @@ lint: $(VENV)/has-linters $(VENV)/has-extra-test $(VENV)/has-extra-mpi ## check 
 # The wheel of clang-tidy has no omp.h, so it borrows the compiler's. The passes are read as vector code.
 tidy_flags = -std=c++20 -fopenmp -Icpp -isystem build/tidy \
              $(if $(filter cpp/%passes.cpp,$(1)),-DDGLIMIT_ISA=baseline -DDGLIMIT_LANES=2)
-tidy: $(VENV)/has-linters ## run clang-tidy, on all the C++ or on TIDY_FILES
-	@mkdir -p build/tidy
+build/tidy/UnifiedSource-%.cpp: FORCE
+	@mkdir -p $(@D)
+	@printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' $(patsubst cpp/%,%,$(filter cpp/$*/%,$(PLAIN_FILES))) > $@
+
+tidy: $(VENV)/has-linters $(UNITS) ## run clang-tidy, on all the C++ or on TIDY_FILES
 	@ln -sf "$$($(CXX) -print-file-name=include)/omp.h" build/tidy/
 	@includes=$$($(BIN)/python -m pybind11 --includes | sed 's/-I\//-isystem \//g'); \
 	  printf '%s\n' $(foreach file,$(TIDY_FILES),"$(file) -- $(call tidy_flags,$(file)) $$includes") | \

@@ -6,7 +6,7 @@
 namespace dglimit {
 namespace {
 
-constexpr double round_off = 4 * std::numeric_limits<double>::epsilon();
+constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
 // Water is followed through a chain of at most this many cells in a step.
 constexpr int longest_chain = 2000;
 // Only water that circles through nearly dry cells needs more rounds than its chain is long.
@@ -203,7 +203,7 @@ void Shallows::mix(double dt, int tracer) {
       const double own = state(member.slot, 0), water = member.mass + member.entering;
       next[i] = member.is_closed && water > 0 ? own + (gain(member, tracer, dt) / water) : own;
       moves = moves || std::abs(next[i] - values(member.slot, 0)) >
-                           stepper_.negligible(tracer) + (round_off * std::abs(next[i]));
+                           stepper_.negligible(tracer) + (rounding * std::abs(next[i]));
     }
     if (stepper_.halo().sum(moves ? 1 : 0) == 0) break;
     for (std::size_t i = 0; i < members_.size(); ++i) values(members_[i].slot, 0) = next[i];

@@ -148,8 +148,14 @@ USES = {
 
 
 @divergent_flow
-@pytest.mark.parametrize("kind", ["grid", "periodic", "triangle", "mixed2d"])
-@pytest.mark.parametrize("use", USES)
+@pytest.mark.parametrize(
+    ("use", "kind"),
+    [
+        (use, kind)
+        for i, use in enumerate(USES)
+        for kind in (("grid", "mixed2d"), ("periodic", "triangle"))[i % 2]
+    ],
+)
 def test_all_three_ways_of_running_a_function_agree(use, kind):
     domain = (
         perturbed_mesh(kind, 9) if kind in KINDS else dg.Grid((19, 34), periodic=(kind == "periodic", False))

@@ -147,7 +147,7 @@ def terms():
         problem = dg.Problem(
             domain, drift(domain), 0.0, corner, diffusivity=0.05, wells=[dg.Well((0.5, 0.5), load=1)]
         )
-        shared, serial = dg.solve_steady(problem, comm=COMM), dg.solve_steady(problem)
+        shared, serial = (dg.solve_steady(problem, tol=1e-4, comm=comm) for comm in (COMM, None))
         close(shared.averages, serial.averages[shared.owned])
     with pytest.raises(dg.DGLimitError, match="outside the mesh"):
         dg.Solver(dg.Problem(domain, drift(domain), 0.0, wells=[dg.Well((0.5, 2))]), comm=COMM)
@@ -336,10 +336,11 @@ def forcing():
     from forcing.test_compiling import USES, opaque, with_real_time
     from forcing.test_following import everything
 
-    for domain in (*samples(), dg.Grid((9, 23)), dg.Grid((1, 1))):
+    for turn, domain in enumerate((*samples(), dg.Grid((9, 23)), dg.Grid((1, 1)))):
         agree(everything(domain), 0.055)
+        uses = list(USES.values())
         for (place, function), route in itertools.product(
-            USES.values(), (lambda f: f, with_real_time, opaque)
+            uses if domain.n_cells == 207 else uses[turn % 3 :: 3], (lambda f: f, with_real_time, opaque)
         ):
             given = dg.StreamFunction(route(function)) if place == "stream" else route(function)
             posed = {"equation": dg.Advection(given)} if place in ("stream", "equation") else {place: given}

@@ -17,13 +17,13 @@ needs_mpi = pytest.mark.skipif(
     not (MPIEXEC and all(map(importlib.util.find_spec, ("mpi4py", "pymetis")))),
     reason="needs mpiexec, mpi4py and pymetis",
 )
+# With more ranks than cores every message is slow, so a case runs on the fewest that can show its faults.
 CASES = {
     1: "grids meshes",
     2: "grids meshes features forcing recorded_velocity steady pictures_and_netcdf errors machine sweeps "
-    "every_feature",
-    3: "grids meshes features solutions checkpoints output mesh_on_rank_zero errors amplified_round_off "
-    "sweeps terms local_steps polygons model_output",
-    4: "grids meshes schemes steady solutions checkpoints a_piece_of_triangles_alone large_messages sweeps",
+    "every_feature amplified_round_off",
+    3: "meshes features terms solutions output mesh_on_rank_zero errors local_steps polygons model_output",
+    4: "grids schemes steady checkpoints a_piece_of_triangles_alone large_messages sweeps",
 }
 
 

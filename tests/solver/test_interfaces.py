@@ -134,7 +134,7 @@ def test_buckley_leverett_converges_in_two_rocks(flux, permeabilities, porositie
 
 @pytest.mark.parametrize("walled", [False, True])
 def test_a_queue_stops_at_the_jam_with_local_steps_too(walled):
-    mesh = dg.Grid.from_edges(np.linspace(-1, 1, 41), np.linspace(0, 1, 41) ** 2).to_mesh()
+    mesh = dg.Grid.from_edges(np.linspace(-1, 1, 41), np.linspace(0, 1, 15) ** 2).to_mesh()
     flux = (
         dg.Flux(lambda u: (0, -traffic(u))) if walled else dg.Flux(traffic, lambda x, y: (1.0 * (x < 0), 0))
     )

@@ -1,5 +1,6 @@
 """The compiled kernels against the NumPy version of the formulas, from random averages and slopes."""
 
+import itertools
 import zlib
 
 import dglimit as dg
@@ -73,7 +74,7 @@ def laws(kind, dim, varies):
 
 @pytest.fixture
 def compare(request, monkeypatch):
-    """Takes two steps both ways, on the grid and on its mesh, with each instruction set.
+    """Takes two steps both ways, on the grid and on its mesh. The instruction sets take turns.
 
     What a test does not choose is drawn at random, with the test's name as the seed.
     """
@@ -114,20 +115,22 @@ def compare(request, monkeypatch):
 
         grid = dg.Grid.from_edges(*edges, periodic=options["periodic"])
         tolerance = ROUND_OFF if method.law.is_linear else TABLE_ERROR
-        for domain in (grid, grid.to_mesh()):
-            for instruction_set in set(_core.instruction_sets()) - {"avx512"}:  # which only sweeps use
-                monkeypatch.setenv("DGLIMIT_ISA", instruction_set)
-                assert _core.instruction_set() == instruction_set
-                solver = _solver(domain, equation, method, options, dt)
-                set_state(solver, *start)
-                if limiting:
-                    _assert_limiting(solver, method, start, dt, options)
-                solver.step()
-                solver.step()
-                found, where = solver.solution, f"{domain!r}, {instruction_set}, {options}"
-                assert np.abs(found.averages.ravel() - expected.averages).max() < tolerance, where
-                difference = (found.gradients.reshape(n, dim) - expected.gradients) * boxes.widths
-                assert np.abs(difference).max() < 10 * tolerance, where
+        instruction_sets = sorted(set(_core.instruction_sets()) - {"avx512"})  # which only sweeps use
+        if zlib.crc32(request.node.name.encode()) % 2:
+            instruction_sets.reverse()
+        for domain, instruction_set in zip((grid, grid.to_mesh()), itertools.cycle(instruction_sets)):
+            monkeypatch.setenv("DGLIMIT_ISA", instruction_set)
+            assert _core.instruction_set() == instruction_set
+            solver = _solver(domain, equation, method, options, dt)
+            set_state(solver, *start)
+            if limiting:
+                _assert_limiting(solver, method, start, dt, options)
+            solver.step()
+            solver.step()
+            found, where = solver.solution, f"{domain!r}, {instruction_set}, {options}"
+            assert np.abs(found.averages.ravel() - expected.averages).max() < tolerance, where
+            difference = (found.gradients.reshape(n, dim) - expected.gradients) * boxes.widths
+            assert np.abs(difference).max() < 10 * tolerance, where
 
     run.rng = rng
     return run

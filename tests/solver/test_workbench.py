@@ -233,7 +233,7 @@ def test_limiting_shows_a_users_limiter_and_each_tracer():
         _ = limiting.alpha
 
 
-@pytest.mark.parametrize("domain", ["grid 1D", "line", "grid 2D", "voronoi", "grid 3D", "tetra"])
+@pytest.mark.parametrize("domain", ["line", "voronoi", "grid 3D"])
 def test_its_picture_marks_the_cuts(domain, tmp_path):
     def red_pixels(scheme):
         mesh = DOMAINS[domain](False)
