@@ -212,8 +212,7 @@ class Mesh(Surrounded):
         return self._arrays.vertex_of_node
 
     def _boundary_nodes(self) -> Integers:
-        nodes = self._arrays.face_nodes[self._arrays.outer_faces()]
-        return np.where(nodes < 0, nodes[:, :1], nodes)
+        return self._arrays.face_corner_nodes(self._arrays.outer_faces())
 
     def _covariance(self) -> Floats:
         return self._arrays.covariance

@@ -49,10 +49,14 @@ class MeshArrays:
     def area_vectors(self, faces: Integers | slice) -> Floats:
         return np.asarray(self.face_normals[faces].sum(axis=1))
 
-    def face_corners(self, faces: Integers | slice) -> Floats:
-        """Positions (m, Q, d), in which a triangle repeats its first corner."""
+    def face_corner_nodes(self, faces: Integers | slice) -> Integers:
+        """(m, Q), in which a triangle repeats its first corner."""
         nodes = self.face_nodes[faces]
-        return self.points[np.where(nodes < 0, nodes[:, :1], nodes)]
+        return np.where(nodes < 0, nodes[:, :1], nodes)
+
+    def face_corners(self, faces: Integers | slice) -> Floats:
+        """Their positions, (m, Q, d)."""
+        return self.points[self.face_corner_nodes(faces)]
 
     def face_centroids(self, faces: Integers | slice) -> Floats:
         weights = np.linalg.norm(self.face_normals[faces], axis=2)

@@ -86,7 +86,7 @@ def fine_rule(kind: str) -> Rule:
 
 @cache
 def norm_rule(kind: str) -> Rule:
-    """One that integrates the size of an error to about 2%, though that has kinks in every cell."""
+    """One that integrates the size of an error to about 3%, though that has kinks in every cell."""
     if kind == "quad":
         return _rule(kind, _staggered(_gauss(3, pieces=3), _gauss(4, pieces=2)))
     return fine_rule(POLYGON if kind == "triangle" else kind)

@@ -34,7 +34,9 @@ class Clock:
         self.seconds = 0.0
         self._has_warned = False
         self._may_lose_load = model.is_consistent and bool(model.problem.wells)
-        self._load_present()
+        with self._explaining(math.inf, dt):
+            model.follow(Span(0.0, 0.0))
+            self._core.prepare(0.0)
         model.warn_of_divergence()
         if dt is not None and not model.has_levels and dt > model.limits(0.0).bounded * (1 + _ROUND_OFF):
             self._refuse_length(dt, 0.0)
@@ -71,10 +73,11 @@ class Clock:
 
     def prepare_step(self) -> float:
         """Load the present data, and return the length of a step that would suit them."""
-        self._load_present()
-        model = self._model
-        usual = min(self._core.courant * model.limits(model.stepper.t).automatic, self._core.longest_step)
-        self._core.prepare(model.stepper.t)
+        model, t = self._model, self._model.stepper.t
+        with self._explaining(math.inf, self._dt):
+            model.follow(Span(t, t))
+            usual = min(self._core.courant * model.limits(t).automatic, self._core.longest_step)
+            self._core.prepare(t)
         return (None if model.has_levels else self._dt) or (usual if math.isfinite(usual) else 1.0)
 
     def settle(self) -> None:
@@ -99,12 +102,6 @@ class Clock:
                 f"The solution turned NaN or infinite {when}, in {where}. Use a smaller dt or a scheme with "
                 "limiters, and check that the source and the velocity's divergence let it stay finite."
             )
-
-    def _load_present(self) -> None:
-        t = self._model.stepper.t
-        with self._explaining(math.inf, self._dt):
-            self._model.follow(Span(t, t))
-            self._core.prepare(t)
 
     def _burst(self, t_end: float, given: float | None, steps: int) -> int:
         model, stepper = self._model, self._model.stepper

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import copy
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
-from .._base import DGLimitError, Floats, PathLike, read_only
+from .._base import DGLimitError, Floats, Integers, PathLike, read_only
 from .._formulas.state import Term
 from .._geometry import Grid
 from .._inputs.flux import TabulatedFlux, hull
@@ -64,9 +63,7 @@ class Limiting:
 
     def __getitem__(self, name: str) -> Limiting:
         """That of one tracer."""
-        other = copy.copy(self)
-        other._solution, other._tracers = self._solution[name], {name: self._tracers[name]}
-        return other
+        return Limiting(self._solution[name], {name: self._tracers[name]})
 
     def __repr__(self) -> str:
         cuts = [
@@ -107,18 +104,25 @@ def require_stages(model: Model) -> _core.RungeKutta:
     return model.stepper
 
 
-def cuts_of(model: Model, tracer: int, dt: float) -> _Cuts:
-    """The data of the present time must have been loaded."""
-    part, mesh = model.part, model.part.domain
-    by_side, lower, upper, slopes, production = require_stages(model).limiting(tracer, dt, _tabulated(model))
-    layout = model.steppers.layout
+def cuts_of(model: Model, stepper: _core.RungeKutta, dt: float) -> dict[str, _Cuts]:
+    """By tracer. The data of the present time must have been loaded."""
+    layout, mesh, law = model.steppers.layout, model.part.domain, _tabulated(model)
     if isinstance(layout, _core.MeshLayout):
         sides = layout.sides()
     else:
         assert isinstance(mesh, Grid)
         sides = mesh._cell_sides().ravel()
+    return {
+        name: _as_users_see_it(model, tracer, sides // 2, stepper.limiting(tracer, dt, law))
+        for tracer, name in enumerate(model.names)
+    }
+
+
+def _as_users_see_it(model: Model, tracer: int, faces: Integers, recorded: list[Floats]) -> _Cuts:
+    part, mesh = model.part, model.part.domain
+    by_side, lower, upper, slopes, production = recorded
     alpha = np.ones(mesh.n_faces)
-    alpha[sides // 2] = by_side
+    alpha[faces] = by_side
 
     averages, given = model.state(tracer)
     before, after = (

@@ -160,9 +160,8 @@ class Solver:
     def limiting(self) -> Limiting:
         """What the limiters do to the present state, in the first stage of the next step."""
         with self._team.together():
-            require_stages(model := self._model)
-            solution, dt = self.solution, self._clock.prepare_step()
-            return Limiting(solution, {name: cuts_of(model, i, dt) for i, name in enumerate(model.names)})
+            stepper, solution = require_stages(self._model), self.solution
+            return Limiting(solution, cuts_of(self._model, stepper, self._clock.prepare_step()))
 
     def checkpoint(self, path: PathLike) -> None:
         """Save the state. An earlier file at `path` stays whole until the new one is."""
