@@ -79,7 +79,7 @@ class SweepKernel {
     const auto stretches_from = [&](Index begin) {
       const Index room = band.end - begin - grain;
       Bundle found = bundle;
-      found.spacing = round_up((room + lanes - 1) / lanes, grain);
+      found.spacing = std::min(round_up((room + lanes - 1) / lanes, grain), room / grain * grain);
       found.lines = room < 2 * grain ? 1 : static_cast<int>(room / found.spacing);
       if (room < 2 * grain) found.spacing = band.end - begin;
       return found;
