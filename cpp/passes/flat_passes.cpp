@@ -37,10 +37,7 @@ class VectorFlatPasses final : public FlatPasses {
         least[1] = min(-ratio, least[1]);
         least[2] = min(factor > 0 ? own : splat(unbounded), least[2]);
       }
-      for (int i = 0; i < 3; ++i) {
-        double& found = by_chunk[begin / chunk_size].at(i);
-        for (int lane = 0; lane < lanes; ++lane) found = std::min(found, lane_of(least[i], lane));
-      }
+      by_chunk[begin / chunk_size] = {least_lane(least[0]), least_lane(least[1]), least_lane(least[2])};
     });
     std::array<double, 3> least = none;
     for (const auto& part : by_chunk) {
@@ -50,6 +47,13 @@ class VectorFlatPasses final : public FlatPasses {
   }
 
  private:
+  // By value, so that the caller's running minima stay in registers.
+  static double least_lane(Real values) {
+    double least = lane_of(values, 0);
+    for (int lane = 1; lane < lanes; ++lane) least = std::min(least, lane_of(values, lane));
+    return least;
+  }
+
   template <class Result>
   static void scale(const FractionRows& fractions, int threads, const Result& result) {
     parallel_chunks(fractions.end - fractions.begin, threads, [&](Index begin, Index end) {
