@@ -4,6 +4,7 @@ import dglimit as dg
 import numpy as np
 import pytest
 from polygon_meshes import FAMILIES, SIDES, polygon_mesh, quadtree, voronoi
+from scipy.spatial import Delaunay
 from solver.support import EVERY_SCHEME, SCHEMES, ball, drift, rotation, set_state, stepped
 
 every_family = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.__name__)
@@ -18,15 +19,32 @@ def swirl(x, y):
     return np.sin(2 * np.pi * x + 1) * np.cos(2 * np.pi * y + 2) / 6
 
 
-def order(error_on):
-    coarse, fine = (error_on(polygon_mesh(voronoi, n, periodic=True)) for n in (20, 40))
+def order(error_on, sizes=(20, 40)):
+    coarse, fine = (error_on(polygon_mesh(voronoi, n, periodic=True)) for n in sizes)
     return np.log2(coarse / fine)
 
 
-@pytest.mark.parametrize("scheme", ["p1", "dc", "sc"])
+@pytest.mark.parametrize("scheme", ["p1", "dc"])
 def test_advection_is_of_second_order_on_voronoi_cells(scheme):
-    law = dg.Advection(VELOCITY)
-    assert order(lambda mesh: dg.solve(dg.Problem(mesh, law, wave), 0.25, scheme).error(wave)) > 1.85
+    def error_on(mesh):
+        return dg.solve(dg.Problem(mesh, dg.Advection(VELOCITY), wave), 0.25, scheme).error(wave)
+
+    assert order(error_on, (40, 80)) > 1.9
+
+
+def test_sc_cuts_a_plane_only_where_the_neighbours_do_not_surround_a_corner():
+    def plane(x, y):
+        return x - 0.8 * y
+
+    (points, rows), mesh = voronoi(12), polygon_mesh(voronoi, 12, periodic=False)
+    factors = dg.Solver(dg.Problem(mesh, dg.Advection(VELOCITY), plane, plane), "sc").limiting().slope_factor
+    is_surrounded = [
+        Delaunay(mesh.centroids[[bool({*row} & {*other}) for other in rows]]).find_simplex(points[row]).min()
+        >= 0
+        for row in rows
+    ]
+    assert np.sum(is_surrounded) > 50
+    assert factors[is_surrounded].min() > 1 - 1e-12
 
 
 def test_so_is_diffusion_with_a_reaction_and_a_capacity():
