@@ -2,7 +2,7 @@
 
 #include "stopwatch.hpp"
 
-// The kernels' widest instructions, if this processor has them.
+// The widest instructions that the stages use, if this processor has them.
 #ifdef __x86_64__
 #define DGLIMIT_WIDEST [[gnu::target_clones("arch=x86-64-v3", "default")]]
 #else
