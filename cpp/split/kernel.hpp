@@ -79,9 +79,14 @@ class SweepKernel {
     const auto stretches_from = [&](Index begin) {
       const Index room = band.end - begin - grain;
       Bundle found = bundle;
-      found.spacing = std::min(round_up((room + lanes - 1) / lanes, grain), room / grain * grain);
-      found.lines = room < 2 * grain ? 1 : static_cast<int>(room / found.spacing);
-      if (room < 2 * grain) found.spacing = band.end - begin;
+      if (room < 2 * grain) {
+        found.spacing = band.end - begin;
+        found.lines = 1;
+      } else {
+        // With one lane, rounding up alone would leave room for no stretch.
+        found.spacing = std::min(round_up((room + lanes - 1) / lanes, grain), room / grain * grain);
+        found.lines = static_cast<int>(room / found.spacing);
+      }
       return found;
     };
     bundle.spacing = band.end - band.begin < 4 * grain ? band.end - band.begin : grain;

@@ -24,14 +24,6 @@ def order(error_on, sizes=(20, 40)):
     return np.log2(coarse / fine)
 
 
-@pytest.mark.parametrize("scheme", ["p1", "dc"])
-def test_advection_is_of_second_order_on_voronoi_cells(scheme):
-    def error_on(mesh):
-        return dg.solve(dg.Problem(mesh, dg.Advection(VELOCITY), wave), 0.25, scheme).error(wave)
-
-    assert order(error_on, (40, 80)) > 1.9
-
-
 def test_sc_cuts_a_plane_only_where_the_neighbours_do_not_surround_a_corner():
     def plane(x, y):
         return x - 0.8 * y
@@ -45,6 +37,14 @@ def test_sc_cuts_a_plane_only_where_the_neighbours_do_not_surround_a_corner():
     ]
     assert np.sum(is_surrounded) > 50
     assert factors[is_surrounded].min() > 1 - 1e-12
+
+
+@pytest.mark.parametrize("scheme", ["p1", "dc"])
+def test_advection_is_of_second_order_on_voronoi_cells(scheme):
+    def error_on(mesh):
+        return dg.solve(dg.Problem(mesh, dg.Advection(VELOCITY), wave), 0.25, scheme).error(wave)
+
+    assert order(error_on, (40, 80)) > 1.9
 
 
 def test_so_is_diffusion_with_a_reaction_and_a_capacity():
